@@ -1,0 +1,1 @@
+"""Runs stages, clears orders, settles and audits."""

@@ -1,0 +1,25 @@
+"""The `arb` command. Each subcommand imports its heavy libraries itself, so that `--help` stays quick."""
+
+import os
+import sys
+
+import typer
+
+from arb.errors import ArbError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.callback()
+def arb() -> None:
+    """Backtest battery trading strategies that are written as TOML specs."""
+
+
+def main() -> None:
+    try:
+        app()
+    except ArbError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_status)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,1 @@
+"""Files and open services to one time axis."""

@@ -1,0 +1,44 @@
+"""What to read from users' files, and what was read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Request:
+    """One series in one or more files. Relative paths and globs start at `folder`."""
+
+    paths: tuple[str, ...]
+    folder: Path = Path()
+    column: str | None = None
+    timezone: str | None = None
+    where: tuple[tuple[str, str], ...] = ()
+    date_order: str | None = None  # "day-first" or "month-first"
+    decimal: str | None = None  # "." or ","
+    labels: str | None = None  # whether a time is its interval's "start" or "end"
+    encoding: str | None = None
+    sheet: str | None = None
+    issued: str | None = None  # the column of issue times
+    is_price: bool = True  # prices are converted to currency per MWh; other series stay as written
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Intervals in order of `start`, then `issued`. Times are seconds since 1970 in UTC.
+
+    `length` is the file's step at that row, not the distance to the next row. A missing value is NaN or has no row.
+    A start is repeated only where `issued` tells its rows apart.
+    """
+
+    start: NDArray[np.int64]
+    length: NDArray[np.int64]
+    value: NDArray[np.float64]
+    issued: NDArray[np.int64] | None = None
+    files: tuple[tuple[str, str], ...] = ()  # each file's path and SHA-256
+    column: str = ""
+    timezone: str = "UTC"
+    currency: str | None = None  # the ISO code, where the file states one
+    notes: tuple[str, ...] = ()  # what the reader decided or converted, for the user to see

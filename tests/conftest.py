@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real prices and independent results, which is not part of the repository."""
+    folder = Path(os.environ.get("ARB_SHARED", Path(__file__).parents[2] / "shared")).resolve()
+    if not (folder / "expected").is_dir():
+        reason = f"no reference data in {folder}; set ARB_SHARED to its folder"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder
