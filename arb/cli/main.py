@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from arb.cli.fetch import fetch
 from arb.errors import ArbError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -13,6 +14,9 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 @app.callback()
 def arb() -> None:
     """Backtest battery trading strategies that are written as TOML specs."""
+
+
+app.command()(fetch)
 
 
 def main() -> None:
