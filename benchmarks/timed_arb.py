@@ -1,0 +1,20 @@
+"""arb with start-up left out: `python timed_arb.py SPEC PRICES_FOLDER SETTINGS_AS_JSON`. It reports as a peer does."""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import arb.api
+import arb.compiler.model
+import arb.compiler.solve
+
+import arb
+
+if __name__ == "__main__":
+    spec, folder, settings = sys.argv[1:]
+    started = time.perf_counter()
+    summary = arb.run(Path(spec), set=json.loads(settings), data_dir=Path(folder)).summary
+    seconds = time.perf_counter() - started
+    profit = sum(strategy["profit"] for strategy in summary["strategies"].values())
+    print(json.dumps({"profit": profit, "seconds": seconds}))
