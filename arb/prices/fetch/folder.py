@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from arb.errors import DataError, Fault, printable
@@ -106,5 +107,6 @@ def _header(series: Series) -> str:
     return ",".join(("time", *series.columns))
 
 
+@cache  # the whole file is written again after every reply
 def _line(start: int, row: Row) -> str:
     return ",".join([stamp(start), *("" if value is None else repr(value) for value in row)])
