@@ -6,6 +6,7 @@ import sys
 import typer
 
 from arb.cli.fetch import fetch
+from arb.cli.prices import prices
 from arb.errors import ArbError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -17,6 +18,7 @@ def arb() -> None:
 
 
 app.command()(fetch)
+app.command()(prices)
 
 
 def main() -> None:

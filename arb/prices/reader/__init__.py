@@ -1,45 +1,61 @@
-"""Reads one time series from users' files."""
+"""Reads one time series from users' files, rightly or not at all.
+
+bytes → grid of cells → table → layout of its columns → records → timeline → one merged series
+"""
 
 import hashlib
-from typing import Any
-
-import numpy as np
+from dataclasses import replace
 
 from arb.errors import DataError, Fault
+from arb.prices.reader import sources, typed
+from arb.prices.reader.cells import Grid
+from arb.prices.reader.dates import ORDERS, evident_order
+from arb.prices.reader.known import listed
+from arb.prices.reader.merge import merge
+from arb.prices.reader.records import read_records
+from arb.prices.reader.table import find_table
+from arb.prices.reader.timeline import place_records
+from arb.prices.reader.zones import zone_named
 from arb.prices.readings import Readings, Request
 
+__all__ = ["from_pandas", "read"]
 
-def _readings(start: Any, value: Any, issued: Any, files: list[tuple[str, str]], column: str) -> Readings:
-    order = np.lexsort((start if issued is None else issued, start))
-    steps, counts = np.unique(np.diff(np.unique(start)), return_counts=True)
-    length = np.full(len(start), steps[counts.argmax()])
-    return Readings(start[order], length, value[order], None if issued is None else issued[order], tuple(files), column)
-
-
-def _seconds(texts: list[str]) -> Any:
-    return np.array([text.removesuffix("Z") for text in texts], "datetime64[s]").astype(np.int64)
+_CHOICES = {"date_order": ORDERS, "decimal": (".", ","), "labels": ("start", "end")}
 
 
 def read(request: Request) -> Readings:
-    files, rows = [], []
-    for name in request.paths:
-        try:
-            content = (request.folder / name).read_bytes()
-        except OSError as error:
-            raise DataError(Fault(f"cannot read: {error.strerror}", "check the path", file=name)) from None
+    _check_options(request)
+    grids, files, notes = [], [], list[str]()
+    for name, content in sources.contents(request):
         files.append((name, hashlib.sha256(content).hexdigest()))
-        header, *body = (line.split(",") for line in content.decode().splitlines())
-        rows += body
-    column = request.column or ("price" if "price" in header else header[-1])
-    at, issue = header.index(column), request.issued or "issued"
-    issued = _seconds([row[header.index(issue)] for row in rows]) if issue in header else None
-    time = header.index("time") if "time" in header else 0
-    value = np.array([float(row[at] or "nan") for row in rows])
-    return _readings(_seconds([row[time] for row in rows]), value, issued, files, column)
+        grids.append(sources.open_grid(content, name, request, notes))
+    return replace(_read_grids(grids, request, notes), files=tuple(files))
 
 
-def from_pandas(data: Any, request: Request, name: str) -> Readings:
-    series = data if data.ndim == 1 else data[request.column or data.columns[0]]
-    start, value = series.index.as_unit("s").asi8, series.to_numpy(float)
-    digest = hashlib.sha256(start.tobytes() + value.tobytes()).hexdigest()
-    return _readings(start, value, None, [(name, digest)], str(series.name))
+def from_pandas(data: object, request: Request, name: str) -> Readings:
+    """Read a Series or DataFrame by the same rules as a file. `name` stands for it in errors."""
+    _check_options(request)
+    grid = typed.pandas(data, name)
+    return replace(_read_grids([grid], request, []), files=((name, hashlib.sha256(grid.content).hexdigest()),))
+
+
+def _check_options(request: Request) -> None:
+    for key, choices in _CHOICES.items():
+        if (given := getattr(request, key)) not in (None, *choices):
+            raise DataError(Fault(f"unknown value '{given}'", f"choose from {listed(choices)}", key=key))
+    if request.timezone:
+        zone_named(request.timezone)
+
+
+def _read_grids(grids: list[Grid], request: Request, notes: list[str]) -> Readings:
+    files = [read_records(find_table(grid), request, notes) for grid in grids]
+    order_of_all = evident_order([records.stamps for records in files])
+    timelines = []
+    for records in files:
+        order = request.date_order or evident_order([records.stamps]) or order_of_all
+        order = order or records.layout.publisher.date_order
+        if order and records.stamps.form.any():
+            notes.append(f"dates are {order}")
+        timelines.append(place_records(records, order, request, notes))
+    readings = merge(files, timelines, notes)
+    return replace(readings, notes=tuple(dict.fromkeys(notes)))

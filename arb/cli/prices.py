@@ -1,0 +1,49 @@
+"""`arb prices`: shows how price files are read."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from arb.errors import Fault, SpecError, printable
+
+
+def prices(
+    files: Annotated[list[str], typer.Argument(help="CSV, TSV, Excel, Parquet or JSON files, or globs.")],
+    timezone: Annotated[str | None, typer.Option(help="Zone of times that state none, such as Europe/London.")] = None,
+    column: Annotated[str | None, typer.Option(help="Column of prices, or part of its name.")] = None,
+    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day-first or month-first.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="Decimal mark: '.' or ','.")] = None,
+    labels: Annotated[str | None, typer.Option(help="Whether a time is its interval's start or end.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Code page of a file that is not Unicode.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="Sheet of a workbook.")] = None,
+    issued: Annotated[str | None, typer.Option(help="Column of a forecast's issue times.")] = None,
+) -> None:
+    """Print price files as time,price in UTC, and say what was understood."""
+    from arb.prices.reader import read
+    from arb.prices.reader.summary import as_csv, describe
+    from arb.prices.readings import Request
+
+    request = Request(
+        tuple(files),
+        column=column,
+        timezone=timezone,
+        where=tuple(map(_condition, where or ())),
+        date_order=date_order,
+        decimal=decimal,
+        labels=labels,
+        encoding=encoding,
+        sheet=sheet,
+        issued=issued,
+    )
+    readings = read(request)
+    print(*map(printable, describe(readings)), sep="\n", file=sys.stderr)
+    sys.stdout.writelines(as_csv(readings))
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise SpecError(Fault(f"'{text}' is not COLUMN=VALUE", "write it like --where Zone=FI", key="--where"))
+    return name.strip(), value.strip()
