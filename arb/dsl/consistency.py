@@ -1,0 +1,133 @@
+"""Checks between keys: what the schema cannot see one key at a time."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+from arb.dsl import schema_forecast
+from arb.dsl.document import Document, Place
+from arb.dsl.inputs import soc_start
+from arb.dsl.schema import Settings
+from arb.dsl.schema_setting import Battery
+from arb.dsl.strategies import Stage, Strategy
+from arb.errors import Fault, did_you_mean
+
+
+@dataclass(frozen=True)
+class Forecast:
+    name: str
+    table: schema_forecast.AnyForecast
+    place: Place
+
+
+def check_setting(settings: Settings, document: Document) -> Iterator[Fault]:
+    backtest = settings.backtest
+    if backtest.start and backtest.end and backtest.end < backtest.start:
+        yield document.at("backtest", "end").fault(f"is before the start, {backtest.start}", "swap or correct them")
+    if backtest.lookahead and backtest.horizon == "all":
+        yield document.at("backtest", "lookahead").fault("nothing follows a horizon of 'all'", "remove one of the two")
+    for name, battery in settings.batteries.items():
+        yield from _check_battery(battery, document.at("batteries", name))
+    for name in settings.reserves.keys() & settings.markets.keys():
+        yield document.at("reserves", name).fault(f"'{name}' is also a market", "rename one of the two")
+    if site := settings.site:
+        if site.grid_limit_mw is not None and (site.import_limit_mw, site.export_limit_mw) != (None, None):
+            fix = "give grid_limit_mw, or import_limit_mw and export_limit_mw"
+            yield document.at("site", "grid_limit_mw").fault("the limit is given twice", fix)
+        if site.market is not None:
+            yield from _known("market", [site.market], settings.markets, document.at("site", "market"))
+
+
+def _check_battery(battery: Battery, place: Place) -> Iterator[Fault]:
+    if battery.duration_h is None and battery.capacity_mwh is None:
+        yield place.at("duration_h").fault("is missing", "add duration_h or capacity_mwh")
+    if battery.duration_h is not None and battery.capacity_mwh is not None:
+        yield place.at("capacity_mwh").fault("the size is given twice", "keep duration_h or capacity_mwh")
+    if battery.round_trip_efficiency and (battery.charge_efficiency or battery.discharge_efficiency):
+        fix = "keep round_trip_efficiency, or charge_efficiency and discharge_efficiency"
+        yield place.at("round_trip_efficiency").fault("the losses are given twice", fix)
+    for key in ("charge_mw", "discharge_mw"):
+        if (getattr(battery, key) or 0) > battery.power_mw:
+            yield place.at(key).fault("is above power_mw", "set power_mw to the higher of the two powers")
+    if isinstance(battery.availability, float) and battery.availability > 1:
+        yield place.at("availability").fault("is above 1", "give a share: 0.9 is 90%")
+    if battery.depth_cost != sorted(battery.depth_cost):
+        yield place.at("depth_cost").fault("falls with depth", "list the costs from the lowest to the highest")
+    if battery.soc_min > battery.soc_max:
+        yield place.at("soc_min").fault("is above soc_max", "swap or correct them")
+        return
+    for key, level in (("soc_start", soc_start(battery)), ("soc_end", battery.soc_end)):
+        if isinstance(level, float) and not battery.soc_min <= level <= battery.soc_max:
+            fix = f"choose a level from {battery.soc_min:g} to {battery.soc_max:g}"
+            yield place.at(key).fault("lies outside soc_min and soc_max", fix)
+
+
+def check_stages(strategy: Strategy, settings: Settings, forecasts: Mapping[str, Forecast]) -> Iterator[Fault]:
+    traded: set[str] = set()
+    for stage in strategy.stages:
+        table, place = stage.table, stage.place
+        if place.document.built_in:
+            named = {*stage.changed, *table.recourse}
+            if missing := sorted(named - settings.markets.keys()):
+                at = strategy.place if not strategy.place.document.built_in else None
+                message = f"'{strategy.name}' trades a market named '{missing[0]}'"
+                fix = f"add [markets.{missing[0]}], or write a strategy for your markets' names"
+                yield Fault(message, fix) if at is None else at.fault(message, fix)
+                return
+        if not stage.changed and not stage.delivery:
+            yield place.at("trade").fault("the stage trades nothing", 'add trade = ["…"]')
+        for key, known in (("trade", settings.traded), ("clawback", settings.markets), ("recourse", settings.markets)):
+            yield from _known("market", getattr(table, key), known, place.at(key))
+        for market in settings.markets.keys() & set(table.clawback) - traded:
+            yield place.at("clawback").fault(f"no earlier stage trades '{market}'", "trade it first", market)
+        yield from _check_forecasts(stage, settings, forecasts)
+        yield from _check_options(stage, settings)
+        traded |= set(table.trade)
+
+
+def _check_forecasts(stage: Stage, settings: Settings, forecasts: Mapping[str, Forecast]) -> Iterator[Fault]:
+    table, place = stage.table, stage.place
+    for key in ("prices", "limit"):
+        for market, name in getattr(table, key).items():
+            yield from _known("market", [market], settings.traded, place.at(key, market))
+            yield from _known("forecast", [name], forecasts, place.at(key, market))
+            if name in forecasts and forecasts[name].place.document.built_in:
+                if (needed := forecasts[name].table.market) not in settings.traded:
+                    yield place.at(key, market).fault(f"'{name}' forecasts '{needed}'", f"add [markets.{needed}]", name)
+    for key in ("limit", "curve"):
+        for market in getattr(table, key):
+            if market not in table.trade or market in settings.reserves:
+                yield place.at(key, market).fault(f"the stage trades no energy on '{market}'", "add it to `trade`")
+
+
+def _check_options(stage: Stage, settings: Settings) -> Iterator[Fault]:
+    table, place = stage.table, stage.place
+    for key in ("recourse", "curve"):
+        if getattr(table, key) and not table.scenarios:
+            yield place.at(key).fault("needs scenarios", "add scenarios = { count = 20 }")
+    if table.scenarios and not table.prices:
+        yield place.at("scenarios").fault("scenarios come from forecasts", 'add prices.MARKET = "a forecast"')
+    if table.scenarios and (table.scenarios.days or table.scenarios.count) < table.scenarios.count:
+        yield place.at("scenarios").fault("has fewer days than scenarios", "raise `days` or lower `count`")
+    for market in set(table.recourse) & set(stage.changed):
+        yield place.at("recourse").fault(f"'{market}' is also traded", "a market is traded now or left as recourse")
+    for market in table.curve.keys() & table.limit.keys():
+        yield place.at("curve", market).fault("a curve sets its own limits", f"remove limit.{market}")
+    clashes = {"every": ("timing", "scenarios", "limit", "clawback"), "timing": ("scenarios", "clawback")}
+    for key, others in clashes.items():
+        for other in others:
+            if getattr(table, key) and getattr(table, other):
+                yield place.at(key).fault(f"cannot be combined with `{other}`", "use a stage for each")
+    if table.timing and set(table.trade) & settings.reserves.keys():
+        yield place.at("timing").fault("cannot time reserves", "sell them in a stage of their own")
+
+
+def check_forecast(forecast: Forecast, settings: Settings) -> Iterator[Fault]:
+    yield from _known("market", [forecast.table.market], settings.traded, forecast.place.at("market"))
+
+
+def _known(kind: str, names: list[str], known: Collection[str], place: Place) -> Iterator[Fault]:
+    for position, name in enumerate(names):
+        if name not in known:
+            yield place.fault(f"unknown {kind} '{name}'", did_you_mean(name, known), name)
+        elif name in names[:position]:
+            yield place.fault(f"'{name}' is listed twice", "remove one", name)

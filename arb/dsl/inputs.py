@@ -1,0 +1,108 @@
+"""The names that arb supplies to expressions, and the numbers that the settings give them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from arb.dsl.schema import Settings
+from arb.dsl.schema_setting import Battery, Reserve, Site
+
+UNSET = math.nan
+
+
+@dataclass(frozen=True)
+class Input:
+    key: str
+    unit: str | None
+    description: str
+    dims: tuple[str, ...] = ()
+    grain: str | None = None
+    decision: bool = False
+
+
+def _or(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
+def capacity_mwh(battery: Battery) -> float:
+    return _or(battery.capacity_mwh, battery.power_mw * _or(battery.duration_h, UNSET))
+
+
+def soc_start(battery: Battery) -> float:
+    return _or(battery.soc_start, battery.soc_min)
+
+
+def _efficiency(battery: Battery, one_way: float | None) -> float:
+    return _or(one_way, math.sqrt(_or(battery.round_trip_efficiency, 1)))
+
+
+BATTERY_KEYS: dict[str, tuple[str, Callable[[Battery], float]]] = {
+    "power_mw": ("MW", lambda b: b.power_mw),
+    "capacity_mwh": ("MWh", capacity_mwh),
+    "duration_h": ("h", lambda b: capacity_mwh(b) / b.power_mw),
+    "charge_mw": ("MW", lambda b: _or(b.charge_mw, b.power_mw)),
+    "discharge_mw": ("MW", lambda b: _or(b.discharge_mw, b.power_mw)),
+    "cycles_per_day": ("1", lambda b: _or(b.cycles_per_day, UNSET)),
+    "cycles_per_year": ("1", lambda b: _or(b.cycles_per_year, UNSET)),
+    "degradation_cost": ("money/MWh", lambda b: b.degradation_cost),
+    "charge_efficiency": ("1", lambda b: _efficiency(b, b.charge_efficiency)),
+    "discharge_efficiency": ("1", lambda b: _efficiency(b, b.discharge_efficiency)),
+    "round_trip_efficiency": ("1", lambda b: _efficiency(b, b.charge_efficiency) * _efficiency(b, b.discharge_efficiency)),
+    "self_discharge_per_day": ("1", lambda b: b.self_discharge_per_day),
+    "soc_min": ("1", lambda b: b.soc_min),
+    "soc_max": ("1", lambda b: b.soc_max),
+    "soc_start": ("1", soc_start),
+    "soc_end": ("1", lambda b: UNSET if b.soc_end == "free" else _or(b.soc_end, soc_start(b))),
+    "end_value": ("money/MWh", lambda b: b.end_value),
+}
+RESERVE_KEYS: dict[str, tuple[str, Callable[[Reserve], float]]] = {
+    "energy_h": ("h", lambda r: r.energy_h),
+    "max_mw": ("MW", lambda r: _or(r.max_mw, UNSET)),
+    "utilisation": ("1", lambda r: r.utilisation),
+}
+SITE_KEYS: dict[str, tuple[str, Callable[[Site], float]]] = {
+    "import_limit_mw": ("MW", lambda s: _or(s.import_limit_mw, _or(s.grid_limit_mw, UNSET))),
+    "export_limit_mw": ("MW", lambda s: _or(s.export_limit_mw, _or(s.grid_limit_mw, UNSET))),
+}
+
+INPUTS = (
+    Input("buy", "MWh", "All that is contracted to buy.", ("battery", "market"), "time", decision=True),
+    Input("sell", "MWh", "All that is contracted to sell.", ("battery", "market"), "time", decision=True),
+    Input("price", "money/MWh", "The price that is planned on, or settled at.", ("market",), "time"),
+    Input("fee", "money/MWh", "The market's fee.", ("market",)),
+    Input("step_h", "h", "The length of a period.", grain="time"),
+    Input("hour", None, "The local hour at the period's start, as a decimal.", grain="time"),
+    Input("weekday", None, "The delivery day's weekday; Monday is 0.", grain="day"),
+    Input("month", None, "The delivery day's month, from 1.", grain="month"),
+    Input("year", None, "The delivery day's year.", grain="year"),
+    Input("year_h", "h", "The length of that year.", grain="year"),
+    Input("remaining", "1", "The share of the plan that follows the period: 0 in its last.", grain="time"),
+    Input("retention", "1", "The share of the store that self-discharge leaves after a period.", ("battery",)),
+    Input("wear_on_contracts", "1", '1 if `degradation_on` is "contracted", or else 0.', ("battery",)),
+    *(Input(key, unit, "The battery's key.", ("battery",)) for key, (unit, _) in BATTERY_KEYS.items()),
+)
+RESERVE_INPUTS = (
+    Input("reserve", "MW", "The capacity that is sold.", ("battery", "service"), "time", decision=True),
+    Input("reserve_price", "money/MWh", "Its price per MW and hour.", ("service",), "time"),
+    Input("upward", "1", '1 if `direction` is "up", or else 0.', ("service",)),
+    *(Input(key, unit, "The reserve's key.", ("service",)) for key, (unit, _) in RESERVE_KEYS.items()),
+)
+SITE_INPUTS = tuple(Input(key, unit, "The site's key.") for key, (unit, _) in SITE_KEYS.items())
+DEPTH_INPUTS = (
+    Input("depth_cost", "money/MWh", "The cost of energy that leaves the segment.", ("battery", "segment")),
+    Input("segment_share", "1", "The segment's share of capacity.", ("battery", "segment")),
+    Input("segment_floor", "1", "The share of capacity in shallower segments.", ("battery", "segment")),
+)
+IMBALANCE_INPUTS = (Input("imbalance_price", "money/MWh", "The imbalance price.", grain="time"),)
+TIMING_INPUTS = (Input("usual_volume", "MWh", "What a `timing` stage aims to buy, net.", ("battery",), "time"),)
+
+
+def labels(settings: Settings) -> dict[str, tuple[str, ...]]:
+    """The members of each dimension that the settings define."""
+    segments = max(len(battery.depth_cost) for battery in settings.batteries.values())
+    return {
+        "battery": tuple(settings.batteries),
+        "market": tuple(settings.markets),
+        "service": tuple(settings.reserves),
+        "segment": tuple(str(n + 1) for n in range(segments)),
+    }

@@ -1,0 +1,47 @@
+"""A whole spec, and a built-in file, as tables."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from arb.dsl.fields import Label
+from arb.dsl.schema_forecast import AnyForecast
+from arb.dsl.schema_setting import Backtest, Battery, Imbalance, Market, Reserve, Site, Solver, Traded
+from arb.dsl.schema_strategy import Described, Mathematics, Strategy
+
+FORMAT = 1
+
+
+class Definitions(Mathematics, Described):
+    forecasts: dict[Label, AnyForecast] = {}
+    """Forecasts, by name."""
+    strategies: dict[Label, Strategy] = {}
+    """Strategies, by name."""
+
+
+class BuiltIn(Definitions):
+    """A file of the package. Its two further layers apply only where a stage trades, or only on delivery."""
+
+    trading: Mathematics | None = None
+    delivery: Mathematics | None = None
+
+
+class Settings(Definitions):
+    """A spec."""
+
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    """The version of the language."""
+    backtest: Backtest
+    batteries: Annotated[dict[Label, Battery], Field(min_length=1)]
+    """Batteries, by name."""
+    markets: Annotated[dict[Label, Market], Field(min_length=1)]
+    """Markets, by name. The built-in strategies expect `da` and `id`."""
+    reserves: dict[Label, Reserve] = {}
+    """Reserve services, by name."""
+    imbalance: Imbalance | None = None
+    site: Site | None = None
+    solver: Solver = Field(default_factory=Solver)
+
+    @property
+    def traded(self) -> dict[str, Traded]:
+        return {**self.markets, **self.reserves}

@@ -1,0 +1,172 @@
+"""The tables that say what is decided: the mathematics, stages and strategies."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from arb.dsl import fields as f
+from arb.dsl.fields import Table
+from arb.dsl.schema_setting import Source, path_as_table
+
+
+class Described(Table):
+    description: str = ""
+    """A note for readers."""
+
+
+class Param(Described):
+    """A number. `name = 5` is short for `name = { value = 5 }`."""
+
+    value: f.Number
+    """The number."""
+    unit: str | None = None
+    """Such as MW, MWh, h or money/MWh. Without one it fits anything."""
+
+
+class Series(Source, Described):
+    """A time series. `name = "file.csv"` is short for `name = { path = "file.csv" }`."""
+
+    path: f.Names = []
+    """A path or glob, or a list of them."""
+    unit: str | None = None
+    """Such as MW, MWh, h or money/MWh. Without one it fits anything."""
+    upsample: Literal["hold", "linear"] = "hold"
+    """For periods shorter than the file's: hold each value, or interpolate between interval starts."""
+    max_gap: f.Span = "2h"
+    """The longest gap that is filled linearly, with a warning."""
+    published: f.Publication | None = None
+    """When a value becomes known: a time, or "always". By default its issue time, or else the end of its interval."""
+
+
+class Variable(Described):
+    """A decision."""
+
+    dims: f.Names = ["time", "battery"]
+    """Any of time or day, battery, market, service and segment. With neither time nor day, one value a window."""
+    min: f.Number | str | None = None
+    """The lower bound: a number or an expression of data. By default none."""
+    max: f.Number | str | None = None
+    """The upper bound. By default none."""
+    unit: str | None = None
+    """Such as MW or MWh. Without one it fits anything."""
+    integer: bool = False
+    """Takes whole values only."""
+    binary: bool = False
+    """Takes 0 or 1 only."""
+    shared: bool = False
+    """In a stage with scenarios: one value for all of them."""
+
+
+class Formula(Described):
+    """An expression. `name = "…"` is short for `name = { rule = "…" }`."""
+
+    rule: str
+    """The expression."""
+
+
+class Term(Formula):
+    """An expression that may hold in places only."""
+
+    where: str | None = None
+    """A condition on data. Elsewhere the entry does not count."""
+
+
+class Constraint(Term):
+    """A comparison that every plan must keep."""
+
+    carry: bool = False
+    """Marks a budget that spans several windows: each gets what the earlier ones left."""
+
+
+def _formula_as_table(value: object) -> object:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        value = repr(value)
+    return {"rule": value} if isinstance(value, str) else value
+
+
+def _number_as_table(value: object) -> object:
+    return value if isinstance(value, dict) else {"value": value}
+
+
+def _entry(expand: Any, written: Any) -> BeforeValidator:
+    """Accepts an entry's short form, and `false`, which removes the entry."""
+    return BeforeValidator(lambda v: None if v is False else expand(v), json_schema_input_type=written | Literal[False])
+
+
+TermEntry = Annotated[Term | None, _entry(_formula_as_table, str | float | Term)]
+FormulaEntry = Annotated[Formula | None, _entry(_formula_as_table, str | float | Formula)]
+
+
+class Mathematics(Table):
+    params: dict[f.Identifier, Annotated[Param | None, _entry(_number_as_table, float | Param)]] = {}
+    """Numbers."""
+    series: dict[f.Identifier, Annotated[Series | None, _entry(path_as_table, str | list[str] | Series)]] = {}
+    """Time series from files."""
+    variables: dict[f.Identifier, Annotated[Variable | None, _entry(lambda value: value, Variable)]] = {}
+    """Decisions."""
+    let: dict[f.Identifier, FormulaEntry] = {}
+    """Named expressions."""
+    constraints: dict[f.Label, Annotated[Constraint | None, _entry(_formula_as_table, str | Constraint)]] = {}
+    """Rules."""
+    cash: dict[f.Label, TermEntry] = {}
+    """Terms of the profit, each summed over its dimensions and reported by name."""
+    penalties: dict[f.Label, TermEntry] = {}
+    """Costs that steer the plan and are no part of the profit."""
+    outputs: dict[f.Identifier, FormulaEntry] = {}
+    """Further columns of the results: of the schedule if by period, or else of the daily table."""
+
+
+class Timing(Table):
+    """Plan nearest to when another strategy traded on recent days."""
+
+    of: str
+    """That strategy. It is solved on the prices known at the time."""
+    days: f.Days = 7
+    """How many recent days."""
+
+
+class Scenarios(Table):
+    """Joint scenarios: each adds the errors that the stage's forecasts made on one past day."""
+
+    count: Annotated[int, Field(ge=1, le=500)] = 20
+    """How many."""
+    days: f.Days | None = None
+    """They are spread evenly over this many recent days. By default `count`."""
+
+
+class Stage(Mathematics, Described):
+    """One model over the whole time axis."""
+
+    trade: f.Names = []
+    """The markets and reserves to trade."""
+    clawback: f.Names = []
+    """The markets whose earlier volumes may shrink."""
+    prices: dict[str, str] = {}
+    """By market, the forecast to plan on. By default the actual price."""
+    limit: dict[str, str] = {}
+    """By market, the forecast that prices the orders. They then clear against the actual price."""
+    timing: Timing | None = None
+    """Plan by another strategy's recent timing, not by prices."""
+    at: f.Time | None = None
+    """When it decides. By default at the window's earliest gate among the markets it trades or claws back."""
+    every: f.PositiveSpan | None = None
+    """Decide again this often, each time committing the products whose gates close before the next run."""
+    scenarios: Scenarios | None = None
+    """Plan on scenarios of the forecasts."""
+    recourse: f.Names = []
+    """The markets that are planned apart in each scenario, and left to a later stage to trade."""
+    curve: dict[str, Annotated[int, Field(ge=1, le=50)]] = {}
+    """By market, the number of price steps in each product's bid curve."""
+
+
+class Strategy(Mathematics, Described):
+    """A list of stages."""
+
+    extends: str | None = None
+    """Start from another strategy: tables merge by name, and a new list of stages replaces the old."""
+    benchmark: str | None = None
+    """The strategy that its capture rate is measured against."""
+    causal: bool | None = None
+    """Makes hindsight an error."""
+    stages: Annotated[list[Stage], Field(max_length=50)] | None = None
+    """Its stages, in order."""

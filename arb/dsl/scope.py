@@ -1,0 +1,202 @@
+"""The names and rules that hold in one place, once outer tables have been overlaid by inner ones."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from arb.dsl import schema_strategy as schema
+from arb.dsl import tree
+from arb.dsl.document import Place
+from arb.dsl.inputs import BATTERY_KEYS, Input
+from arb.dsl.parser import ExpressionError, parse
+from arb.dsl.tree import Node
+from arb.errors import Fault
+
+# Built-in rules follow a user's definition of these names. Any other built-in name that a user defines keeps its
+# meaning inside built-in rules, so that a name added in a later release cannot change what a spec computes.
+REPLACEABLE = frozenset(
+    {"net", "actual_charge", "actual_discharge", "soc", "soc_before", "e_max", "capacity", "availability", "generation"}
+    | set(BATTERY_KEYS)
+)
+
+
+@dataclass(frozen=True)
+class Expression:
+    node: Node
+    text: str
+    place: Place
+
+    def fault(self, message: str, fix: str = "", span: tuple[int, int] | None = None) -> Fault:
+        return self.place.fault(message, fix, self.text, span or (0, len(self.text)))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """An entry of [let], [constraints], [cash], [penalties] or [outputs]."""
+
+    body: Expression
+    where: Expression | None = None
+    description: str = ""
+    carry: bool = False
+
+    @property
+    def place(self) -> Place:
+        return self.body.place
+
+    @property
+    def term(self) -> Node:
+        """The body, as zero where its condition fails."""
+        return tree.Only(args=(self.body.node, self.where.node), span=self.body.node.span) if self.where else self.body.node
+
+
+@dataclass(frozen=True)
+class Param:
+    table: schema.Param
+    place: Place
+
+
+@dataclass(frozen=True)
+class Series:
+    key: str  # unique in the spec, since inner tables may reuse a name
+    table: schema.Series
+    place: Place
+
+
+@dataclass(frozen=True)
+class Variable:
+    table: schema.Variable
+    lower: Expression | None
+    upper: Expression | None
+    place: Place
+
+    @property
+    def grain(self) -> str:
+        return tree.finest(*(dim for dim in self.table.dims if dim in tree.GRAINS)) or "window"
+
+    def dims(self, scenarios: bool) -> tuple[str, ...]:
+        by_scenario = scenarios and not self.table.shared
+        return tuple(dim for dim in tree.DIMS if (by_scenario if dim == "scenario" else dim in self.table.dims))
+
+
+@dataclass(frozen=True)
+class Broken:
+    """An entry whose fault has been reported. What uses it is not blamed again."""
+
+
+Definition = Input | Param | Series | Variable | Rule | Broken
+Entry = TypeVar("Entry")
+RULE_TABLES = ("constraints", "cash", "penalties", "outputs")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One level of tables. None removes an outer entry."""
+
+    names: Mapping[str, Definition | None] = field(default_factory=dict)
+    constraints: Mapping[str, Rule | None] = field(default_factory=dict)
+    cash: Mapping[str, Rule | None] = field(default_factory=dict)
+    penalties: Mapping[str, Rule | None] = field(default_factory=dict)
+    outputs: Mapping[str, Rule | None] = field(default_factory=dict)
+    place: Place | None = None
+    library: bool = False  # part of the battery model, not of a strategy or a spec
+
+
+@dataclass(frozen=True)
+class Scope:
+    names: Mapping[str, Definition]
+    constraints: Mapping[str, Rule]
+    cash: Mapping[str, Rule]
+    penalties: Mapping[str, Rule]
+    outputs: Mapping[str, Rule]
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return {name: entry for name, entry in self.names.items() if isinstance(entry, Variable)}
+
+
+def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) -> Layer:
+    def expression(text: str, at: Place) -> Expression:
+        try:
+            return Expression(parse(text), text, at)
+        except ExpressionError as error:
+            faults.append(at.fault(error.message, error.fix, text, error.span))
+            return Expression(tree.Name(BROKEN), text, at)
+
+    def rule(entry: schema.Formula, at: Place) -> Rule:
+        where = getattr(entry, "where", None)
+        body = expression(entry.rule, at.at("rule") if (*at.key, "rule") in _written(at) else at)
+        condition = None if where is None else expression(where, at.at("where"))
+        return Rule(body, condition, entry.description, getattr(entry, "carry", False))
+
+    def definition(entry: schema.Described, at: Place) -> Definition:
+        if isinstance(entry, schema.Param):
+            return Param(entry, at)
+        if isinstance(entry, schema.Series):
+            return Series(".".join(str(part + 1 if isinstance(part, int) else part) for part in at.key), entry, at)
+        if isinstance(entry, schema.Variable):
+            bounds = {"min": entry.min, "max": entry.max}
+            lower, upper = (None if b is None else expression(str(b), at.at(key)) for key, b in bounds.items())
+            return Variable(entry, lower, upper, at)
+        assert isinstance(entry, schema.Formula)
+        return rule(entry, at)
+
+    names: dict[str, Definition | None] = {}
+    for table in ("params", "series", "variables", "let"):
+        for name, entry in getattr(tables, table).items():
+            if entry and names.get(name):
+                faults.append(place.at(table, name).fault(f"'{name}' is defined twice here", "rename one", name))
+            names[name] = definition(entry, place.at(table, name)) if entry else names.get(name)
+    rules = (
+        {name: entry and rule(entry, place.at(table, name)) for name, entry in getattr(tables, table).items()}
+        for table in RULE_TABLES
+    )
+    constraints, cash, penalties, outputs = rules
+    return Layer(names, constraints, cash, penalties, outputs, place)
+
+
+BROKEN = "<broken>"
+
+
+def _written(place: Place) -> Iterable[object]:
+    """The keys that have lines of their own. Built-in files are not scanned just to find that out."""
+    return () if place.document.built_in else place.document.lines
+
+
+def overlay(layers: Iterable[Layer]) -> Scope:
+    """The scope in which the last layer is the innermost."""
+    layers = _protect_library(list(layers))
+    names = _merge(layer.names for layer in layers)
+    constraints, cash, penalties, outputs = (_merge(getattr(layer, t) for layer in layers) for t in RULE_TABLES)
+    return Scope({BROKEN: Broken(), **names}, constraints, cash, penalties, outputs)
+
+
+def _merge(tables: Iterable[Mapping[str, Entry | None]]) -> dict[str, Entry]:
+    merged = {name: entry for table in tables for name, entry in table.items()}
+    return {name: entry for name, entry in merged.items() if entry is not None}
+
+
+def _protect_library(layers: list[Layer]) -> list[Layer]:
+    """Move the library's names aside where a user has taken them for something else."""
+    taken = {name for layer in layers if not layer.library for name in layer.names}
+    clashes = {name for layer in layers if layer.library for name in layer.names if name in taken} - REPLACEABLE
+    if not clashes:
+        return layers
+
+    def rename(name: str) -> str:
+        return f"_{name}" if name in clashes else name
+
+    def moved(expression: Expression | None) -> Expression | None:
+        return expression and replace(expression, node=tree.renamed(expression.node, rename))
+
+    def entry(value: Entry) -> Entry:
+        if isinstance(value, Rule):
+            return replace(value, body=moved(value.body), where=moved(value.where))  # type: ignore[return-value,arg-type]
+        if isinstance(value, Variable):
+            return replace(value, lower=moved(value.lower), upper=moved(value.upper))  # type: ignore[return-value]
+        return value
+
+    def protected(layer: Layer) -> Layer:
+        rules = {t: {name: entry(rule) for name, rule in getattr(layer, t).items()} for t in RULE_TABLES}
+        return replace(layer, names={rename(name): entry(value) for name, value in layer.names.items()}, **rules)  # type: ignore[arg-type]
+
+    return [protected(layer) if layer.library else layer for layer in layers]

@@ -1,0 +1,169 @@
+"""Resolves a strategy's name to its stages, each with the whole scope that it is solved in."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from arb.dsl import library, tree
+from arb.dsl import schema_strategy as schema
+from arb.dsl.document import Document, Place
+from arb.dsl.model import Model
+from arb.dsl.schema import Settings
+from arb.dsl.scope import RULE_TABLES, Expression, Layer, Rule, Scope, overlay, read_layer
+from arb.errors import Fault, did_you_mean
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    table: schema.Stage
+    scope: Scope
+    place: Place
+    own_outputs: tuple[str, ...] = ()
+    delivery: bool = False  # no trading: it works out how the contracts are met
+
+    @property
+    def changed(self) -> list[str]:
+        """The markets and reserves in which it changes contracts."""
+        return list(dict.fromkeys((*self.table.trade, *self.table.clawback)))
+
+
+@dataclass(frozen=True)
+class Strategy:
+    name: str
+    description: str
+    benchmark: str | None
+    causal: bool
+    stages: tuple[Stage, ...]
+    scope: Scope  # of the final schedule
+    place: Place
+
+
+@dataclass(frozen=True)
+class _Source:
+    name: str
+    table: schema.Strategy
+    place: Place
+
+
+@dataclass
+class Resolver:
+    settings: Settings
+    document: Document
+    model: Model
+    top: Layer
+    faults: list[Fault]
+    removals: dict[tuple[str, str, Place], bool] = field(default_factory=dict)  # whether each found an entry
+
+    @property
+    def names(self) -> set[str]:
+        return {*library.strategy_names(), *self.settings.strategies}
+
+    def resolve(self, name: str, wanted_at: Place) -> Strategy | None:
+        chain = self._chain(name, wanted_at)
+        if not chain:
+            return None
+        place = chain[-1].place
+        staged = next((source for source in reversed(chain) if source.table.stages is not None), None)
+        if not staged or not staged.table.stages:
+            fix = f'add [[strategies.{name}.stages]] with trade = ["…"], or extend another strategy'
+            self.faults.append(place.fault("has no stages", fix))
+            return None
+        # Whatever is built in lies outside whatever the user wrote.
+        layers = [(source.place, read_layer(source.table, source.place, self.faults)) for source in chain]
+        outer = [*self.model.always, *(layer for at, layer in layers if at.document.built_in)]
+        inner = [self.top, *(layer for at, layer in layers if not at.document.built_in)]
+        stages, own_layers = [], []
+        for index, table in enumerate(staged.table.stages):
+            at = staged.place.at("stages", index)
+            own = read_layer(table, at, self.faults)
+            kind = [*self.model.trading, *(self.model.timing if table.timing else ())]
+            scope = self._scope([*outer, *kind, own, *inner] if at.document.built_in else [*outer, *kind, *inner, own])
+            stages.append(Stage(f"stage {index + 1}", table, scope, at, tuple(n for n, r in own.outputs.items() if r)))
+            own_layers.append(own)
+        # The last stage's plan becomes the final schedule, so what it overrides stays overridden.
+        shared = self._scope([*outer, *inner])
+        kept = Layer(
+            constraints={n: None for n in own_layers[-1].constraints if n in shared.constraints},
+            cash={n: None for n, rule in own_layers[-1].cash.items() if rule is None},
+        )
+        last = stages[-1].table
+        if self.settings.imbalance or last.limit or last.timing or last.scenarios:
+            scope = _with_profit(overlay([*outer, *self.model.delivery, *inner, kept]))
+            stages.append(Stage("delivery", schema.Stage(), scope, place, delivery=True))
+        final = _with_profit(overlay([*outer, *inner, kept, *_stage_cash(own_layers, shared)]))
+        tables = [source.table for source in reversed(chain)]
+        return Strategy(
+            name=name,
+            description=tables[0].description or (tables[1].description if chain[1:] and chain[-2].name == name else ""),
+            benchmark=next((table.benchmark for table in tables if table.benchmark is not None), None),
+            causal=next((table.causal for table in tables if table.causal is not None), False),
+            stages=tuple(stages),
+            scope=final,
+            place=place,
+        )
+
+    def _chain(self, name: str, wanted_at: Place) -> list[_Source]:
+        """The strategies that `name` extends, from the root to itself."""
+        chain: list[_Source] = []
+        built_in_only = False
+        while True:
+            if name in self.settings.strategies and not built_in_only:
+                source = _Source(name, self.settings.strategies[name], self.document.at("strategies", name))
+            elif name in library.strategy_names():
+                file = library.strategy_file(name)
+                source = _Source(name, library.tables(file).strategies[name], file.at("strategies", name))
+            else:
+                fix = did_you_mean(name, self.names - {source.name for source in chain})
+                self.faults.append(wanted_at.fault(f"unknown strategy '{name}'", fix, name))
+                return []
+            if any(earlier.table is source.table for earlier in chain):
+                self.faults.append(wanted_at.fault(f"'{name}' extends itself", "remove one `extends`", name))
+                return []
+            chain.insert(0, source)
+            built_in = source.place.document.built_in
+            amends_built_in = not built_in and source.table.stages is None and name in library.strategy_names()
+            parent = source.table.extends or (name if amends_built_in else None)
+            if parent is None:
+                return chain
+            name, wanted_at, built_in_only = parent, source.place.at("extends"), built_in or parent == name
+
+    def _scope(self, layers: Sequence[Layer]) -> Scope:
+        for table in ("names", *RULE_TABLES):
+            seen: set[str] = set()
+            for layer in layers:
+                for name, entry in getattr(layer, table).items():
+                    if entry is None and layer.place and not layer.place.document.built_in:
+                        key = (table, name, layer.place)
+                        self.removals[key] = self.removals.get(key, False) or name in seen
+                    seen.add(name)
+        return _with_profit(overlay(layers))
+
+    def idle_removals(self) -> Iterator[Fault]:
+        """A misspelt `name = false` would leave the rule in force without a word."""
+        files = [library.strategy_file(name) for name in library.strategy_names()] if self.removals else []
+        for (table, name, place), found in self.removals.items():
+            known = {n for layer in (*self.model.always, self.top) for n, e in getattr(layer, table).items() if e}
+            known |= {n for file in files for s in file.data["strategies"].values() for n in s.get(table, {})}
+            if not found and name not in known:
+                at = place if table == "names" else place.at(table, name)
+                yield at.fault(f"there is no '{name}' to remove", did_you_mean(name, known), name)
+
+
+def _stage_cash(stages: Sequence[Layer], shared: Scope) -> Iterator[Layer]:
+    """A stage's own cash terms are settled too, with the names that they need."""
+    for layer in stages:
+        cash = {n: rule for n, rule in layer.cash.items() if rule and (n not in shared.cash or layer is stages[-1])}
+        if cash:
+            yield Layer({n: entry for n, entry in layer.names.items() if n not in shared.names}, cash=cash)
+
+
+def _with_profit(scope: Scope) -> Scope:
+    if "profit" in scope.names or not scope.cash:
+        return scope
+    totals: list[tree.Node] = [tree.Total(args=(rule.term,)) for rule in scope.cash.values()]
+    while len(totals) > 1:
+        pairs = [tuple(totals[n : n + 2]) for n in range(0, len(totals), 2)]
+        totals = [tree.Arithmetic("+", args=pair) if len(pair) == 2 else pair[0] for pair in pairs]
+    place = library.model_file("battery").at("cash")
+    profit = Rule(Expression(totals[0], " + ".join(scope.cash), place), description="All cash terms over a window.")
+    return replace(scope, names={**scope.names, "profit": profit})

@@ -1,0 +1,99 @@
+"""The nodes of an expression. Equal expressions compare equal wherever they were written."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+DIMS = ("battery", "market", "service", "segment", "scenario")
+# How finely a value varies in time, finest first. A value may also have no grain: it is the same throughout.
+GRAINS = ("time", "day", "week", "month", "year", "window")
+
+
+@dataclass(frozen=True)
+class Node:
+    args: tuple["Node", ...] = field(default=(), kw_only=True)
+    span: tuple[int, int] = field(default=(0, 0), compare=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Number(Node):
+    value: float
+
+
+@dataclass(frozen=True)
+class Name(Node):
+    name: str
+
+
+@dataclass(frozen=True)
+class Pick(Node):
+    """`x.label`: one market, battery or service."""
+
+    label: str
+
+
+@dataclass(frozen=True)
+class Arithmetic(Node):
+    operator: str
+
+
+@dataclass(frozen=True)
+class Compare(Node):
+    """A chain, with one operator between each two arguments."""
+
+    operators: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Logic(Node):
+    operator: str
+
+
+@dataclass(frozen=True)
+class Only(Node):
+    """The first argument where the second holds, and zero elsewhere."""
+
+
+@dataclass(frozen=True)
+class Sum(Node):
+    over: tuple[str, ...]
+    per: str | None
+
+
+@dataclass(frozen=True)
+class Total(Node):
+    """The sum over a window and over every dimension but `scenario`."""
+
+
+@dataclass(frozen=True)
+class RollingSum(Node):
+    seconds: int
+
+
+@dataclass(frozen=True)
+class Tail(Node):
+    """The mean of the worst `share` of the scenarios."""
+
+    share: float
+
+
+@dataclass(frozen=True)
+class Call(Node):
+    """pos, abs, min, max, given, expected, or prev with its start as the second argument."""
+
+    function: str
+
+
+def walk(node: Node) -> Iterator[Node]:
+    yield node
+    for argument in node.args:
+        yield from walk(argument)
+
+
+def renamed(node: Node, rename: Callable[[str], str]) -> Node:
+    if isinstance(node, Name):
+        return replace(node, name=rename(node.name))
+    return replace(node, args=tuple(renamed(argument, rename) for argument in node.args))
+
+
+def finest(*grains: str | None) -> str | None:
+    return min((grain for grain in grains if grain), key=GRAINS.index, default=None)
