@@ -10,6 +10,7 @@ from arb.errors import DataError, Fault
 from arb.prices.reader import sources, typed
 from arb.prices.reader.cells import Grid
 from arb.prices.reader.dates import ORDERS, evident_order
+from arb.prices.reader.joins import with_parts_joined
 from arb.prices.reader.known import listed
 from arb.prices.reader.merge import merge
 from arb.prices.reader.records import read_records
@@ -48,7 +49,7 @@ def _check_options(request: Request) -> None:
 
 
 def _read_grids(grids: list[Grid], request: Request, notes: list[str]) -> Readings:
-    files = [read_records(find_table(grid), request, notes) for grid in grids]
+    files = [read_records(find_table(with_parts_joined(grid)), request, notes) for grid in grids]
     order_of_all = evident_order([records.stamps for records in files])
     timelines = []
     for records in files:

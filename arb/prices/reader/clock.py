@@ -1,6 +1,5 @@
 """Turns local clock times into instants, through the skipped and the repeated hour."""
 
-from collections import Counter
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -67,7 +66,6 @@ def _folds(rows: Ints, wall: Ints, change: Change, zone: tzinfo, clues: Clues) -
 def _folds_by_order(column: Column, wall: Ints, value: Floats, change: Change, zone: tzinfo) -> Ints:
     low, high = change.walls
     records = list(zip(wall.tolist(), map(repr, value.tolist()), strict=True))
-    counts = Counter(wall.tolist())
     firsts: dict[tuple[int, str], int] = {}
     for row, record in enumerate(records):
         firsts.setdefault(record, row)
@@ -90,7 +88,7 @@ def _folds_by_order(column: Column, wall: Ints, value: Floats, change: Change, z
             pairs += rows
         elif np.isnan(value[rows[0]]):
             fold[same] = ABSENT
-        elif counts[time] == 1:
+        elif not _comes_twice(wall, time, change):
             complaint = f"comes once, but the clock in {zone} has that time twice, so either may be meant"
             raise column.error(rows[0], complaint, f"{OTHER_ZONE}; or else add the other row, with an empty value")
         else:
@@ -101,6 +99,16 @@ def _folds_by_order(column: Column, wall: Ints, value: Floats, change: Change, z
         complaint = f"is in the hour that {zone} repeats, and the order of the rows does not show which pass is first"
         raise column.error(pairs[0], complaint, "keep the rows in time order, or add offsets such as +01:00")
     return fold
+
+
+def _comes_twice(wall: Ints, time: int, change: Change) -> bool:
+    """Whether equal rows at this time stand for both passes, and are not mere duplicates."""
+    low, high = change.walls
+    repeated = (wall >= low) & (wall < high)
+    if (wall[repeated] != time).any():  # other times come between the passes
+        wall, repeated = (values[np.append(True, np.diff(wall) != 0)] for values in (wall, repeated))
+    copies = min(np.unique(wall[~repeated], return_counts=True)[1].tolist(), default=1)
+    return bool(np.count_nonzero(wall == time) > copies)
 
 
 def ends_are_instants(wall: Ints, zone: tzinfo) -> bool:

@@ -10,6 +10,7 @@ from arb.errors import DataError, Fault
 from arb.prices.reader import limits
 from arb.prices.reader.cells import SEPARATOR, Grid
 from arb.prices.reader.known import option
+from arb.prices.reader.stamps import is_date
 from arb.prices.reader.table import first_record
 
 _MARKS = {
@@ -60,6 +61,11 @@ def split(text: str, file: str) -> Grid:
     return Grid.of_rows(file, _rows(text, delimiter, file, strict=True), delimiter)
 
 
+def _is_wrapped(row: list[str], delimiter: str) -> bool:
+    """Whether a whole row is in quotes. 'Jan 31, 2024' with no value beside it is not."""
+    return bool(row) and delimiter in row[0] and not any(row[1:]) and not (delimiter == "," and is_date(row[0]))
+
+
 def _rows(text: str, delimiter: str, file: str, strict: bool) -> Iterator[list[str]]:
     """One row for each line, so that errors can give line numbers."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -69,7 +75,7 @@ def _rows(text: str, delimiter: str, file: str, strict: bool) -> Iterator[list[s
             spanned = reader.line_num - line
             if spanned > 1 and any(re.search(r"\n\W?\d+[-/.]\d|(\n.*){10}", cell) for cell in row):
                 raise csv.Error
-            if row and delimiter in row[0] and not any(row[1:]):  # a whole row in quotes
+            if _is_wrapped(row, delimiter):
                 row = next(csv.reader([row[0].replace("\n", " ")], delimiter=delimiter, skipinitialspace=True))
             yield row
             if spanned > 1:

@@ -75,19 +75,21 @@ def _origin(files: Sequence[Records], row: int) -> tuple[Records, int]:
 
 def _conflict(first: tuple[Records, int], second: tuple[Records, int], time: str) -> DataError:
     (records, line), (other, other_line) = first, second
-    fix = "remove one of the two rows"
+    layout, fix = records.layout, "remove one of the two rows"
     cells = zip(records.table.names, records.table.grid.row(line), other.table.grid.row(other_line), strict=False)
     for place, (name, one, two) in enumerate(cells):
-        if plain(one) == plain(two) or place in (*records.layout.values, records.layout.time):
+        if plain(one) == plain(two) or place in (*layout.values, layout.time, layout.end):
             continue
         if is_date(one):
             fix += f"; if they are forecasts issued at different times, {option('issued', name)}"
             break
-        if place in records.layout.others and any(letter.isalpha() for letter in one):
+        if place in layout.others and any(letter.isalpha() for letter in one):
             fix += f", or choose one series, such as {where_option(name, one)}"
             break
     else:
-        fix += f"; if the clock repeats that hour, name its zone, such as {option('timezone', 'Europe/London')}"
+        has_clock = records.slots or layout.clock or layout.period or records.stamps.clock.max() > 0
+        zone = f"if the clock repeats that hour, name its zone, such as {option('timezone', 'Europe/London')}"
+        fix += f"; {zone}" if has_clock else "; if they are parts of a day, add a column 'time' such as 23:00"
     faults: tuple[Fault, Fault] = (
         records.table.grid.fault(line, f"two rows disagree about {time}: this one", ""),
         other.table.grid.fault(other_line, "and this one", fix),

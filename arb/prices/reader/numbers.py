@@ -66,7 +66,7 @@ def _decimal_mark(column: Column, parsed: list[tuple[Shape, re.Match[str]]]) -> 
         if mark := next((mark for mark in marks if mark in match["body"]), None):
             if not shape.digits[0].all():  # no thousand begins with 0
                 return mark
-            if mark == "," or column.grid.delimiter != ",":
+            if mark == "," or column.grid.delimiter in ";\t":
                 doubtful = doubtful or shape
     if doubtful:
         fix = f"name the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}"

@@ -118,8 +118,9 @@ def _counted_from_midnight(
         last = valued[elapsed[valued].argmax()]
         reach, length = elapsed[last] + step[last], DAY + change.before - change.after
         if length > DAY:
-            is_repeated = np.count_nonzero(elapsed[rows] == low) > 1 and not (reach > DAY and counted[rows].all())
-            on_clock = numbering.is_hour and is_repeated
+            has_extra = elapsed[rows].max() >= DAY and counted[rows].all()
+            copies = np.unique(elapsed[rows], return_counts=True)[1].min()
+            on_clock = numbering.is_hour and not has_extra and np.count_nonzero(elapsed[rows] == low) > copies
             is_sure = on_clock or elapsed[rows].max() >= DAY or (not numbering.is_hour and reach < DAY)
             is_sure &= not _lists_extra_hour_early(elapsed[rows], low)
         else:

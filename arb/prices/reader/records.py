@@ -8,7 +8,7 @@ import numpy as np
 from arb.errors import did_you_mean
 from arb.prices.reader import limits
 from arb.prices.reader.cells import Column, Floats, Ints, Mask
-from arb.prices.reader.known import listed, option, plain, says, where_option
+from arb.prices.reader.known import listed, option, plain, says, where_option, words
 from arb.prices.reader.layout import Layout, lay_out
 from arb.prices.reader.numbers import is_number, read_numbers
 from arb.prices.reader.stamps import Stamps, is_stamp, read_stamps
@@ -50,10 +50,7 @@ def read_records(table: Table, request: Request, notes: list[str]) -> Records:
         time = time.take(np.repeat(np.arange(len(time)), len(layout.values)))
         slots = Column(table.grid, time.lines, np.array([name.encode() for name in table.names], "S32")[places])
     value, cell_units = read_numbers(table.column(places, time.lines), request.decimal)
-    if (volumes := layout.publisher.missing_at_zero) and request.is_price:
-        volume, _ = read_numbers(table.column(table.find(volumes), time.lines[value == 0]), ".")
-        value[np.flatnonzero(value == 0)[volume == 0]] = np.nan
-        notes.append("a price of 0 at a volume of 0 is read as missing")
+    _blank_untraded(table, layout, time.lines, value, notes)
     keep = _one_series(table, layout, time, value, notes)
     if not keep.all():
         time, value, slots = time.take(keep), value[keep], slots and slots.take(keep)
@@ -113,6 +110,17 @@ def _matching(table: Table, lines: Ints, name: str, wanted: str) -> Mask:
     return np.equal(codes, keys.index(plain(wanted)))
 
 
+def _blank_untraded(table: Table, layout: Layout, lines: Ints, value: Floats, notes: list[str]) -> None:
+    name = layout.publisher.missing_at_zero
+    volumes = [place for place in layout.others if name and name in words(table.names[place])]
+    if len(volumes) == 1 and volumes[0] not in layout.values:
+        zeros = np.flatnonzero(value == 0)
+        texts, codes = table.column(volumes[0], lines[zeros]).categories()
+        is_zero = np.array([bool(re.fullmatch(r"0+([.,]0*)?", text)) for text in texts], np.bool_)
+        value[zeros[is_zero[codes]]] = np.nan
+        notes.append("a price of 0 at a volume of 0 is read as missing")
+
+
 def _one_series(table: Table, layout: Layout, time: Column, value: Floats, notes: list[str]) -> Mask:
     """Leave out providers or zones without values, and refuse to mix those that remain."""
     keep, filled = np.ones(len(time), np.bool_), ~np.isnan(value)
@@ -144,7 +152,7 @@ def _per_mwh(
     table: Table, layout: Layout, lines: Ints, value: Floats, cell_units: set[str], notes: list[str]
 ) -> tuple[Floats, str | None]:
     """Prices in currency per MWh, and the currency. Titles count only where the table itself says nothing."""
-    own = sorted(cell_units)
+    own = [f"({unit})" for unit in sorted(cell_units)]
     for place in _text_columns(table, layout, "unit"):
         own += filter(None, table.column(place, lines).categories()[0][:100])
     own.append(table.headings[layout.values[0]])

@@ -24,7 +24,7 @@ _DATES = [
         rf"(?P<day>00?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<name>[a-z]{{3,10}})\.?,?[-/ ]?{_YEAR}",
         rf"(?P<name>[a-z]{{3,10}})\.?[-/ ](?P<day>00?)(?:st|nd|rd|th)?,?[-/ ]{_YEAR}",
         r"(?P<year>0000)[-/ ](?P<name>[a-z]{3,10})[-/ ](?P<day>00?)(?!0)",
-        r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=$|[t _]|0{4}(?:00)?z?$)",
+        r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:\.0$)?(?=$|[t _]|0{4}(?:00)?z?$)",
     )
 ]
 _CLOCK = re.compile(
@@ -111,7 +111,7 @@ def _parts_of(text: str) -> _Parts | None:
 
 def is_date(text: str) -> bool:
     parts = _parts_of(text)
-    if text.strip().isdigit() and not re.match(r"\s*(19|20)\d\d(0[1-9]|1[0-2])[0-3]", text):
+    if text.strip().replace(".", "", 1).isdigit() and not re.match(r"\s*(19|20)\d\d(0[1-9]|1[0-2])[0-3]", text):
         return False
     return bool(parts and parts.date)
 

@@ -97,7 +97,7 @@ def _coarsen(times: Ints, distance: Ints, step: Ints, blame: Blame, span: tuple[
         kept = (sizes % fine == 0) & (sizes <= DAY) & (counts >= 6) & (counts * sizes >= _NEARLY_A_DAY)
         if kept.any():
             coarse = sizes[kept][0]
-        elif len(sizes) == 1 and sizes[0] <= HOUR and (first == 0 or stop == len(distance)):
+        elif len(sizes) == 1 and sizes[0] <= HOUR and sizes[0] % fine == 0 and (first == 0 or stop == len(distance)):
             coarse, change = sizes[0], stop if first == 0 else first
             if (times[change] + 2 * HOUR) % DAY not in (0, HOUR, 2 * HOUR):  # markets change step at midnight
                 message = (

@@ -1,7 +1,7 @@
 """Finds the table among titles, units, empty rows and footers."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
@@ -50,11 +50,11 @@ class Table:
         raise self.grid.error(f"no column '{name}'", did_you_mean(name, self.names))
 
 
-def _dated(row: list[str]) -> set[int]:
+def _dated(row: Sequence[str]) -> set[int]:
     return {index for index, cell in enumerate(row) if is_date(cell) or is_date_number(cell)}
 
 
-def first_record(rows: Iterable[list[str]]) -> int | None:
+def first_record(rows: Iterable[Sequence[str]]) -> int | None:
     """The index of the row at which dates with numbers beside them begin."""
     filled = ((index, row) for index, row in enumerate(islice(rows, _LONGEST_PREAMBLE)) if any(row))
     first, lone, shared, count, has_number = 0, None, set[int](), 0, False

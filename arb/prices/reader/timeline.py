@@ -15,7 +15,7 @@ from arb.prices.reader.known import DAY, HOUR, KNOWN, option, plain, says
 from arb.prices.reader.records import Records
 from arb.prices.reader.stamps import ABBREVIATIONS, ABSENT, Stamps, is_clock, is_date, read_stamps
 from arb.prices.reader.steps import find_steps
-from arb.prices.reader.zones import offsets, stated_zone, zone_named
+from arb.prices.reader.zones import offsets, share_standard_time, stated_zone, zone_named
 from arb.prices.readings import Request
 
 
@@ -77,7 +77,7 @@ def _stated_labels(records: Records, heading: str, request: Request) -> str | No
 
 
 def _zone(records: Records, heading: str, request: Request, notes: list[str]) -> tzinfo:
-    """The zone of times without an offset: the file's own if it is beyond doubt, else the user's, else the file's."""
+    """The zone of times without an offset: the file's own, which the user's may only make more exact."""
     table, layout = records.table, records.layout
     stated = stated_zone(heading)
     if not stated and layout.zone is not None and len(texts := records.column(layout.zone).categories()[0]) == 1:
@@ -87,12 +87,10 @@ def _zone(records: Records, heading: str, request: Request, notes: list[str]) ->
     if not stated and "local" not in plain(heading):
         # A title with a clock time gives the zone of the download, which need not be that of the table.
         titles = [plain(title) for title in table.titles if not re.search(r"(?<![-+\d])\d\d?:\d\d", title)]
-        found = {
-            zone[0] for title in titles if re.search("time|zone|zeit|hours", title) and (zone := stated_zone(title))
-        }
-        stated = (found.pop(), False) if len(found) == 1 else None
+        found = {stated_zone(title) for title in titles if re.search("time|zone|zeit|hours", title)} - {None}
+        stated = found.pop() if len(found) == 1 else None
     asked = zone_named(request.timezone) if request.timezone else None
-    if stated and (stated[1] or not asked):
+    if stated and (stated[1] or not asked or not share_standard_time(asked, stated[0])):
         if asked and str(asked) != str(stated[0]):
             notes.append(f"the file's times are in {stated[0]}, so {asked} was not applied")
         return stated[0]
@@ -121,7 +119,7 @@ def _offsets(records: Records, column: Column, day: Ints, times: Stamps, request
         zone = zone_named(KNOWN["abbreviations"][ABBREVIATIONS[index]][1])
         instant = day[rows] * DAY + np.maximum(times.clock[rows], 0) - offset[rows]
         wrong = (offsets(zone, instant) != offset[rows]) & (offsets(zone, instant - 1) != offset[rows])
-        if wrong.any() and request.timezone:
+        if wrong.any() and request.timezone and share_standard_time(zone, zone_named(request.timezone)):
             return np.where(abbreviation == ABSENT, offset, ABSENT)
         if wrong.any():
             fixed = f"UTC{offset[rows[0]] // HOUR:+}"
@@ -184,14 +182,16 @@ def _unwrapped(column: Column, day: Ints, clock: Ints, labels: str) -> Ints:
     """Clock times as seconds since 1970, watching for a trading day whose rows run through midnight."""
     wall = day * DAY + clock
     moves = np.diff(wall)
-    wraps = np.flatnonzero((day[1:] == day[:-1]) & (moves <= -DAY // 2)) + 1
+    if np.count_nonzero(moves < 0) > np.count_nonzero(moves > 0) + 1:
+        return _unwrapped(column.take(np.arange(len(wall))[::-1]), day[::-1], clock[::-1], labels)[::-1]
+    wraps = np.flatnonzero((day[1:] == day[:-1]) & (moves < -DAY // 2)) + 1
     if not len(wraps) or np.count_nonzero(moves < 0) * 10 > len(moves) + 10:
         return wall
-    usual = np.median(moves[moves > 0]) if (moves > 0).any() else 0
-    for row in wraps[moves[wraps - 1] + DAY == usual][:5000]:
+    usual = np.median(moves[moves != 0] % DAY)
+    for row in wraps[moves[wraps - 1] + DAY == usual]:
         if labels == "end" and clock[row] == 0 and not (wall[row + 1 : row + 2] == wall[row] + usual).any():
             wall[row] += DAY
-        elif not (wall[:row] == wall[row]).any():
+        elif wall[row] not in wall[max(0, row - 2000) : row]:
             complaint = "follows the evening of the same date, so the date may be that of a trading day"
             raise column.error(
                 row, complaint, f"give each row its calendar date; if times are ends, {option('labels', 'end')}"

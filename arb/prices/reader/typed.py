@@ -8,6 +8,7 @@ import zipfile
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -132,16 +133,16 @@ def from_json(text: str, file: str) -> Grid:
     return Grid.of_rows(file, timed[0])
 
 
-def _json_tables(document: Any, file: str) -> Iterator[list[list[str]]]:
+def _json_tables(document: Any, file: str) -> Iterator[list[Sequence[str]]]:
     """Every table in the document, under the statements of unit and zone that surround it."""
-    waiting: deque[tuple[Any, list[list[str]]]] = deque([(document, [])])
+    waiting: deque[tuple[Any, list[Sequence[str]]]] = deque([(document, [])])
     while waiting:
         node, titles = waiting.popleft()
         if isinstance(node, dict):
             stated = [(key, value) for key, value in node.items() if re.search("unit|currency|zone", key.lower())]
             titles = [*titles, *([_text(f"{key}: {value}")] for key, value in stated)][:20]
         if rows := _json_rows(node, file):
-            yield titles + [list(map(_text, row)) for row in rows]
+            yield titles + [tuple(map(_text, row)) for row in rows]
         elif isinstance(node, dict | list):
             children = node.values() if isinstance(node, dict) else node
             waiting += [(child, titles) for child in children if isinstance(child, dict | list)]
@@ -151,12 +152,14 @@ def _json_rows(node: Any, file: str) -> list[Sequence[object]]:
     if isinstance(node, list):
         if all(isinstance(item, list) for item in node):
             return node
-        records = [_flattened(item) for item in node if isinstance(item, dict)]
+        records = [item for item in node if isinstance(item, dict)]
         if len(records) < len(node) or (len(records) == 1 and any(isinstance(v, list) for v in records[0].values())):
             return []
-        names = list(dict.fromkeys(name for record in records for name in record))
+        if dict in set(map(type, chain.from_iterable(map(dict.values, records)))):
+            records = list(map(_flattened, records))
+        names = list(dict.fromkeys(chain.from_iterable(records)))
         limits.check(len(names) * len(records), limits.CELLS, "cells", file)
-        return [names, *([record.get(name) for name in names] for record in records)]
+        return [names, *(tuple(map(record.get, names)) for record in records)]
     if not isinstance(node, dict) or not node:
         return []
     lists = {key: value for key, value in node.items() if isinstance(value, list) and value}

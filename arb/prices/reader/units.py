@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from arb.prices.reader.known import KNOWN, plain
 
@@ -21,7 +22,7 @@ class Unit:
 
 def _tokens(text: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=Per|EUR|GBP|USD|[kK]Wh|MWh)|(?<=Per)|(?<=[a-z]{2})(?=Cent|Pence)", " ", text)
-    return re.findall(r"(?:us|a)\$|[a-zø]+|[^\x00-\x7f]|\$", plain(spaced.replace("GBp", "pence")))
+    return re.findall(r"\b(?:us|a)\$|[a-zø]+\d*|[^\x00-\x7f]|\$", plain(spaced.replace("GBp", "pence")))
 
 
 def mentions_unit(text: str) -> bool:
@@ -39,26 +40,25 @@ def is_only_unit(text: str) -> bool:
     return all(known) and not re.search(r"[^\w\s/$£€¢¥]|[\d_]", text)
 
 
+def _hundredth(text: str, tokens: list[str], before: list[str]) -> str | None:
+    """The word for pence or cents. A short one may be part of a name, as in 'Zone C $/MWh', so its place counts."""
+    placed = {*before, *re.findall(r"[(\[](\S+?)[)\]]", plain(text)), *re.findall(r"\b(ct?) ?€", plain(text))}
+    return next((token for token in tokens if token in _HUNDREDTHS and (len(token) > 3 or token in placed)), None)
+
+
 def unit_of(text: str) -> Unit:
     tokens = [token for token in _tokens(text) if token not in ("per", "pro", "je")]
     currencies = {_WHOLE[token] for token in tokens if _WHOLE.get(token)}
     currency = currencies.pop() if len(currencies) == 1 else None
-    energies = [place for place, token in enumerate(tokens) if token in _PER_MWH]
-    priced = [
-        place for place in energies if place and (tokens[place - 1] in _WHOLE or tokens[place - 1] in _HUNDREDTHS)
-    ]
+    energies = [(before, token) for before, token in pairwise(["", *tokens]) if token in _PER_MWH]
+    priced = [(before, token) for before, token in energies if before in _WHOLE or before in _HUNDREDTHS]
+    small = _hundredth(text, tokens, [before for before, _ in priced])
     if not energies:
-        in_hundredths = any(token in _HUNDREDTHS and (len(token) > 3 or len(tokens) == 1) for token in tokens)
-        return Unit(None, currency, in_hundredths or "therm" in tokens or bool(re.search(r"[(\[](p|ct?)[)\]]", text)))
-    at = (priced or energies)[0]
-    near = tokens[max(0, at - 2) : at]
-    factors = {_PER_MWH[tokens[place]] for place in priced or energies}
-    small = [token for token in tokens if token in _HUNDREDTHS and (token in near or len(token) > 3)]
-    if small and len(small[-1]) == 1 and near and near[-1] in _WHOLE and not re.search(r"\bc€", plain(text)):
-        small = []  # a letter of the name, as in 'Zone C $/MWh'
-    garbled = near and not near[-1].isascii() and not priced and _PER_MWH[tokens[at]] != 1
-    if len(factors) > 1 or garbled:
+        return Unit(None, currency, small is not None or "therm" in tokens)
+    factors = {_PER_MWH[token] for _, token in priced or energies}
+    is_garbled = not priced and not energies[0][0].isascii() and factors != {1}
+    if len(factors) > 1 or is_garbled or re.search(r"w[-/ ](year|yr|month|day)", plain(text)):
         return Unit(None, currency, True)
     if small:
-        return Unit(factors.pop() / 100, currency or _HUNDREDTHS[small[-1]] or None, True)
+        return Unit(factors.pop() / 100, currency or _HUNDREDTHS[small] or None, True)
     return Unit(factors.pop(), currency, True)

@@ -57,7 +57,7 @@ def stated_zone(text: str) -> tuple[tzinfo, bool] | None:
     if region := re.search(rf"\b(?:{_REGIONS})/[A-Za-z_/-]+", text, re.IGNORECASE):
         return zone_named(region[0]), True
     if fixed := re.search(_FIXED, plain(text)):
-        return zone_named(fixed[0]), False
+        return zone_named(fixed[0]), True
     for kind in ("firm", "loose"):
         for name, zone in KNOWN["zones"][kind].items():
             if f" {words(name)} " in f" {words(text)} " and not re.search(r"(utc|gmt) ?[-+] ?\d", plain(text)):
@@ -67,6 +67,11 @@ def stated_zone(text: str) -> tuple[tzinfo, bool] | None:
 
 def _offset(zone: tzinfo, instant: int) -> int:
     return int(((_EPOCH + timedelta(seconds=instant)).astimezone(zone).utcoffset() or timedelta()).total_seconds())
+
+
+def share_standard_time(one: tzinfo, other: tzinfo) -> bool:
+    january, july = 1_704_067_200, 1_719_792_000
+    return len({min(_offset(zone, january), _offset(zone, july)) for zone in (one, other)}) == 1
 
 
 def changes(zone: tzinfo, times: Ints) -> list[Change]:

@@ -1,0 +1,48 @@
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+from collections import Counter
+from pathlib import Path
+
+from typer.testing import CliRunner
+
+from arb.cli.main import app
+from arb.prices.reader.known import Publisher, publisher_of
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_every_publisher_case_prints_its_expected_rows(shared, monkeypatch):
+    monkeypatch.chdir(shared / "formats")
+    cases = tomllib.loads(Path("cases.toml").read_text())
+    assert len(cases) >= 13
+    for name, case in cases.items():
+        result = CliRunner().invoke(app, ["prices", *case["files"], *case["args"]])
+        assert result.stdout == Path("expected", f"{name}.csv").read_text(), name
+
+
+def test_the_example_in_the_docs(tmp_path):
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/prices.md").read_text("utf-8"), re.DOTALL))
+    (tmp_path / "synthetic.csv").write_text(blocks["csv"], "utf-8")
+    command, shown = blocks["console"].split("\n", 1)
+    arguments = [str(Path(sys.executable).with_name("arb")), *shlex.split(command)[2:]]
+    result = subprocess.run(arguments, cwd=tmp_path, capture_output=True, encoding="utf-8", check=True)
+    assert result.stderr + result.stdout == shown
+    entry = tomllib.loads(blocks["toml"])["publishers"][0]
+    assert publisher_of(["REGION", "SETTLEMENTDATE", "RRP"]) == Publisher(**entry)
+
+
+def test_a_csv_file_needs_no_heavy_library(tmp_path):
+    (tmp_path / "p.csv").write_text("time,price\n2024-01-31T00:00Z,1\n2024-01-31T01:00Z,2")
+    script = "import sys; from arb.prices.reader import Request, read; read(Request(('p.csv',))); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()
+    assert "numpy" in modules
+    assert not {"pandas", "polars"} & set(modules)
+
+
+def test_a_short_fuzz(tmp_path):
+    fuzz = runpy.run_path(str(ROOT / "benchmarks/fuzz_prices.py"))["fuzz"]
+    assert set(Counter(fuzz(0, range(1000), tmp_path))) == {"read", "refused"}

@@ -1,0 +1,123 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from arb.prices.reader import read
+from arb.prices.readings import Request
+
+
+def column(*cells, header="price", delimiter=";"):
+    lines = [f"2024-01-31T{hour:02}:00Z{delimiter}{cell}" for hour, cell in enumerate(cells)]
+    return "\n".join([f"time{delimiter}{header}", *lines])
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1.234,5", "1.234"], [1234.5, 1234]),
+        (["1,234.5", "1,234"], [1234.5, 1234]),
+        (["1,234", "0,125"], [1.234, 0.125]),
+        (["1 234,5", "1\u202f000"], [1234.5, 1000]),
+        (["1'234.5", "+7", ".5"], [1234.5, 7, 0.5]),
+        (["−1.5", "(2.5)", "3.5-", "-£4.5", "£-5.5"], [-1.5, -2.5, -3.5, -4.5, -5.5]),
+        (["12,5 €", "EUR 3"], [12.5, 3]),
+        (["1.5E+02", "1e-3"], [150, 0.001]),
+        (["-", "N/A", " ", "#N/A", "1"], [1]),
+    ],
+)
+def test_numbers(rows, cells, values):
+    assert list(rows(column(*cells)).values()) == values
+
+
+@given(st.lists(st.floats(-1e12, 1e12), min_size=2, max_size=24))
+def test_numbers_are_read_to_the_last_bit(tmp_path, values):
+    (tmp_path / "p.csv").write_text(column(*map(repr, values), delimiter=","))
+    assert read(Request(("p.csv",), tmp_path)).value.tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "currency"),
+    [
+        ("Price (£/MWh)", 12.5, "GBP"),
+        ("Zone C $/MWh", 12.5, None),
+        ("CT ($/MWh)", 12.5, None),
+        ("P50", 12.5, None),
+        ("p", 12.5, None),
+        ("DCL (£/MW/h)", 12.5, "GBP"),
+        ("Price (p/kWh)", 125, "GBP"),
+        ("Preis [ct/kWh]", 125, None),
+        ("Prix (c€/kWh)", 125, "EUR"),
+        ("Pris (öre/kWh)", 125, None),
+        ("price_eur_per_kwh", 12500, "EUR"),
+        ("PricePencePerKWh", 125, "GBP"),
+        ("SpotPriceEUR", 12.5, "EUR"),
+        ("Price in cents per MWh", 0.125, None),
+    ],
+)
+def test_units(reading, header, value, currency):
+    found = reading(column("12.5", "12.5", header=header))
+    assert (found.value[0], found.currency) == (value, currency)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Prices in p/kWh\n" + column("12.5", "1"),
+        column("12.5", "1") + "\n\nAll prices in p/kWh",
+        column("12.5;p/kWh", "1;p/kWh", header="price;unit"),
+        column("12.5p", "1p", header="price per kWh"),
+        "Exported;2024-02-01;Rows;2\n" + column("12.5", "1", header="p/kWh"),
+    ],
+)
+def test_a_unit_stated_elsewhere(rows, text):
+    assert list(rows(text).values()) == [125, 10]
+
+
+def test_other_series_stay_as_written(reading):
+    assert reading(column("12.5", "1", header="Wind (kWh)"), is_price=False).value[0] == 12.5
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (column("1,234", "999"), '--decimal , (in a spec: decimal = ",")'),
+        (column("1.234", "999"), "thousands separator"),
+        (column("1.5", "1,5"), "p0.csv:3: '1,5' is not a number with '.'"),
+        (column("1", "inf"), "is not a number"),
+        (column("1", "12 est"), "is not a number"),
+        (column("1", "1e99"), "is too large"),
+        (column("1", "2", header="Price (pence)"), "unit of the prices is unclear"),
+        (column("1", "2", header="Price (½/kWh)"), "--encoding"),
+        (column("£1", "€2"), "several currencies"),
+        (column("12,5", "13,5", delimiter=","), "beyond the last column"),
+        (column("1;2", "3;4", header="FI;SE"), '--column FI (in a spec: column = "FI")'),
+        (column(";2", ";4", header="price;volume"), "holds no values"),
+        (column("2", "4", header="volume"), "no column of values"),
+    ],
+)
+def test_doubtful_values_are_refused_with_the_cause(refusal, text, cause):
+    assert cause in refusal(text)
+
+
+ZONES = "time,Zone,price\n" + "\n".join(
+    f"2024-01-31T0{h}:00Z,{z},{p}" for h in (0, 1) for z, p in (("FI", 1), ("SE", 2))
+)
+
+
+def test_several_zones(rows, refusal):
+    assert '--where \'Zone=FI\' (in a spec: where = { "Zone" = "FI" })' in refusal(ZONES)
+    assert "--where 'Hub=FI'" in refusal(ZONES.replace("Zone", "Hub"))
+    assert "choose from FI, SE" in refusal(ZONES, where=(("zone", "NO"),))
+    assert list(rows(ZONES, where=(("zone", "se"),)).values()) == [2, 2]
+
+
+def test_price_0_at_volume_0_is_missing_in_the_market_index(rows):
+    header = "Settlement Date,Settlement Period,Data Provider,Price,Volume\n"
+    text = header + "2024-07-01,1,APXMIDP,0,0\n2024-07-01,2,APXMIDP,0,5\n2024-07-01,2,N2EXMIDP,0,0"
+    assert rows(text) == {"2024-06-30T23:30": 0}
+
+
+def test_duplicates(rows, refusal):
+    assert list(rows(column("1", "", "3"), column("1.0", "2")).values()) == [1, 2, 3]
+    error = refusal(column("1", "2"), column("1", "2.5"))
+    assert all(part in error for part in ("p0.csv:3", "01:00Z;2\n", "p1.csv:3", "01:00Z;2.5"))
