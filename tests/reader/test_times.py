@@ -41,6 +41,9 @@ def numbered(header, **days):
         table("Date (UTC),Time", "20240131.0,12:00", "20240131.0,13:00"),
         table("Date (UTC),Hour,Minute", "2024-01-31,12,0", "2024-01-31,13,0"),
         table("Year,Month,Day,Hour beginning (UTC)", "2024,1,31,12", "2024,1,31,13"),
+        table("Datum,von,Zeitzone von,bis", "31.01.2024,12:00,UTC,13:00", "31.01.2024,13:00,UTC,14:00"),
+        table("time,basis", "2024-01-31 13:00,CET", "2024-01-31 14:00,CET"),
+        table("time,UTC offset", "2024-01-31 14:00,2", "2024-01-31 08:00,-5"),
         "All times in CET\n" + table("time", "2024-01-31 13:00", "2024-01-31 14:00"),
     ],
 )
@@ -71,6 +74,17 @@ def test_ways_to_write_noon(rows, text):
         (table("time", *(f"2024-01-0{1 + h // 24} {h % 24}:00" for h in range(1, 25))), BERLIN, "--labels end"),
         (table("date,time", "2024-01-31,23:00", "2024-01-31,00:00", "2024-01-31,01:00"), BERLIN, "trading day"),
         (table("date,time", "2024-01-31,1200", "2024-01-31,1300"), BERLIN, "parts of a day"),
+        (
+            "All times UTC\n" + table("time", "2024-01-31 12:00"),
+            BERLIN,
+            "says UTC, but the zone given is Europe/Berlin",
+        ),
+        ("utc_offset_seconds,timezone\n3600,x\n" + table("time", "2024-01-31 12:00"), {}, "has no time zone"),
+        (
+            table("time", "soon", "2024-01-31T12:00Z", "2024-01-31T13:00Z"),
+            {},
+            "p0.csv:2: this row has numbers but no date",
+        ),
         (table("a,b", "2024-01-31T12:00Z,2024-01-30T12:00Z", "2024-01-31T13:00Z,2024-01-30T13:00Z"), {}, "two columns"),
         (numbered("date,hour", d01_31=range(5, 9)), BERLIN, "--labels start"),
         (numbered("date,period", d01_31=range(1, 20)), BERLIN, "how long a period is"),
@@ -130,6 +144,11 @@ def test_periods_that_go_from_hours_to_quarters(reading):
     assert found.length.tolist() == [3600] * 48 + [900] * 96
 
 
+@pytest.mark.parametrize("name", ["HH", "Half hour", "SP"])
+def test_half_hours_by_number(reading, name):
+    assert reading(numbered(f"date,{name}", d10_27=range(1, 51)), **BERLIN).length.tolist() == [1800] * 50
+
+
 def test_quarters_within_numbered_hours(rows):
     text = table("date (UTC),hour ending,interval", *(f"2024-01-31,1,{n}" for n in range(1, 5)))
     assert rows(text) == {f"2024-01-31T00:{15 * n:02}": n + 1 for n in range(4)}
@@ -137,7 +156,9 @@ def test_quarters_within_numbered_hours(rows):
 
 def test_one_row_per_day(rows):
     header = ",".join(f"{hour:02}:00" for hour in range(24))
-    found = rows(f"Date,{header},Mean\n2024-07-31,{','.join(map(str, range(24)))},11.5", **BERLIN)
+    text = f"Date,{header},Mean\n2024-07-31,{','.join(map(str, range(24)))},11.5"
+    assert rows(text, column="Mean", **BERLIN) == {"2024-07-30T22:00": 11.5}
+    found = rows(text, **BERLIN)
     assert (len(found), found["2024-07-30T22:00"], found["2024-07-31T21:00"]) == (24, 0, 23)
 
 

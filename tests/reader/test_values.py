@@ -73,6 +73,11 @@ def test_a_unit_stated_elsewhere(rows, text):
     assert list(rows(text).values()) == [125, 10]
 
 
+@pytest.mark.parametrize(("header", "value"), [("day_ahead_demand", 35000), ("wind_last_hour", 3)])
+def test_values_that_look_like_times(reading, header, value):
+    assert reading(column(value, value, header=header), is_price=False).value[0] == value
+
+
 def test_other_series_stay_as_written(reading):
     assert reading(column("12.5", "1", header="Wind (kWh)"), is_price=False).value[0] == 12.5
 
@@ -90,6 +95,7 @@ def test_other_series_stay_as_written(reading):
         (column("1", "2", header="Price (½/kWh)"), "--encoding"),
         (column("£1", "€2"), "several currencies"),
         (column("12,5", "13,5", delimiter=","), "beyond the last column"),
+        (column("1,234.5,", "3,", "4,", header="price,volume", delimiter=","), "a comma splits"),
         (column("1;2", "3;4", header="FI;SE"), '--column FI (in a spec: column = "FI")'),
         (column(";2", ";4", header="price;volume"), "holds no values"),
         (column("2", "4", header="volume"), "no column of values"),

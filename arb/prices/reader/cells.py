@@ -30,7 +30,8 @@ _ZEROS = str.maketrans("123456789", "0" * 9)
 class Grid:
     """Lines of UTF-8 cells, free of quoting. `delimiter` is the one that the user's file has."""
 
-    def __init__(self, file: str, content: bytes, separator: str = SEPARATOR, delimiter: str = ",") -> None:
+    def __init__(self, file: str, content: bytes, separator: str, delimiter: str, has_lines: bool = True) -> None:
+        self.has_lines = has_lines  # whether the user's file has these line numbers
         self.file, self.delimiter, self._separator = file, delimiter, separator
         self.content = content + b"\n" + bytes(_WIDEST)
         self._bytes = np.frombuffer(self.content, np.uint8)
@@ -45,9 +46,9 @@ class Grid:
         limits.check(self.widths.max(), limits.COLUMNS, "columns", file)
 
     @classmethod
-    def of_rows(cls, file: str, rows: Iterable[Sequence[str]], delimiter: str = ",") -> "Grid":
+    def of_rows(cls, file: str, rows: Iterable[Sequence[str]], delimiter: str = ",", has_lines: bool = True) -> "Grid":
         text = "\n".join(SEPARATOR.join(row).replace("\n", " ") for row in rows)
-        return cls(file, text.encode(errors="replace"), delimiter=delimiter)
+        return cls(file, text.encode(errors="replace"), SEPARATOR, delimiter, has_lines)
 
     def filled_lines(self) -> Ints:
         return np.flatnonzero(np.diff(self._edges[self._first]) > self.widths)
@@ -69,7 +70,13 @@ class Grid:
         return Column(self, lines, matrix.view(f"S{width}").ravel())
 
     def fault(self, line: int, message: str, fix: str) -> Fault:
-        return Fault(message, fix, self.file, int(line) + 1, excerpt=self.delimiter.join(self.row(line)))
+        return Fault(
+            message,
+            fix,
+            self.file,
+            int(line) + 1 if self.has_lines else None,
+            excerpt=self.delimiter.join(self.row(line)),
+        )
 
     def error(self, message: str, fix: str) -> DataError:
         return DataError(Fault(message, fix, self.file))

@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from arb.prices.reader.cells import Column, Floats, Ints
+from arb.prices.reader.cells import Column, Floats, Ints, runs
 from arb.prices.reader.known import HOUR, option, where_option
 from arb.prices.reader.stamps import ABSENT
 from arb.prices.reader.zones import Change, changes, offsets
@@ -39,8 +39,8 @@ def to_instants(wall: Ints, offset: Ints, zone: tzinfo, clues: Clues) -> Ints:
             continue
         near = np.flatnonzero(naive & (wall >= low - _CONTEXT) & (wall < high + _CONTEXT))
         unreal[near[(wall[near] >= low) & (wall[near] < high)]] = False
-        for issued in set(clues.issued[near].tolist()):
-            rows = near[clues.issued[near] == issued]
+        near = near[np.argsort(clues.issued[near], kind="stable")]
+        for rows in (near[first:stop] for first, stop in runs(clues.issued[near])):
             fold = _folds(rows, wall[rows], change, zone, clues)
             instant[rows] = np.where(fold == ABSENT, ABSENT, instant[rows] + (fold == 1) * (high - low))
     complaint = f"has a value at a time that the clock in {zone} does not have on that day"

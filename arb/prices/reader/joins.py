@@ -42,4 +42,4 @@ def _joined(grid: Grid, header: int, places: list[int], name: str, form: str) ->
             return row
         return [cell for place, cell in enumerate(row) if place not in places[1:]]
 
-    return Grid.of_rows(grid.file, map(joined, range(len(grid.widths))), grid.delimiter)
+    return Grid.of_rows(grid.file, map(joined, range(len(grid.widths))), grid.delimiter, grid.has_lines)

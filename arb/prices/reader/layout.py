@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from arb.prices.reader.known import Publisher, listed, option, publisher_of, says, squashed
+from arb.prices.reader.known import Publisher, listed, option, plain, publisher_of, says, squashed
 from arb.prices.reader.numbers import is_missing, is_number
-from arb.prices.reader.periods import is_period
+from arb.prices.reader.periods import is_period, numbers_hours
 from arb.prices.reader.stamps import has_offset, is_clock, is_date, is_date_number, is_past_midnight
 from arb.prices.reader.table import Table
 from arb.prices.reader.units import mentions_money
-from arb.prices.reader.zones import stated_zone
+from arb.prices.reader.zones import is_zone, stated_zone
 from arb.prices.readings import Request
 
 
@@ -36,33 +36,38 @@ def lay_out(table: Table, request: Request) -> Layout:
     def named(places: Iterable[int], *roles: str) -> list[int]:
         return [place for place in places if says(table.names[place], *roles)]
 
-    every = range(table.width)
+    every = [place for place in range(table.width) if not _is_asked_for(table, place, request)]
     dates = _holding(table, every, is_date)
-    dates += _holding(table, {0, *named(every, "time", "start", "end", "issued")} - {*dates}, is_date_number)
+    # A number such as 35000 may be a day or a demand, so it needs a name, or the first column, to count as a date.
+    numeric = _holding(table, every, is_date_number)
+    dates += named(numeric, "issued") + ([] if dates else named(numeric, "time", "start", "end"))
+    dates = sorted(set(dates)) or [place for place in numeric if place == 0]
     issued = table.find(request.issued) if request.issued else next(iter(named(dates, "issued")), None)
     free = [place for place in every if place not in dates and place != issued]
     dates = [place for place in dates if place != issued and not says(table.names[place], "bookkeeping")]
     if not dates:
         raise table.grid.error(f"no column of delivery times among {listed(table.names)}", "name that column 'time'")
-    if slots := _day_columns(table, dates):
-        others = tuple(place for place in free if place not in slots)
-        return Layout(publisher_of(table.names), _start_and_end(table, dates)[0], issued, values=slots, others=others)
+    slots = _day_columns(table, dates)
+    free = [place for place in free if place not in slots]
+    if slots and not request.column:
+        time, _ = _start_and_end(table, dates)
+        return Layout(publisher_of(table.names), time, issued, values=slots, others=tuple(free))
     clocks = _holding(table, free, is_clock)
     periods = [
-        place
-        for place in _holding(table, named(free, "hour", "period"), is_period)
-        if not _names_price(table, place) and squashed(table.names[place]) != squashed(request.column or "")
+        place for place in _holding(table, named(free, "hour", "period"), is_period) if not _names_price(table, place)
     ]
     flags = [place for place in named(free, "flag") if place not in clocks + periods]
-    zones = [place for place in named(free, "zone") if table.sample[place]]
-    layout = replace(
-        _time_columns(table, dates, [place for place in clocks if place not in zones], periods),
-        issued=issued,
-        flag=next(iter(flags), None),
-        zone=next(iter(zones), None),
-        others=tuple(place for place in free if place not in clocks + periods + flags + zones),
-    )
+    zones = [place for place in free if table.sample[place] and all(map(is_zone, table.sample[place]))]
+    zones += [place for place in named(free, "zone") if table.sample[place]]
+    layout = _time_columns(table, dates, [place for place in clocks if place not in zones], periods)
+    unused = [place for place in periods if place not in (layout.period, layout.part)]
+    others = tuple([place for place in free if place not in clocks + periods + flags + zones] or unused)
+    layout = replace(layout, issued=issued, flag=next(iter(flags), None), zone=next(iter(zones), None), others=others)
     return replace(layout, values=(_value_column(table, layout, request),))
+
+
+def _is_asked_for(table: Table, place: int, request: Request) -> bool:
+    return request.column is not None and plain(table.names[place]) == plain(request.column)
 
 
 def _holding(table: Table, places: Iterable[int], test: Callable[[str], bool]) -> list[int]:
@@ -83,7 +88,7 @@ def _time_columns(table: Table, dates: list[int], clocks: list[int], periods: li
     if clocks:
         clock, end = _start_and_end(table, clocks)
         return Layout(publisher, time, clock=clock, end=end)
-    periods = sorted(periods, key=lambda place: not says(table.names[place], "hour"))
+    periods = sorted(periods, key=lambda place: not numbers_hours(table.names[place]))
     if len(periods) > 1 and any(
         int(re.findall(r"\d+", cell)[0]) > 12 for cell in filter(is_period, table.sample[periods[1]])
     ):

@@ -8,7 +8,7 @@ import numpy as np
 
 from arb.prices.reader.cells import Column, Ints, Mask, distinct, runs, shape_of
 from arb.prices.reader.clock import OTHER_ZONE, Clues, to_instants
-from arb.prices.reader.known import DAY, HOUR, option
+from arb.prices.reader.known import DAY, HOUR, option, says, words
 from arb.prices.reader.stamps import ABSENT, SECOND_PASS_MARKS
 from arb.prices.reader.zones import changes, offsets
 
@@ -27,6 +27,12 @@ class Numbering:
     is_settlement: bool  # seldom hourly, so one day up to 24 may be half a day
     labels: str | None
     step: int  # 0 if the numbers must show it
+
+
+def numbers_hours(name: str) -> bool:
+    """Whether a heading such as 'Hour ending' or 'H1' names hours."""
+    name = re.sub(r"\d+", " ", name)
+    return (says(name, "hour") or words(name) == "h") and not says(name, "fraction")
 
 
 def is_period(text: str) -> bool:

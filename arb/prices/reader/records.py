@@ -39,7 +39,7 @@ def read_records(table: Table, request: Request, notes: list[str]) -> Records:
         notes.append(f"recognised the layout of {layout.publisher.name}")
     time, remarks = _dated_rows(table, layout, notes)
     table = replace(table, titles=table.titles + remarks)
-    _refuse_spilled_cells(table, time.lines)
+    _refuse_spilled_cells(table, layout, time.lines)
     for name, wanted in request.where:
         time = time.take(_matching(table, time.lines, name, wanted))
     places: int | Ints = layout.values[0]
@@ -92,9 +92,14 @@ def _dated_rows(table: Table, layout: Layout, notes: list[str]) -> tuple[Column,
     return time.take(dated), list(dict.fromkeys(remarks.values()))[:100]
 
 
-def _refuse_spilled_cells(table: Table, lines: Ints) -> None:
+def _refuse_spilled_cells(table: Table, layout: Layout, lines: Ints) -> None:
     """An unquoted decimal comma or thousands separator splits a number and moves the cells after it."""
     long = lines[table.grid.widths[lines] > table.width]
+    if table.grid.delimiter == "," and 0 < 2 * len(long) < len(lines):
+        column = table.column(layout.values[0], long)
+        is_whole = np.strings.isdigit(np.strings.lstrip(column.cells, b" -"))
+        complaint = "may be part of a number that a comma splits, as its row has more cells than the others"
+        column.refuse(is_whole, complaint, "put the number in quotes, or remove the extra comma")
     for place in range(table.width, table.grid.widths[long].max(initial=0)):
         long = long[table.grid.widths[long] > place]
         fix = f"give its column a heading; if it is part of a number with '{table.grid.delimiter}', put that in quotes"

@@ -82,8 +82,12 @@ def find_table(grid: Grid) -> Table:
     above = [row for line in lines[:first] if any(row := grid.row(line))]
     record = grid.row(lines[first])
     titles, header, units = _split_preamble(above, min(_dated(record), default=0))
+    # A first record with a broken date must not pass for the header or a row of units.
+    follows_header = bool(titles) and any(titles[-1][1:]) and says(titles[-1][0], "time")
     for line in lines[max(0, first - 3) : first]:
-        if (row := grid.row(line)) in [header, *units] and any(map(is_number, row[1:])) and re.match(r"\d", row[0]):
+        row = grid.row(line)
+        is_undated = row[0][:1].isdigit() or (follows_header and not says(row[0], "time"))
+        if row in [header, *units] and is_undated and any(map(is_number, row[1:])):
             raise DataError(grid.fault(line, "this row has numbers but no date", "write its date like the other rows"))
     body = lines[first:]
     spread = np.linspace(0, len(body) - 1, min(len(body), _SAMPLE)).astype(np.int64)

@@ -15,6 +15,7 @@ from arb.prices.reader.known import DAY, HOUR, KNOWN, option, plain, says
 from arb.prices.reader.records import Records
 from arb.prices.reader.stamps import ABBREVIATIONS, ABSENT, Stamps, is_clock, is_date, read_stamps
 from arb.prices.reader.steps import find_steps
+from arb.prices.reader.table import Table
 from arb.prices.reader.zones import offsets, share_standard_time, stated_zone, zone_named
 from arb.prices.readings import Request
 
@@ -46,18 +47,15 @@ def place_records(records: Records, order: str | None, request: Request, notes: 
     if is_numbered:
         zone = _zone(records, heading, request, notes)
         name = within.text(0) if layout.period is None else records.table.names[layout.period]
-        is_hour = (
-            says(re.sub(r"\d+", " ", name), "hour") or plain(name).startswith("h") or len(layout.values) in (24, 25)
-        )
+        is_hour = periods.numbers_hours(name) or len(layout.values) in (24, 25)
         numbering = periods.Numbering(is_hour, says(name, "settlement"), labels, layout.publisher.period_minutes * 60)
         part = None if layout.part is None else records.column(layout.part)
         return Timeline(*periods.place(day, within, part, numbering, zone, clues), issued, zone)
     times = records.stamps if within is records.time else read_stamps(within, dated=False)
     offset = _offsets(records, within, day, times, request)
-    if (offset == ABSENT).any():
-        zone = _zone(records, heading, request, notes)
-    else:
-        zone = zone_named(request.timezone) if request.timezone else UTC
+    zone = _zone(records, heading, request, notes) if (offset == ABSENT).any() else UTC
+    if zone is UTC and (offset[offset != ABSENT] != 0).any():
+        notes.append("times were converted to UTC by their own offsets")
     clues = replace(clues, column=within, fold=times.fold)
     return Timeline(*_place_times(records, day, times, offset, labels, zone, clues, notes), issued, zone)
 
@@ -84,12 +82,9 @@ def _zone(records: Records, heading: str, request: Request, notes: list[str]) ->
         stated = stated_zone(texts[0])
     if not stated and layout.publisher.timezone:
         stated = zone_named(layout.publisher.timezone), True
-    if not stated and "local" not in plain(heading):
-        # A title with a clock time gives the zone of the download, which need not be that of the table.
-        titles = [plain(title) for title in table.titles if not re.search(r"(?<![-+\d])\d\d?:\d\d", title)]
-        found = {stated_zone(title) for title in titles if re.search("time|zone|zeit|hours", title)} - {None}
-        stated = found.pop() if len(found) == 1 else None
     asked = zone_named(request.timezone) if request.timezone else None
+    if not stated and "local" not in plain(heading):
+        stated = _zone_in_titles(table, asked)
     if stated and (stated[1] or not asked or not share_standard_time(asked, stated[0])):
         if asked and str(asked) != str(stated[0]):
             notes.append(f"the file's times are in {stated[0]}, so {asked} was not applied")
@@ -100,12 +95,27 @@ def _zone(records: Records, heading: str, request: Request, notes: list[str]) ->
     return asked
 
 
+def _zone_in_titles(table: Table, asked: tzinfo | None) -> tuple[tzinfo, bool] | None:
+    # A title with a clock time gives the zone of the download, which need not be that of the table.
+    titles = [title for title in table.titles if not re.search(r"(?<![-+\d])\d\d?:\d\d|offset", plain(title))]
+    found = {
+        named: title for title in titles if re.search("time|zeit|hours", plain(title)) and (named := stated_zone(title))
+    }
+    if len(found) != 1:
+        return None
+    (zone, is_firm), title = found.popitem()
+    if asked and str(asked) != str(zone) and (is_firm or not share_standard_time(asked, zone)):
+        message = f"the line '{title[:80]}' says {zone}, but the zone given is {asked}"
+        raise table.grid.error(message, f"give {option('timezone', str(zone))}, or remove that line if it is wrong")
+    return zone, is_firm
+
+
 def _offsets(records: Records, column: Column, day: Ints, times: Stamps, request: Request) -> Ints:
     """The offsets that the cells give, with a zone column's where they give none."""
     offset, abbreviation = times.offset, times.abbreviation
     if records.layout.zone is not None:
         texts, codes = records.column(records.layout.zone).categories()
-        suffixed = [f"2000-01-01T00:00 {text}" for text in texts]
+        suffixed = [f"2000-01-01T00:00 {'+' * text[:1].isdigit()}{text}" for text in texts]
         if all(map(is_date, suffixed)):
             zones = read_stamps(replace(column, cells=np.array([text.encode() for text in suffixed], "S96")[codes]))
             abbreviation = np.where(offset == ABSENT, zones.abbreviation, abbreviation)

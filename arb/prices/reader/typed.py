@@ -3,6 +3,7 @@
 import datetime
 import io
 import json
+import os
 import re
 import zipfile
 from collections import deque
@@ -31,13 +32,27 @@ def _text(value: object) -> str:
 
 def _of_columns(file: str, names: Sequence[object], columns: Sequence[Sequence[object]]) -> Grid:
     rows = zip(*(map(_text, column) for column in columns), strict=True)
-    return Grid.of_rows(file, [list(map(_text, names)), *rows])
+    return Grid.of_rows(file, [list(map(_text, names)), *rows], has_lines=False)
+
+
+@contextmanager
+def _silenced_stderr() -> Iterator[None]:
+    """A Rust library that panics at a damaged file prints its backtrace straight to the descriptor."""
+    kept, null = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(null, 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+        os.close(null)
 
 
 @contextmanager
 def _opening(kind: str, file: str) -> Iterator[None]:
     try:
-        yield
+        with _silenced_stderr():
+            yield
     except (DataError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in a Rust library is not an Exception
@@ -116,6 +131,7 @@ def _pandas_values(values: Any) -> list[object]:
 
 
 def from_json(text: str, file: str) -> Grid:
+    limits.check(text.count(","), limits.CELLS, "cells", file)
     try:
         try:
             document = json.loads(text)
@@ -130,7 +146,7 @@ def from_json(text: str, file: str) -> Grid:
     if len(timed) != 1:
         count = "several tables" if timed else "no table"
         raise DataError(Fault(f"holds {count} of times and numbers", "give one list of records", file))
-    return Grid.of_rows(file, timed[0])
+    return Grid.of_rows(file, timed[0], has_lines=False)
 
 
 def _json_tables(document: Any, file: str) -> Iterator[list[Sequence[str]]]:

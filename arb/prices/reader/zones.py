@@ -65,6 +65,13 @@ def stated_zone(text: str) -> tuple[tzinfo, bool] | None:
     return None
 
 
+def is_zone(text: str) -> bool:
+    """Whether a cell is a time zone and no more. WEST and Z are more often the names of price zones."""
+    name = plain(text)
+    is_abbreviation = name in KNOWN["abbreviations"] and name not in ("west", "wet", "z")
+    return is_abbreviation or bool(re.fullmatch(rf"{_FIXED}|\+\d\d:\d\d|(?:{_REGIONS.lower()})/[a-z_/]+", name))
+
+
 def _offset(zone: tzinfo, instant: int) -> int:
     return int(((_EPOCH + timedelta(seconds=instant)).astimezone(zone).utcoffset() or timedelta()).total_seconds())
 
