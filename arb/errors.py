@@ -19,10 +19,11 @@ class Fault:
     key: str = ""
     excerpt: str = ""
     span: tuple[int, int] | None = None
+    level: str = "error"
 
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}" if self.file and self.line else self.file
-        lines = ["error: " + ": ".join(part for part in (place, self.key, self.message) if part)]
+        lines = [f"{self.level}: " + ": ".join(part for part in (place, self.key, self.message) if part)]
         start, end = self.span or (0, 0)
         cut = max(0, start - _EXCERPT_WIDTH // 2) if end > _EXCERPT_WIDTH else 0
         if self.excerpt:

@@ -98,7 +98,9 @@ class Checker:
             raise self.blame(rule.body, "this term has no time, so it falls on no day", fix)
         horizon = self.context.horizon
         if table != "outputs" and horizon and body.reach > horizon and not (rule.carry or self.context.carried):
-            message = f"this spans {span_text(body.reach)} or more, but each window of {span_text(horizon)} stands alone"
+            message = (
+                f"this spans {span_text(body.reach)} or more, but each window of {span_text(horizon)} stands alone"
+            )
             raise self.blame(rule.body, message, "lengthen [backtest] horizon, or mark a budget with carry = true")
 
     def named(self, node: tree.Name) -> Type:
@@ -143,7 +145,9 @@ class Checker:
         allowed += [] if self.context.horizon else ["week", "month", "year"]
         for dim in variable.table.dims:
             if dim not in allowed:
-                self.faults.append(variable.place.at("dims").fault(f"no dimension '{dim}' here", did_you_mean(dim, allowed), dim))
+                self.faults.append(
+                    variable.place.at("dims").fault(f"no dimension '{dim}' here", did_you_mean(dim, allowed), dim)
+                )
                 raise _Reported
         unit = parse_unit(variable.table.unit, self.context.currency)
         own = Type(frozenset(variable.dims(self.context.scenarios)), variable.grain, True, unit)
@@ -187,14 +191,20 @@ class Checker:
                 dims = [dim for dim in sorted(whole.dims) if label in self.context.labels.get(dim, ())]
                 if len(dims) != 1:
                     choices = [name for dim in whole.dims for name in self.context.labels.get(dim, ())]
-                    fix = did_you_mean(label, choices) if choices else "it has no market, battery or service; drop the dot"
+                    fix = (
+                        did_you_mean(label, choices)
+                        if choices
+                        else "it has no market, battery or service; drop the dot"
+                    )
                     raise ExpressionError(f"cannot pick '{label}'", "rename one of the two" if dims else fix, node.span)
                 return replace(parts[0], dims=whole.dims - set(dims))
             case tree.Arithmetic(operator="*" | "/" as operator):
                 left, right = parts
                 if right.decision and (left.decision or operator == "/"):
                     message = "a product of two decisions" if operator == "*" else "a division by a decision"
-                    raise ExpressionError(f"{message} is not linear", "let one side be data; min() or max() may do", node.span)
+                    raise ExpressionError(
+                        f"{message} is not linear", "let one side be data; min() or max() may do", node.span
+                    )
                 return replace(whole, unit=units.product(left.unit, right.unit, 1 if operator == "*" else -1))
             case tree.Compare():
                 _common_unit(parts, node)
@@ -215,7 +225,9 @@ class Checker:
                 return replace(whole, grain="time", unit=_common_unit(parts, node))
             case tree.Call(function="given"):
                 if whole.decision:
-                    raise ExpressionError("given() tests a key, not a decision", "write given(cycles_per_day)", node.span)
+                    raise ExpressionError(
+                        "given() tests a key, not a decision", "write given(cycles_per_day)", node.span
+                    )
                 return replace(whole, condition=True)
             case tree.Tail() | tree.Call(function="expected"):
                 return replace(parts[0], dims=whole.dims - {"scenario"})
@@ -244,7 +256,9 @@ _WEEKS = ("weeks do not fit into months or years", "sum both sides by the same s
 
 def _is_profit(definition: object) -> bool:
     """`profit` is made of the cash terms, whose faults are shown where they were written."""
-    return isinstance(definition, Rule) and any(isinstance(node, tree.Total) for node in tree.walk(definition.body.node))
+    return isinstance(definition, Rule) and any(
+        isinstance(node, tree.Total) for node in tree.walk(definition.body.node)
+    )
 
 
 def _broadcast(parts: list[Type], node: Node) -> Type:
@@ -282,4 +296,6 @@ def _finer_condition(grain: str, condition: str | None) -> tuple[str, str] | Non
 
 def _require_periods(term: Type, node: Node) -> None:
     if term.decision and term.grain != "time":
-        raise ExpressionError(f"this needs a value per period, not per {term.grain}", "apply it inside the sum", node.span)
+        raise ExpressionError(
+            f"this needs a value per period, not per {term.grain}", "apply it inside the sum", node.span
+        )

@@ -90,9 +90,9 @@ def _check_forecasts(stage: Stage, settings: Settings, forecasts: Mapping[str, F
         for market, name in getattr(table, key).items():
             yield from _known("market", [market], settings.traded, place.at(key, market))
             yield from _known("forecast", [name], forecasts, place.at(key, market))
-            if name in forecasts and forecasts[name].place.document.built_in:
-                if (needed := forecasts[name].table.market) not in settings.traded:
-                    yield place.at(key, market).fault(f"'{name}' forecasts '{needed}'", f"add [markets.{needed}]", name)
+            built_in = name in forecasts and forecasts[name].place.document.built_in
+            if built_in and (needed := forecasts[name].table.market) not in settings.traded:
+                yield place.at(key, market).fault(f"'{name}' forecasts '{needed}'", f"add [markets.{needed}]", name)
     for key in ("limit", "curve"):
         for market in getattr(table, key):
             if market not in table.trade or market in settings.reserves:

@@ -20,7 +20,7 @@ _STRING = r'"(?:[^"\\\n]|\\.)*"|' + r"'[^'\n]*'"
 _KEY_PART = re.compile(rf"[\w-]+|{_STRING}")
 _DOTTED = rf"(?:{_KEY_PART.pattern})(?:[ \t]*\.[ \t]*(?:{_KEY_PART.pattern}))*"
 _STATEMENT = re.compile(rf"[ \t]*(?:(\[\[?)[ \t]*({_DOTTED})[ \t]*\]\]?|({_DOTTED})[ \t]*=)")
-_TOKEN = re.compile(rf'"""(?:[^\\]|\\.)*?"{{3,5}}|' + rf"'''.*?'{{3,5}}|{_STRING}|#[^\n]*|[\[\]{{}}\n]", re.DOTALL)
+_TOKEN = re.compile(r'"""(?:[^\\]|\\.)*?"{3,5}|' + rf"'''.*?'{{3,5}}|{_STRING}|#[^\n]*|[\[\]{{}}\n]", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Document:
     def overriding(self, values: Mapping[str, Any]) -> "Document":
         """The document with each dotted key set to its value."""
         data = copy.deepcopy(self.data)
-        keys = tuple(_assign(data, dotted, value) for dotted, value in values.items())
+        keys = tuple(_assign(data, key, value) for key, value in values.items())
         return replace(self, data=data, overridden=self.overridden + keys)
 
 
@@ -72,6 +72,10 @@ class Place:
         lines = self.document.lines
         return next((lines[self.key[:n]] for n in range(len(self.key), 0, -1) if self.key[:n] in lines), None)
 
+    @property
+    def dotted(self) -> str:
+        return dotted(self.key)
+
     def __str__(self) -> str:
         return f"{self.file}:{self.line}" if self.line else self.file
 
@@ -85,8 +89,12 @@ class Place:
             excerpt, start = text.replace("\n", " "), 0
         first, last = span or (0, len(text))
         underline = (start + first, start + last) if text and start >= 0 else None
-        key = ".".join(str(part + 1) if isinstance(part, int) else part for part in self.key)
-        return Fault(message, fix, self.file, line, key, excerpt, underline)
+        return Fault(message, fix, self.file, line, self.dotted, excerpt, underline)
+
+
+def dotted(key: Key) -> str:
+    """A key as users write it. Lists count from 1, as stages do."""
+    return ".".join(str(part + 1) if isinstance(part, int) else part for part in key)
 
 
 def read_document(path: Path) -> Document:
@@ -171,8 +179,8 @@ def _syntax_fault(error: str, text: str, name: str) -> Fault:
     return Fault(f"not valid TOML: {match[1]}", fix, name, line, "", excerpt, (column - 1, column))
 
 
-def _parts(dotted: str) -> list[str]:
-    return [part[1:-1] if part[0] in "\"'" else part for part in _KEY_PART.findall(dotted)]
+def _parts(text: str) -> list[str]:
+    return [part[1:-1] if part[0] in "\"'" else part for part in _KEY_PART.findall(text)]
 
 
 def _statements(text: str) -> Iterator[tuple[Key, int]]:
@@ -204,11 +212,11 @@ def _end_of_statement(text: str, position: int) -> int:
     return len(text)
 
 
-def _assign(data: dict[str, Any], dotted: str, value: Any) -> Key:
+def _assign(data: dict[str, Any], text: str, value: Any) -> Key:
     """Set one dotted key. A number picks from a list, counting from 1 as stages do."""
-    parts = _parts(dotted)
-    if not re.fullmatch(_DOTTED, dotted) or len(parts) > MAX_NESTING:
-        raise SpecError(Fault(f"'{dotted}' is not a dotted key", "write it like batteries.main.power_mw", "--set"))
+    parts = _parts(text)
+    if not re.fullmatch(_DOTTED, text) or len(parts) > MAX_NESTING:
+        raise SpecError(Fault(f"'{text}' is not a dotted key", "write it like batteries.main.power_mw", "--set"))
     key: list[str | int] = []
     table: Any = data
     for depth, part in enumerate(parts, 1):
@@ -219,7 +227,7 @@ def _assign(data: dict[str, Any], dotted: str, value: Any) -> Key:
             table.setdefault(part, {})
         else:
             parent = ".".join(parts[: depth - 1])
-            raise SpecError(Fault(f"{parent} has no part '{part}'", f"set {parent} as a whole", "--set", key=dotted))
+            raise SpecError(Fault(f"{parent} has no part '{part}'", f"set {parent} as a whole", "--set", key=text))
         if depth == len(parts):
             table[key[-1]] = value
         table = table[key[-1]]

@@ -8,6 +8,7 @@ from arb.dsl.schema import Settings
 from arb.dsl.schema_setting import Battery, Reserve, Site
 
 UNSET = math.nan
+IMBALANCE = "(imbalance)"  # the imbalance price's name among the markets'
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,10 @@ BATTERY_KEYS: dict[str, tuple[str, Callable[[Battery], float]]] = {
     "degradation_cost": ("money/MWh", lambda b: b.degradation_cost),
     "charge_efficiency": ("1", lambda b: _efficiency(b, b.charge_efficiency)),
     "discharge_efficiency": ("1", lambda b: _efficiency(b, b.discharge_efficiency)),
-    "round_trip_efficiency": ("1", lambda b: _efficiency(b, b.charge_efficiency) * _efficiency(b, b.discharge_efficiency)),
+    "round_trip_efficiency": (
+        "1",
+        lambda b: _efficiency(b, b.charge_efficiency) * _efficiency(b, b.discharge_efficiency),
+    ),
     "self_discharge_per_day": ("1", lambda b: b.self_discharge_per_day),
     "soc_min": ("1", lambda b: b.soc_min),
     "soc_max": ("1", lambda b: b.soc_max),

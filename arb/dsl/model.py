@@ -66,7 +66,7 @@ def _profiles(settings: Settings, document: Document) -> tuple[Layer, Layer]:
     def profile(name: str, value: float | str | Source, unit: str, place: Place) -> None:
         if isinstance(value, Source):
             table = schema.Series(**value.model_dump(), unit=unit)
-            own[name] = Series(".".join(map(str, place.key)), table, place)
+            own[name] = Series(table, place)
         else:
             own[name] = let(str(value), place)
 

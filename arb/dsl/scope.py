@@ -46,7 +46,11 @@ class Rule:
     @property
     def term(self) -> Node:
         """The body, as zero where its condition fails."""
-        return tree.Only(args=(self.body.node, self.where.node), span=self.body.node.span) if self.where else self.body.node
+        return (
+            tree.Only(args=(self.body.node, self.where.node), span=self.body.node.span)
+            if self.where
+            else self.body.node
+        )
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,13 @@ class Param:
 
 @dataclass(frozen=True)
 class Series:
-    key: str  # unique in the spec, since inner tables may reuse a name
     table: schema.Series
     place: Place
+
+    @property
+    def key(self) -> str:
+        """Unique in the spec, since inner tables may reuse a name."""
+        return self.place.dotted
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,10 @@ class Variable:
     lower: Expression | None
     upper: Expression | None
     place: Place
+
+    @property
+    def key(self) -> str:
+        return f"{self.place.document.name}:{self.place.dotted}"
 
     @property
     def grain(self) -> str:
@@ -113,6 +125,17 @@ class Scope:
     def variables(self) -> dict[str, Variable]:
         return {name: entry for name, entry in self.names.items() if isinstance(entry, Variable)}
 
+    @property
+    def rules(self) -> list[tuple[str, Rule]]:
+        """Everything that must hold: the variables' bounds, and the constraints."""
+        bounds = [
+            (f"{name}.{key}", Rule(replace(bound, node=tree.Compare((sign,), args=(tree.Name(name), bound.node)))))
+            for name, variable in self.variables.items()
+            for key, sign, bound in (("min", ">=", variable.lower), ("max", "<=", variable.upper))
+            if bound
+        ]
+        return [*bounds, *self.constraints.items()]
+
 
 def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) -> Layer:
     def expression(text: str, at: Place) -> Expression:
@@ -132,7 +155,7 @@ def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) ->
         if isinstance(entry, schema.Param):
             return Param(entry, at)
         if isinstance(entry, schema.Series):
-            return Series(".".join(str(part + 1 if isinstance(part, int) else part) for part in at.key), entry, at)
+            return Series(entry, at)
         if isinstance(entry, schema.Variable):
             bounds = {"min": entry.min, "max": entry.max}
             lower, upper = (None if b is None else expression(str(b), at.at(key)) for key, b in bounds.items())
@@ -190,9 +213,9 @@ def _protect_library(layers: list[Layer]) -> list[Layer]:
 
     def entry(value: Entry) -> Entry:
         if isinstance(value, Rule):
-            return replace(value, body=moved(value.body), where=moved(value.where))  # type: ignore[return-value,arg-type]
+            return replace(value, body=moved(value.body), where=moved(value.where))  # type: ignore[arg-type]
         if isinstance(value, Variable):
-            return replace(value, lower=moved(value.lower), upper=moved(value.upper))  # type: ignore[return-value]
+            return replace(value, lower=moved(value.lower), upper=moved(value.upper))
         return value
 
     def protected(layer: Layer) -> Layer:

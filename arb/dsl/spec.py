@@ -8,8 +8,8 @@ from pathlib import Path
 from arb.dsl import library
 from arb.dsl.checks import Context, check_scope
 from arb.dsl.consistency import Forecast, check_forecast, check_setting, check_stages
-from arb.dsl.document import Document, Key, Place
-from arb.dsl.inputs import labels
+from arb.dsl.document import Document, Key, Place, dotted
+from arb.dsl.inputs import IMBALANCE, labels
 from arb.dsl.model import battery_model
 from arb.dsl.schema import Settings
 from arb.dsl.schema_forecast import File
@@ -19,8 +19,6 @@ from arb.dsl.strategies import Resolver, Strategy
 from arb.dsl.times import seconds
 from arb.dsl.validation import validate
 from arb.errors import Fault, SpecError, did_you_mean
-
-IMBALANCE = "(imbalance)"  # the imbalance price's name among the markets'
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,9 @@ def load_spec(document: Document, supplied: Collection[str] = ()) -> Spec:
     settings, invalid, faulty = validate(document)
     faults = list(check_setting(settings, document))
     top = read_layer(settings, document.at(), faults)
-    dropped = {str(key[1]): Broken() for key in faulty if key[1:] and key[0] in ("params", "series", "variables", "let")}
+    dropped = {
+        str(key[1]): Broken() for key in faulty if key[1:] and key[0] in ("params", "series", "variables", "let")
+    }
     top = replace(top, names={**dropped, **top.names})
     resolver = Resolver(settings, document, battery_model(settings, document, faults), top, faults)
     forecasts = _forecasts(settings, document)
@@ -56,7 +56,7 @@ def load_spec(document: Document, supplied: Collection[str] = ()) -> Spec:
     wanted_at = document.at("backtest", "strategies")
     wanted = list(dict.fromkeys(settings.backtest.strategies or settings.strategies))
     if not wanted or settings.backtest.strategies == []:
-        fix = "list some, like strategies = [\"da_only\"]; `arb strategies` shows those built in"
+        fix = 'list some, like strategies = ["da_only"]; `arb strategies` shows those built in'
         faults.append(wanted_at.fault("there is no strategy to run", fix))
     resolved = _resolve(resolver, dict.fromkeys([*wanted, *settings.strategies], wanted_at))
     context = context_of(settings)
@@ -149,7 +149,7 @@ def _exists(folder: Path, pattern: str) -> bool:
 
 def _follows_from(fault: Fault, faulty: list[Key]) -> bool:
     """Whether a fault only says that a key is absent, which was left out for a fault of its own."""
-    keys = [".".join(str(part + 1 if isinstance(part, int) else part) for part in key) for key in faulty]
+    keys = [dotted(key) for key in faulty]
     table = fault.key.rpartition(".")[0]
     absent = fault.message in ("is missing", "names no file", "the stage trades nothing", "there is no strategy to run")
     return any(key == fault.key or (absent and key.startswith(f"{table}.")) for key in keys)

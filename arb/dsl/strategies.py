@@ -94,7 +94,8 @@ class Resolver:
         tables = [source.table for source in reversed(chain)]
         return Strategy(
             name=name,
-            description=tables[0].description or (tables[1].description if chain[1:] and chain[-2].name == name else ""),
+            description=tables[0].description
+            or (tables[1].description if chain[1:] and chain[-2].name == name else ""),
             benchmark=next((table.benchmark for table in tables if table.benchmark is not None), None),
             causal=next((table.causal for table in tables if table.causal is not None), False),
             stages=tuple(stages),

@@ -1,9 +1,12 @@
 """Spans such as "30min" and moments such as "D-1 09:50" or "T-15min"."""
 
+import datetime as dt
 import re
 from dataclasses import dataclass
+from typing import SupportsInt
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
+_EPOCH = dt.date(1970, 1, 1)
 _LONGEST_DAYS = 36_600
 _UNITS = {"s": 1, "min": MINUTE, "h": HOUR, "d": DAY}
 _PART = r"(\d{1,9}(?:\.\d{1,9})?)\s*(s|min|h|d)\s*"
@@ -41,3 +44,11 @@ def moment(text: str) -> Moment:
         sign, span = match.groups()
         return Moment((-1 if sign == "-" else 1) * seconds(span or "0s"), False)
     raise ValueError(f"'{text}' is not a time; write it like 'D-1 09:50' (local clock) or 'T-15min' (before delivery)")
+
+
+def day_number(date: dt.date) -> int:
+    return (date - _EPOCH).days
+
+
+def date_of(day: SupportsInt) -> dt.date:
+    return _EPOCH + dt.timedelta(days=int(day))

@@ -1,0 +1,96 @@
+"""The time axis of a model: its windows laid end to end."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Runs of consecutive elements of an axis."""
+
+    of: Ints  # each element's group
+    first: Ints  # each group's first element
+
+    @classmethod
+    def where_changes(cls, *keys: Ints) -> "Groups":
+        starts = np.zeros(len(keys[0]), dtype=bool)
+        starts[:1] = True
+        for key in keys:
+            starts[1:] |= key[1:] != key[:-1]
+        return cls(np.cumsum(starts) - 1, np.flatnonzero(starts))
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    @cached_property
+    def last(self) -> Ints:
+        return np.append(self.first[1:] - 1, len(self.of) - 1)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A window that looks ahead has its own copy of the periods beyond it, so a period may occur more than once."""
+
+    position: Ints  # on the timeline of the data
+    time: Ints  # the period's start, in seconds since 1970
+    day: Ints  # its delivery day, in days since 1970
+    window: Ints
+    committed: Flags  # false where the window only looks ahead
+    step: int
+    horizon: int | None  # seconds
+    carries_state: bool = False
+    carries_budgets: bool = True
+    final: bool = False  # the axis of the final schedule, on which a week, month or year is not cut at windows
+    _groups: dict[str, Groups] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+    def calendar(self, grain: str) -> Ints:
+        """A number that changes from one day, week, month or year to the next."""
+        if grain in ("month", "year"):
+            return self.day.astype("datetime64[D]").astype(f"datetime64[{grain[0].upper()}]").astype(np.int64)
+        return (self.day + 3) // 7 if grain == "week" else self.day  # 1 January 1970 was a Thursday
+
+    def groups(self, grain: str) -> Groups:
+        if grain not in self._groups:
+            if grain in ("time", "window"):
+                keys = [np.arange(len(self)) if grain == "time" else self.window]
+            else:
+                keys = [self.calendar(grain), *(() if self.final else (self.window,))]
+            self._groups[grain] = Groups.where_changes(*keys)
+        return self._groups[grain]
+
+    @cached_property
+    def plans(self) -> Groups:
+        """The stretches that each end at an end level."""
+        one_plan = self.final and self.carries_state
+        return Groups.where_changes(np.zeros_like(self.window)) if one_plan else self.groups("window")
+
+    def previous(self, across_windows: bool) -> Ints:
+        """The element before each, or -1. Across windows, that is the last one committed."""
+        previous, windows = np.arange(len(self)) - 1, self.groups("window")
+        previous[windows.first] = -1
+        if across_windows:
+            last_committed = windows.first + np.add.reduceat(self.committed.astype(np.int64), windows.first) - 1
+            previous[windows.first[1:]] = last_committed[:-1]
+        return previous
+
+    def reaches_back(self, span: int) -> bool:
+        """Whether a rolling sum over `span` seconds takes in earlier windows."""
+        return self.carries_state or (self.carries_budgets and self.horizon is not None and span > self.horizon)
+
+    def select(self, keep: Flags) -> "Axis":
+        window = Groups.where_changes(self.window[keep]).of
+        arrays = {name: getattr(self, name)[keep] for name in ("position", "time", "day", "committed")}
+        return replace(self, window=window, **arrays)
+
+    def as_final(self) -> "Axis":
+        return replace(self.select(self.committed), final=True)

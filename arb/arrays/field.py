@@ -1,0 +1,83 @@
+"""An array over the language's dimensions, and the data that expressions are evaluated on."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arb.arrays.axis import Axis, Floats, Ints
+from arb.dsl.tree import DIMS, finest
+
+AXES = ("time", *DIMS)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which dimensions a value has, and how finely it varies in time."""
+
+    dims: frozenset[str] = frozenset()
+    grain: str | None = None
+
+    def __or__(self, other: "Layout") -> "Layout":
+        return Layout(self.dims | other.dims, finest(self.grain, other.grain))
+
+    def without(self, dims: Iterable[str]) -> "Layout":
+        return Layout(self.dims - set(dims), self.grain)
+
+
+CONSTANT, BY_PERIOD = Layout(), Layout(grain="time")
+
+
+@dataclass(frozen=True)
+class Field:
+    """`values` has every axis of AXES, with a length of 1 for those that the layout lacks."""
+
+    values: NDArray[Any]
+    layout: Layout = CONSTANT
+
+    @classmethod
+    def of(cls, values: ArrayLike, *dims: str, grain: str | None = None) -> "Field":
+        """From an array whose axes are time, if there is a grain, and then `dims` in the order of AXES."""
+        present = [grain is not None, *(dim in dims for dim in DIMS)]
+        absent = tuple(n for n, is_there in enumerate(present) if not is_there)
+        return cls(np.expand_dims(np.asarray(values), absent), Layout(frozenset(dims), grain))
+
+
+@dataclass(frozen=True)
+class Frame:
+    axis: Axis
+    labels: Mapping[str, tuple[str, ...]]
+    values: Mapping[str, Field]  # by the key of an input, series or variable
+    scale: Floats  # for each battery, a power of two near the size of its volumes
+
+    def with_values(self, values: Mapping[str, Field]) -> "Frame":
+        return replace(self, values={**self.values, **values})
+
+    def shape(self, layout: Layout) -> tuple[int, ...]:
+        periods = len(self.axis.groups(layout.grain)) if layout.grain else 1
+        return (periods, *(len(self.labels.get(dim, ("",))) if dim in layout.dims else 1 for dim in DIMS))
+
+    def spread(self, value: Field, layout: Layout) -> NDArray[Any]:
+        """The values, repeated to fill a layout that is at least as fine."""
+        values = value.values
+        if value.layout.grain and layout.grain and value.layout.grain != layout.grain:
+            values = values[self.axis.groups(value.layout.grain).of[self.axis.groups(layout.grain).last]]
+        return np.broadcast_to(values, self.shape(layout))
+
+    def pick(self, value: Field, label: str, dim: str | None = None) -> Field:
+        """One market, battery or service of a value."""
+        dim = dim or next(dim for dim in DIMS if dim in value.layout.dims and label in self.labels.get(dim, ()))
+        return Field(value.values.take([self.labels[dim].index(label)], AXES.index(dim)), value.layout.without([dim]))
+
+    def elements(self, layout: Layout, cells: Ints) -> Ints:
+        """For cells of a layout in flat order, the element of the axis at which each begins."""
+        if not layout.grain:
+            return np.zeros_like(cells)
+        return self.axis.groups(layout.grain).first[cells // int(np.prod(self.shape(layout)[1:]))]
+
+    def index(self, dim: str, layout: Layout, cells: Ints) -> Ints:
+        """For cells of a layout in flat order, each one's index along a dimension."""
+        shape, axis = self.shape(layout), AXES.index(dim)
+        return cells // int(np.prod(shape[axis + 1 :])) % shape[axis]

@@ -1,0 +1,59 @@
+"""Makes each switch exact with a binary and two rows, whose M come from the bounds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from arb.arrays.axis import Floats
+from arb.arrays.places import describe_cell
+from arb.compiler.affine import Affine
+from arb.compiler.bounds import fold, propagate, switch_ranges
+from arb.compiler.program import Builder, Program, Switch
+from arb.errors import SpecError
+
+
+def ranges(program: Program) -> Iterator[tuple[Switch, Floats, Floats]]:
+    """Each switch with how far its argument can go below and above zero."""
+    lower, upper = propagate(fold(program))
+    for switch in program.switches:
+        yield switch, *switch_ranges(switch, lower, upper)
+
+
+def require_bounds(folded: Program) -> None:
+    """Refuse a pos, abs, min or max whose argument has no bound to take M from."""
+    written = [switch for switch in folded.switches if switch.source]
+    if all(np.isfinite(switch_ranges(switch, folded.lower, folded.upper)).all() for switch in written):
+        return
+    for switch, below, above in ranges(folded):
+        endless = np.flatnonzero(~np.isfinite(below + above))
+        if switch.source and len(endless):
+            where = describe_cell(folded.frame, switch.argument.layout, switch.cells[endless[0]])
+            side = "upper" if np.isinf(above[endless[0]]) else "lower"
+            message = f"{switch.name} is unbounded: its argument has no {side} bound {where}, so no M can be derived"
+            fix = "limit what it holds: keep the `power` rule, cap volumes, and give variables a min and a max"
+            raise SpecError(switch.source.fault(message, fix))
+
+
+def with_binaries(program: Program) -> Program:
+    """The literal MILP. Its last column families are the binaries, one for each switch.
+
+    A product whose volume has no bound gets a binary without rows. The solver reports it if that matters.
+    """
+    builder = Builder.extending(program)
+    for switch, below, above in ranges(program):
+        layout, cells = switch.argument.layout, switch.cells
+        where = np.zeros(program.frame.shape(layout), dtype=bool)
+        where.flat[cells] = True
+        columns = builder.add_columns(f"{switch.name} > 0", "helper", layout, where, 0, 1, integer=True)
+        bounded = np.flatnonzero(np.isfinite(below + above))
+        if not len(bounded):
+            continue
+        is_positive = Affine.of_columns(columns.ravel()[cells[bounded]], layout)
+        is_negative = Affine.of_data(np.ones(len(bounded)), layout) - is_positive
+        positive = Affine.of_columns(switch.positive[bounded], layout)
+        negative = positive - switch.argument.take(bounded, layout)
+        if switch.negative is not None:
+            negative = Affine.of_columns(switch.negative[bounded], layout)
+        builder.add_rows(f"{switch.name} on", positive - is_positive * above[bounded], "<=", cells[bounded])
+        builder.add_rows(f"{switch.name} off", negative - is_negative * below[bounded], "<=", cells[bounded])
+    return builder.program(program.cost)

@@ -1,0 +1,114 @@
+"""Derives the bounds that a program's rows imply."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from arb.arrays.axis import Flags, Floats, Ints
+from arb.compiler.affine import Affine, row_of_entries, widened
+from arb.compiler.program import Program, Rows, Switch
+
+TOLERANCE = 1e-7  # the solver's own, relative to a column's scale
+
+
+def fold(program: Program) -> Program:
+    """The same program, with each row of one column as a bound and without the rows that always hold."""
+    lower, upper, kept = program.lower.copy(), program.upper.copy(), []
+    for rows in program.rows:
+        matrix, counts = rows.matrix, np.diff(rows.matrix.indptr)
+        single = np.flatnonzero(counts == 1)
+        column, factor = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+        # A later window's rule must not bind an earlier window's plan.
+        own = program.window[column] == program.frame.axis.window[rows.element[single]]
+        single, column, factor = single[own], column[own], factor[own]
+        bound = rows.rhs[single] / factor
+        from_above = (factor > 0) == (rows.sign == "<=")
+        for bounds, tighten, applies in ((upper, np.minimum, from_above), (lower, np.maximum, ~from_above)):
+            applies = applies | (rows.sign == "==")
+            tighten.at(bounds, column[applies], bound[applies])
+        keep = (counts > 0) | _violated(rows, 10 * TOLERANCE * program.frame.scale.min())
+        keep[single] = False
+        if keep.any():
+            kept.append(rows if keep.all() else _some(rows, keep))
+    whole = program.integer
+    lower[whole], upper[whole] = np.ceil(lower[whole] - TOLERANCE), np.floor(upper[whole] + TOLERANCE)
+    touching = (lower > upper) & (lower <= upper + TOLERANCE * program.scale)
+    lower[touching] = upper[touching]
+    return program.with_rows(tuple(kept), lower, upper)
+
+
+def _violated(rows: Rows, tolerance: float) -> Flags:
+    """Whether each row fails when its columns are zero."""
+    return ((rows.rhs < -tolerance) & (rows.sign != ">=")) | ((rows.rhs > tolerance) & (rows.sign != "<="))
+
+
+def _some(rows: Rows, keep: Flags) -> Rows:
+    return replace(
+        rows, cells=rows.cells[keep], element=rows.element[keep], matrix=rows.matrix[keep], rhs=rows.rhs[keep]
+    )
+
+
+def interval(term: Affine, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each cell can be."""
+    matrix, rows = term.matrix, row_of_entries(term.matrix)
+    factor, low, high = matrix.data, lower[matrix.indices], upper[matrix.indices]
+    with np.errstate(invalid="ignore"):
+        ends = np.where(factor > 0, low, high) * factor, np.where(factor > 0, high, low) * factor
+    least, most = (np.bincount(rows, np.where(factor == 0, 0, end), matrix.shape[0]) + term.constant for end in ends)
+    return least, most
+
+
+def switch_ranges(switch: Switch, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """How far below and above zero the argument can go: the two M."""
+    least, most = interval(switch.argument, lower, upper)
+    below = np.maximum(-least, 0) if switch.negative is None else np.clip(-least, 0, upper[switch.negative])
+    return np.maximum(below, 0), np.maximum(np.minimum(most, upper[switch.positive]), 0)
+
+
+def propagate(program: Program) -> tuple[Floats, Floats]:
+    """Lower and upper bounds that hold at every feasible point. A window's do not depend on any later window."""
+    width, window = len(program.cost), program.frame.axis.window
+    sided = [(rows, s) for rows in program.rows for s in {"<=": (1,), ">=": (-1,), "==": (1, -1)}[rows.sign]]
+    lower, upper = program.lower.copy(), program.upper.copy()
+    if not sided:
+        return lower, upper
+    matrix = csr_array(vstack([widened(rows.matrix, width) * sign for rows, sign in sided], format="csr"))
+    matrix.sum_duplicates()
+    rhs = np.concatenate([rows.rhs * sign for rows, sign in sided])
+    row, column, factor = row_of_entries(matrix), matrix.indices, matrix.data
+    own = np.concatenate([window[rows.element] for rows, _ in sided])[row] == program.window[column]
+    rises, falls = np.flatnonzero(own & (factor > 0)), np.flatnonzero(own & (factor < 0))
+    paired, partner = _partners(program, row, column.astype(np.int64), rises)
+    # The count of passes is fixed, so that a day's bounds do not depend on which other days are in the run.
+    for _ in range(3 + len(program.switches)):
+        least = factor * np.where(factor > 0, lower[column], upper[column])
+        endless = ~np.isfinite(least)
+        least[endless] = 0
+        others = np.bincount(row, least, len(rhs))[row] - least
+        others_endless = np.bincount(row, endless, len(rhs))[row] - endless
+        # While one of an exclusive pair is above zero, the other is zero.
+        others[paired] -= least[partner]
+        others_endless[paired] -= endless[partner]
+        bound = np.where(others_endless > 0, np.inf, rhs[row] - others) / factor
+        bound[paired] = np.maximum(bound[paired], 0)
+        np.minimum.at(upper, column[rises], bound[rises])
+        np.maximum.at(lower, column[falls], bound[falls])
+        for switch in program.switches:
+            below, upper[switch.positive] = switch_ranges(switch, lower, upper)
+            if switch.negative is not None:
+                upper[switch.negative] = below
+    return lower, upper
+
+
+def _partners(program: Program, row: Ints, column: Ints, entries: Ints) -> tuple[Ints, Ints]:
+    """The entries whose row also holds the other column of their exclusive pair, and that column's entry."""
+    width = len(program.cost)
+    other = np.full(width, -1)
+    for switch in program.switches:
+        if switch.negative is not None:
+            other[switch.positive], other[switch.negative] = switch.negative, switch.positive
+    entries = entries[other[column[entries]] >= 0]
+    keys, wanted = row * width + column, row[entries] * width + other[column[entries]]
+    found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return entries[keys[found] == wanted], found[keys[found] == wanted]

@@ -1,0 +1,178 @@
+"""Lowers an expression to linear ones. What holds no decision is left to the plain evaluator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+
+import numpy as np
+
+from arb.arrays.axis import Ints
+from arb.arrays.evaluate import Evaluator
+from arb.arrays.field import BY_PERIOD, CONSTANT, Field, Layout
+from arb.compiler import sums
+from arb.compiler.affine import Affine, selector
+from arb.compiler.program import Builder, Switch
+from arb.dsl import tree
+from arb.dsl.inputs import Input
+from arb.dsl.scope import Expression, Rule, Scope, Variable
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The linear form of a `cvar` is exact only where the model wants its `threshold` columns high."""
+
+    threshold: Ints
+    own_rows: str
+    source: Expression
+
+
+@dataclass
+class Lowerer:
+    scope: Scope
+    builder: Builder
+    data: Evaluator
+    decisions: Mapping[str, Affine]  # by key
+    tails: list[Tail] = field(default_factory=list)
+    known: dict[tree.Node, Affine] = field(default_factory=dict)
+    _sources: list[Expression] = field(default_factory=list)
+    _open_switches: int = 0
+
+    def lower(self, source: Expression, node: tree.Node | None = None) -> Affine:
+        """Lower `source`, or the part of it that `node` is."""
+        self._sources.append(source)
+        try:
+            with np.errstate(all="ignore"):
+                return self._affine(node or source.node)
+        finally:
+            self._sources.pop()
+
+    def aligned(self, *parts: Affine, at_least: Layout = CONSTANT) -> list[Affine]:
+        layout = reduce(Layout.__or__, (part.layout for part in parts), at_least)
+        return [part.spread(layout, self.builder.frame) for part in parts]
+
+    def has_decisions(self, node: tree.Node) -> bool:
+        return any(isinstance(part, tree.Name) and self._decided[part.name] for part in tree.walk(node))
+
+    @cached_property
+    def _decided(self) -> dict[str, bool]:
+        decided: dict[str, bool] = {}
+
+        def visit(name: str) -> bool:
+            if name not in decided:
+                entry = self.scope.names[name]
+                inner = tree.walk(entry.body.node) if isinstance(entry, Rule) else ()
+                own = isinstance(entry, Variable) or (isinstance(entry, Input) and entry.decision)
+                decided[name] = own or any(visit(part.name) for part in inner if isinstance(part, tree.Name))
+            return decided[name]
+
+        return {name: visit(name) for name in self.scope.names}
+
+    def _affine(self, node: tree.Node) -> Affine:
+        if node not in self.known:
+            if self.has_decisions(node):
+                self.known[node] = self._translate(node)
+            else:
+                value = self.data(node)
+                return Affine.of_data(self.builder.frame.spread(value, value.layout), value.layout)
+        return self.known[node]
+
+    def _translate(self, node: tree.Node) -> Affine:
+        frame = self.builder.frame
+        match node:
+            case tree.Name(name=name):
+                entry = self.scope.names[name]
+                assert isinstance(entry, Rule | Input | Variable)
+                return self.lower(entry.body) if isinstance(entry, Rule) else self.decisions[entry.key]
+            case tree.Pick(args=(whole,), label=label):
+                term = self._affine(whole)
+                cells = frame.pick(term.cells(frame), label)
+                return term.take(cells.values, cells.layout)
+            case tree.Arithmetic(args=(first, second), operator="+" | "-" as operator):
+                left, right = self.aligned(self._affine(first), self._affine(second))
+                return left + right if operator == "+" else left - right
+            case tree.Arithmetic(args=(first, second), operator=operator):
+                decided, fixed = (first, second) if self.has_decisions(first) else (second, first)
+                factor = self.data(fixed)
+                (term,) = self.aligned(self._affine(decided), at_least=factor.layout)
+                factors = frame.spread(factor, term.layout)
+                return term * (factors if operator == "*" else 1 / factors)
+            case tree.Only(args=(inner, where)):
+                condition = self.data(where)
+                (term,) = self.aligned(self._affine(inner), at_least=condition.layout)
+                return term.only(frame.spread(condition, term.layout))
+            case tree.Sum(args=(inner,), over=over, per=per):
+                term = self._affine(inner)
+                term = sums.gathered(term, term.layout.without(over), frame)
+                return sums.sum_per(term, per, self.builder) if per else term
+            case tree.Total(args=(inner,)):
+                term = self._affine(inner)
+                return sums.gathered(term, Layout(term.layout.dims & {"scenario"}, "window"), frame)
+            case tree.RollingSum(args=(inner,), seconds=span):
+                return sums.rolling_sum(self._affine(inner), span, self.builder, self._open_switches > 0)
+            case tree.Call(function="prev", args=(inner, start)):
+                now, edge = self.aligned(self._affine(inner), self._affine(start), at_least=BY_PERIOD)
+                previous = frame.axis.previous(frame.axis.carries_state)
+                at_edge = frame.spread(Field.of(previous < 0, grain="time"), now.layout)
+                return sums.along_time(now, selector(previous, len(previous))) + edge.only(at_edge)
+            case tree.Call(function="expected", args=(inner,)):
+                return self.expected(self._affine(inner))
+            case tree.Tail(args=(inner,), share=share):
+                return self._tail(self._affine(inner), share)
+            case tree.Call():
+                self._open_switches += 1
+                parts = [self._affine(argument) for argument in node.args]
+                self._open_switches -= 1
+                return self._piecewise(node, parts)
+        raise AssertionError(node)
+
+    def expected(self, term: Affine) -> Affine:
+        frame = self.builder.frame
+        return sums.gathered(term, term.layout.without(["scenario"]), frame) * (1 / frame.shape(term.layout)[-1])
+
+    def _piecewise(self, node: tree.Call, parts: list[Affine]) -> Affine:
+        name = " ".join(self._sources[-1].text[slice(*node.span)].split()) or node.function
+        if node.function in ("pos", "abs"):
+            return self._switch(name, parts[0], both_sides=node.function == "abs")
+        result = parts[0]
+        for part in parts[1:]:
+            left, right = self.aligned(result, part)
+            excess = self._switch(name, left - right)
+            result = right + excess if node.function == "max" else left - excess
+        return result
+
+    def _switch(self, name: str, argument: Affine, both_sides: bool = False) -> Affine:
+        """max(argument, 0), or with `both_sides` its absolute value."""
+        builder, layout = self.builder, argument.layout
+        finite = argument.is_finite()
+        free = argument.has_decisions() & finite
+        plain = np.abs(argument.constant) if both_sides else np.maximum(argument.constant, 0)
+        result = Affine.of_data(np.where(free, 0.0, np.where(finite, plain, np.nan)), layout)
+        cells, where = np.flatnonzero(free), free.reshape(builder.frame.shape(layout))
+        if not len(cells):
+            return result
+        sides = [builder.add_columns(name, "helper", layout, where, 0).ravel() for _ in range(1 + both_sides)]
+        argument = argument if free.all() else argument.take(cells, layout)
+        positive, *negative = (Affine.of_columns(side[cells], layout) for side in sides)
+        if both_sides:
+            builder.add_rows(name, positive - negative[0] - argument, "==", cells)
+        else:
+            builder.add_rows(name, positive - argument, ">=", cells)
+        other = sides[1][cells] if both_sides else None
+        builder.switches.append(Switch(name, argument, cells, sides[0][cells], other, self._sources[-1]))
+        return sum((Affine.of_columns(side, layout) for side in sides), result)
+
+    def _tail(self, outcome: Affine, share: float) -> Affine:
+        """Rockafellar and Uryasev's form: a threshold, less the scaled mean shortfall below it."""
+        builder, layout = self.builder, outcome.layout.without(["scenario"])
+        if "scenario" not in outcome.layout.dims:
+            return outcome
+        if not outcome.is_finite().all():
+            return self.expected(outcome)  # not finite either, which the rule that uses it reports
+        columns = builder.add_columns("cvar_threshold", "helper", layout)
+        threshold = Affine.of_columns(columns, layout)
+        shortfall = Affine.of_columns(
+            builder.add_columns("cvar_shortfall", "helper", outcome.layout, lower=0), outcome.layout
+        )
+        builder.add_rows("cvar", shortfall + outcome - threshold.spread(outcome.layout, builder.frame), ">=")
+        self.tails.append(Tail(columns.ravel(), builder.rows[-1].name, self._sources[-1]))
+        return threshold - self.expected(shortfall) * (1 / share)

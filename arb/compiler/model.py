@@ -1,0 +1,91 @@
+"""Hands a program to linopy, as one model over the whole time axis, and takes its matrix back."""
+
+from dataclasses import dataclass
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy.csr import Grid
+from scipy.sparse import csr_array
+
+from arb.arrays.axis import Flags, Floats, Ints
+from arb.arrays.field import Frame, Layout
+from arb.compiler.program import Program
+from arb.dsl.tree import DIMS
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Maximise `cost` · x, with rows and columns in the order of the program."""
+
+    entries: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    row_element: Ints
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    integer: Flags
+
+
+def coordinates(frame: Frame, layout: Layout) -> dict[str, "pd.Index[pd.Timestamp] | pd.Index[int] | pd.Index[str]"]:
+    """Times are in UTC. An axis that repeats periods, because it looks ahead, is numbered instead."""
+    axis, grain = frame.axis, layout.grain or "window"
+    starts = axis.time[axis.groups(grain).first]
+    in_order = axis.committed.all() and (np.diff(axis.time) > 0).all()
+    time = (
+        pd.DatetimeIndex(starts.astype("datetime64[s]"), name=grain)
+        if in_order
+        else pd.RangeIndex(len(starts), name=grain)
+    )
+    return {grain: time, **{dim: pd.Index(list(frame.labels[dim]), name=dim) for dim in DIMS if dim in layout.dims}}
+
+
+def to_linopy(program: Program) -> linopy.Model:
+    """Coefficients go in as finished arrays, since linopy's own arithmetic would turn a NaN into a zero."""
+    model, frame = linopy.Model(), program.frame
+    labels = np.empty(len(program.cost), dtype=np.int32)
+    for family in filter(lambda family: len(family.cells), program.columns):
+        coords = coordinates(frame, family.layout)
+        shape = tuple(map(len, coords.values()))
+        lower, upper, mask = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool)
+        lower.flat[family.cells], upper.flat[family.cells] = (
+            program.lower[family.numbers],
+            program.upper[family.numbers],
+        )
+        mask.flat[family.cells] = True
+        template = xr.DataArray(lower, coords)
+        variable = model.add_variables(
+            template,
+            template.copy(deep=False, data=upper),
+            name=family.name if family.name not in coords else f"{family.name}_",
+            mask=None if mask.all() else template.copy(deep=False, data=mask),
+            integer=family.integer,
+        )
+        labels[family.numbers] = variable.labels.values.ravel()[family.cells]
+    width = model.shape[1]
+    for rows in program.rows:
+        entries = csr_array(
+            (rows.matrix.data, labels[rows.matrix.indices], rows.matrix.indptr), shape=(len(rows.rhs), width)
+        )
+        grid = Grid.from_coords(coordinates(frame, rows.layout).values())
+        constraint = linopy.CSRConstraint(entries, rows.cells, rows.rhs, rows.sign.replace("==", "="), grid, model)
+        model.add_constraints(constraint, name=rows.name, freeze=True)
+    paid = np.flatnonzero(program.cost) if program.cost.any() else np.arange(1)
+    terms = xr.Dataset({"coeffs": ("_term", program.cost[paid]), "vars": ("_term", labels[paid])})
+    model.add_objective(linopy.LinearExpression(terms, model), sense="max")
+    return model
+
+
+def matrix_of(program: Program) -> Matrix:
+    matrices = to_linopy(program).matrices
+    element = np.concatenate([np.arange(0), *(rows.element for rows in program.rows)])
+    entries = csr_array((0, len(program.cost))) if matrices.A is None else matrices.A
+    if entries.shape != (len(element), len(program.cost)):
+        raise AssertionError(
+            f"linopy has a {entries.shape} matrix for {len(element)} rows and {len(program.cost)} columns"
+        )
+    row_lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
+    row_upper = np.where(matrices.sense == ">", np.inf, matrices.b)
+    return Matrix(entries, row_lower, row_upper, element, matrices.lb, matrices.ub, matrices.c, matrices.vtypes != "C")

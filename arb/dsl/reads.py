@@ -1,0 +1,131 @@
+"""Which prices and series can sway a stage's decisions. It errs only by naming too many."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+from arb.dsl import tree
+from arb.dsl.inputs import IMBALANCE, Input
+from arb.dsl.schema import Settings
+from arb.dsl.scope import Rule, Scope, Series, Variable
+from arb.dsl.strategies import Stage
+
+Feeds = frozenset[str]
+
+
+@dataclass(frozen=True)
+class Reads:
+    """Markets by name and series by key."""
+
+    rules: Feeds
+    objective: Feeds
+
+    @property
+    def all(self) -> Feeds:
+        return self.rules | self.objective
+
+
+@dataclass(frozen=True)
+class _Form:
+    """An expression as decisions × `factor` + `constant`, with the feeds that each of the two reads."""
+
+    free: bool = False
+    factor: Feeds = frozenset()
+    constant: Feeds = frozenset()
+
+    @property
+    def feeds(self) -> Feeds:
+        return self.factor | self.constant
+
+
+def stage_reads(stage: Stage, settings: Settings) -> Reads:
+    scope = stage.scope
+    tracer = _Tracer(scope, settings, {*stage.changed, *stage.table.recourse})
+    rules = [tracer.overall(rule.term) for _, rule in scope.rules]
+    terms = [*scope.penalties.values(), *(() if stage.table.timing else scope.cash.values())]
+    objective = _union(tracer.overall(rule.term).factor for rule in terms)
+    return Reads(_union([*(form.feeds for form in rules if form.free), *tracer.bent]), objective)
+
+
+def feeds_in(scope: Scope, settings: Settings) -> Feeds:
+    """Every feed that evaluating the scope needs."""
+    tracer = _Tracer(scope, settings, ())
+    rules = [
+        *(rule for _, rule in scope.rules),
+        *scope.cash.values(),
+        *scope.penalties.values(),
+        *scope.outputs.values(),
+    ]
+    return _union(tracer.overall(rule.term).feeds for rule in rules)
+
+
+def _union(sets: Iterable[Feeds]) -> Feeds:
+    return frozenset().union(*sets)
+
+
+def _added(forms: list[_Form]) -> _Form:
+    return _Form(any(f.free for f in forms), _union(f.factor for f in forms), _union(f.constant for f in forms))
+
+
+@dataclass
+class _Tracer:
+    """Follows one market and one service at a time, so that one market's price is not tied to another's volume."""
+
+    scope: Scope
+    settings: Settings
+    free: Collection[str]
+    bent: list[Feeds] = field(default_factory=list)  # read inside pos, abs, min, max or cvar, which become rows
+    _known: dict[tuple[tree.Node, str, str], _Form] = field(default_factory=dict)
+
+    @property
+    def _services(self) -> list[str]:
+        return list(self.settings.reserves) or [""]
+
+    def overall(self, node: tree.Node) -> _Form:
+        return _added([self.form(node, m, s) for m in self.settings.markets for s in self._services])
+
+    def form(self, node: tree.Node, market: str, service: str) -> _Form:
+        if (node, market, service) not in self._known:
+            self._known[node, market, service] = self._trace(node, market, service)
+        return self._known[node, market, service]
+
+    def _trace(self, node: tree.Node, market: str, service: str) -> _Form:
+        match node:
+            case tree.Name(name=name):
+                return self._named(name, market, service)
+            case tree.Total(args=(term,)):
+                return self.overall(term)
+            case tree.Sum(args=(term,), over=over):
+                markets = self.settings.markets if "market" in over else [market]
+                services = self._services if "service" in over else [service]
+                return _added([self.form(term, m, s) for m in markets for s in services])
+            case tree.Pick(args=(source,), label=label):
+                picked = (
+                    label if label in self.settings.markets else market,
+                    label if label in self._services else service,
+                )
+                also_a_battery = [self.form(source, market, service)] if label in self.settings.batteries else []
+                return _added([self.form(source, *picked), *also_a_battery])
+        parts = [self.form(argument, market, service) for argument in node.args]
+        whole = _added(parts)
+        match node:
+            case tree.Arithmetic(operator="*" | "/") | tree.Only() if whole.free:
+                return _Form(True, whole.factor | _union(p.feeds for p in parts if not p.free), whole.constant)
+            case tree.Tail() | tree.Call(function="pos" | "abs" | "min" | "max") if whole.free:
+                self.bent.append(whole.feeds)
+                return _Form(True, whole.feeds, whole.constant)
+        return whole
+
+    def _named(self, name: str, market: str, service: str) -> _Form:
+        match self.scope.names[name]:
+            case Rule(body=body):
+                return self.form(body.node, market, service)
+            case Variable():
+                return _Form(free=True)
+            case Series(key=key):
+                return _Form(constant=frozenset({key}))
+            case Input(key=key, decision=True):
+                return _Form(free=(service if key == "reserve" else market) in self.free)
+            case Input(key="price" | "reserve_price" | "imbalance_price" as key):
+                feed = {"price": market, "reserve_price": service, "imbalance_price": IMBALANCE}[key]
+                return _Form(constant=frozenset({feed}))
+        return _Form()
