@@ -1,0 +1,28 @@
+"""What every forecasting method provides."""
+
+from abc import ABC, abstractmethod
+
+from arb.arrays.axis import Floats
+from arb.forecasts.history import History
+
+
+class Method(ABC):
+    @abstractmethod
+    def predict(self, history: History) -> Floats:
+        """A price for each of `history.periods`."""
+
+    @abstractmethod
+    def is_ready(self, history: History) -> bool:
+        """Whether there is enough history to predict. It must be quick: nothing is trained."""
+
+    def hindsight(self, history: History) -> str | None:
+        """Why the prediction may use what was published after `history.now`, if it may."""
+        return None
+
+    def restarted(self) -> "Method":
+        """The method for a new pass through time, in which it must not remember a later history."""
+        return self
+
+    def importance(self) -> dict[str, float]:
+        """Each feature's share in the predictions so far."""
+        return {}

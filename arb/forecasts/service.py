@@ -1,0 +1,83 @@
+"""Makes a spec's forecasts. Each question is answered once, however many strategies ask it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from arb.arrays.axis import Floats, Ints
+from arb.dsl import schema_forecast as schema
+from arb.dsl.spec import Spec
+from arb.errors import DataError
+from arb.forecasts import simple
+from arb.forecasts.history import Ask, History
+from arb.forecasts.method import Method
+from arb.forecasts.plug_in import Forecaster, plug_in
+from arb.prices.data import Data, forecast_key
+
+
+@dataclass
+class Forecasts:
+    spec: Spec
+    data: Data
+    plug_ins: Mapping[str, Forecaster] = field(default_factory=dict)
+    threads: int = 1
+    made: dict[tuple[str, Ask], Floats] = field(default_factory=dict)
+    _methods: dict[str, Method] = field(default_factory=dict)
+
+    def method(self, name: str) -> Method:
+        if name not in self._methods:
+            self._methods[name] = self._build(name)
+        return self._methods[name]
+
+    def _build(self, name: str) -> Method:
+        forecast, feeds = self.spec.forecasts[name], self.data.feeds
+        match table := forecast.table:
+            case schema.Mean():
+                return simple.Mean(table.market, table.days)
+            case schema.Actual():
+                return simple.Actual(feeds[table.market])
+            case schema.File():
+                dated = table.published is not None or self.data.origins[forecast_key(name)].has_issue_times
+                return simple.FromFile(feeds[forecast_key(name)], dated)
+            case schema.PlugIn():
+                return plug_in(forecast, self.plug_ins)
+
+    def history(self, name: str, ask: Ask) -> History:
+        """Markets and reserves go by their names, and so do the series at the top of the spec."""
+        series = {str(s.place.key[1]): key for key, s in self.spec.series.items() if s.place.key[0] == "series"}
+        keys = series | {market: market for market in self.spec.settings.traded}
+        feeds = {name: self.data.feeds[key] for name, key in keys.items()}
+        return History(self.data.timeline, feeds, ask, self._ignores_publication(name))
+
+    def _ignores_publication(self, name: str) -> bool:
+        table = self.spec.forecasts[name].table
+        return isinstance(table, schema.Learned) and table.ignore_publication
+
+    def is_ready(self, name: str, ask: Ask) -> bool:
+        return ask.first_day >= self.data.timeline.first_day and self.method(name).is_ready(self.history(name, ask))
+
+    def hindsight(self, name: str, asks: Sequence[Ask]) -> str | None:
+        if self._ignores_publication(name):
+            return "ignores when earlier days' prices were published"
+        method = self.method(name)
+        return next(filter(None, (method.hindsight(self.history(name, ask)) for ask in asks)), None)
+
+    def predict(
+        self, name: str, asks: Sequence[Ask], progress: Callable[[float], None] = lambda share: None
+    ) -> list[Floats]:
+        """One array for each question. A method sees time move forward only."""
+        new = sorted({ask for ask in asks if (name, ask) not in self.made})
+        method = self.method(name).restarted() if new else self.method(name)
+        for ask in new:
+            self.made[name, ask] = method.predict(self.history(name, ask))
+            progress(1 / len(new))
+        return [self.made[name, ask] for ask in asks]
+
+    def require_finite(self, name: str, ask: Ask, values: Floats, times: Ints) -> None:
+        if len(faulty := np.flatnonzero(~(np.abs(values) < 1e12))):
+            calendar = self.data.timeline.calendar
+            now, period = calendar.text(ask.now), calendar.text(times[faulty[0]])
+            message = f"as of {now} it has no price for {period} ({calendar.zone})"
+            fix = "a forecast must cover every period of the plan, and be issued before its stage decides"
+            raise DataError(self.spec.forecasts[name].place.fault(message, fix))
