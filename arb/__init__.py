@@ -1,0 +1,48 @@
+"""A declarative language and compiler for battery trading. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from arb.errors import ArbError, AuditError, DataError, SolveError, SpecError
+from arb.version import __version__
+
+if TYPE_CHECKING:
+    from arb.api.checking import check
+    from arb.api.running import load, run
+    from arb.forecasts.history import History
+    from arb.forecasts.plug_in import Forecaster
+    from arb.report.results import Results
+
+# Loaded on first use, so that importing arb is quick and touches no other library.
+_HOMES = {
+    "check": "arb.api.checking",
+    "load": "arb.api.running",
+    "run": "arb.api.running",
+    "History": "arb.forecasts.history",
+    "Forecaster": "arb.forecasts.plug_in",
+    "Results": "arb.report.results",
+}
+__all__ = [
+    "ArbError",
+    "AuditError",
+    "DataError",
+    "Forecaster",
+    "History",
+    "Results",
+    "SolveError",
+    "SpecError",
+    "__version__",
+    "check",
+    "load",
+    "run",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'arb' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,6 +7,7 @@ import typer
 
 from arb.cli.fetch import fetch
 from arb.cli.prices import prices
+from arb.cli.run import check, run
 from arb.errors import ArbError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -17,8 +18,10 @@ def arb() -> None:
     """Backtest battery trading strategies that are written as TOML specs."""
 
 
-app.command()(fetch)
+app.command()(run)
+app.command()(check)
 app.command()(prices)
+app.command()(fetch)
 
 
 def main() -> None:

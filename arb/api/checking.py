@@ -1,0 +1,22 @@
+"""Finds every error that needs no solve."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from arb.api.inputs import PathName, SpecSource, open_document, prepare
+from arb.backtest.check import compile_all
+from arb.forecasts.plug_in import Forecaster
+
+
+def check(
+    spec: SpecSource,
+    *,
+    set: Mapping[str, Any] | None = None,
+    data_dir: PathName | None = None,
+    prices: Mapping[str, object] | None = None,
+    forecasters: Mapping[str, Forecaster] | None = None,
+) -> dict[str, list[str]]:
+    """Raise what `run` would raise before solving. Returns each strategy's reasons for hindsight; none is causal."""
+    setup = prepare(open_document(spec, set, data_dir), prices, forecasters)
+    compile_all(setup)
+    return dict(setup.hindsight)

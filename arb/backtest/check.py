@@ -1,0 +1,30 @@
+"""Compiles every stage without solving it, to find the faults that only show on data."""
+
+import numpy as np
+
+from arb.arrays.field import Field
+from arb.backtest.frames import no_contracts
+from arb.backtest.planning import Planner
+from arb.backtest.setup import Setup
+from arb.compiler.big_m import require_bounds
+from arb.compiler.bounds import fold
+from arb.compiler.contracts import Freedom
+from arb.compiler.lowering import lower
+from arb.errors import Fault, SpecError
+
+
+def compile_all(setup: Setup) -> None:
+    """Actual prices stand in for forecasts, and no stage inherits anything."""
+    spec, faults = setup.world.spec, list[Fault]()
+    nothing = np.zeros((len(setup.frame.axis), len(setup.frame.scale)))
+    frame = setup.frame.with_values({"usual_volume": Field.of(nothing, "battery", grain="time")})
+    for strategy in spec.strategies.values():
+        for stage in strategy.stages:
+            planner, table = Planner(setup.world, stage, frame, no_contracts(frame)), stage.table
+            freedom = Freedom(planner.held, planner.products, tuple(table.trade), recourse=tuple(table.recourse))
+            try:
+                require_bounds(fold(lower(stage, planner.frame_on({}), freedom).program))
+            except SpecError as error:
+                faults += error.faults
+    if faults:
+        raise SpecError(*faults)

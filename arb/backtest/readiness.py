@@ -1,0 +1,59 @@
+"""Checks that there is enough history for every forecast, timing and set of scenarios."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from arb.arrays.axis import Axis
+from arb.backtest.decisions import Decisions
+from arb.backtest.frames import lay_axis
+from arb.backtest.outlook import error_days
+from arb.backtest.timing import feeds_of, known_days
+from arb.backtest.world import World
+from arb.dsl.strategies import Stage
+from arb.dsl.times import date_of
+from arb.errors import DataError
+from arb.forecasts.history import Ask
+
+
+def require_history(world: World, axis: Axis) -> None:
+    spec, timeline = world.spec, world.data.timeline
+    stages = [(name, stage) for name in spec.listed for stage in spec.strategies[name].stages]
+
+    def lacking(at: Axis) -> Iterator[str]:
+        at = at.select(at.window == 0)
+        for name, stage in stages:
+            for need, is_met in _needs(world, stage):
+                if not is_met(Decisions.of(stage, at, world.data).asks()[0]):
+                    yield f"{need} in '{name}'"
+
+    if not (needs := list(lacking(axis))):
+        return
+    first = int(axis.day[0])
+    later = range(first + 1, timeline.last_day + 1)
+    ready = next((day for day in later if not any(lacking(lay_axis(spec.settings, timeline, np.array([day]))))), None)
+    fix = (
+        f"the first possible start is {date_of(ready)}; earlier prices serve as history"
+        if ready
+        else "add more days of data"
+    )
+    message = f"too little history on {date_of(first)} for {', '.join(dict.fromkeys(needs))}"
+    raise DataError(spec.document.at("backtest", "start").fault(message, fix))
+
+
+def _needs(world: World, stage: Stage) -> Iterator[tuple[str, Callable[[Ask], bool]]]:
+    table, timeline = stage.table, world.data.timeline
+    for name in (*table.prices.values(), *table.limit.values()):
+        yield f"the forecast '{name}'", partial(world.forecasts.is_ready, name)
+    if timing := table.timing:
+        yield "the timing", lambda ask: len(known_days(world, feeds_of(world, timing), ask, timing.days)) == timing.days
+    if scenarios := table.scenarios:
+
+        def has_errors(ask: Ask) -> bool:
+            backs = error_days(world, table.prices, ask, scenarios)
+            return backs is not None and all(
+                world.forecasts.is_ready(name, ask.earlier(backs[-1], timeline)) for name in table.prices.values()
+            )
+
+        yield "the scenarios", has_errors

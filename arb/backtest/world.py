@@ -1,0 +1,26 @@
+"""Everything that a run draws on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from arb.dsl.spec import Spec
+from arb.forecasts.service import Forecasts
+from arb.prices.data import Data
+
+Progress = Callable[[float], None]  # is told the share of its work that was just done
+
+
+def unwatched(share: float) -> None:
+    """A progress report that nobody reads."""
+
+
+def part_of(progress: Progress, share: float) -> Progress:
+    return lambda done: progress(done * share)
+
+
+@dataclass(frozen=True)
+class World:
+    spec: Spec
+    data: Data
+    forecasts: Forecasts
+    threads: int = 1

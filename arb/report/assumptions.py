@@ -1,0 +1,106 @@
+"""What a run rests on, and what its user should know, in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from arb.backtest.setup import Setup
+from arb.dsl import inputs
+from arb.dsl.schema_setting import Battery, Market, Reserve, Source
+from arb.dsl.times import date_of, span_text
+from arb.prices.coverage import describe_gap
+
+
+def assumptions(setup: Setup) -> Iterator[str]:
+    spec, data, days = setup.world.spec, setup.world.data, setup.coverage.days
+    settings, backtest = spec.settings, spec.settings.backtest
+    if backtest.horizon == "all":
+        linking = "All days are planned at once."
+    elif backtest.lookahead:
+        linking = f"Windows of {backtest.horizon} look {backtest.lookahead} ahead and carry their state on."
+    else:
+        linking = f"Each window of {backtest.horizon} stands alone."
+    yield (
+        f"{len(days):,} delivery days from {date_of(days[0])} to {date_of(days[-1])}, each from {backtest.day_start} "
+        f"{backtest.timezone}, in steps of {span_text(data.timeline.step)}. {linking}"
+    )
+    if len(skipped := setup.coverage.skipped):
+        yield f"Skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}."
+    for name, battery in settings.batteries.items():
+        yield f"Battery {name}: {', '.join(_battery(battery))}."
+    for name, (table, _) in spec.priced.items():
+        kind = {Market: f"Market {name}", Reserve: f"Reserve {name}"}.get(type(table), "Imbalance")
+        files = [path.replace("\\", "/").rpartition("/")[2] for path, _ in data.origins[name].files]
+        starts = np.unique(data.feeds[name].product[setup.frame.axis.position])
+        lengths, counts = np.unique(np.diff(starts), return_counts=True)
+        parts = [
+            f"{'synthetic ' * table.synthetic}prices from {files[0]}"
+            + (f" and {len(files) - 1} more" if files[1:] else "")
+        ]
+        parts += [f"products of {span_text(int(lengths[counts.argmax()]))}"] if len(lengths) else []
+        parts += ["interpolated, so not all tradeable"] if table.upsample == "linear" else []
+        parts += [f"fee {table.fee:g}/MWh" if table.fee else "no fee"] if isinstance(table, Market) else []
+        parts += [f"gate {table.gate}"] if isinstance(table, Market | Reserve) else []
+        yield f"{kind}: {', '.join(parts)}, published {table.published or 'after delivery'}."
+    if site := settings.site:
+        limits = {key.partition("_")[0]: value(site) for key, (_, value) in inputs.SITE_KEYS.items()}
+        parts = [f"{way} up to {limit:g} MW" for way, limit in limits.items() if not np.isnan(limit)]
+        parts += [] if site.generation is None else ["the profit includes what its generation earns"]
+        yield f"Site: {', '.join(parts) or 'no limit'}."
+    yield "The battery is a price taker: any volume trades at the one price of its product."
+
+
+def _battery(battery: Battery) -> Iterator[str]:
+    value = {key: read(battery) for key, (_, read) in inputs.BATTERY_KEYS.items()}
+    yield f"{battery.power_mw:g} MW, {value['capacity_mwh']:g} MWh"
+    yield from (
+        f"{key[:-3]} {value[key]:g} MW" for key in ("charge_mw", "discharge_mw") if value[key] != battery.power_mw
+    )
+    yield "lossless" if value["round_trip_efficiency"] == 1 else f"round trip {value['round_trip_efficiency']:.1%}"
+    limits = {"day": battery.cycles_per_day, "year": battery.cycles_per_year}
+    yield " and ".join(f"{n:g} cycles a {span}" for span, n in limits.items() if n is not None) or "no cycle limit"
+    cost = f"degradation {battery.degradation_cost:g}/MWh on {battery.degradation_on} volume"
+    yield (
+        cost
+        if battery.degradation_cost
+        else "no flat degradation cost"
+        if battery.depth_cost
+        else "no degradation cost"
+    )
+    if battery.depth_cost:
+        yield f"{battery.depth_cost[0]:g} to {battery.depth_cost[-1]:g}/MWh by depth"
+    if battery.self_discharge_per_day:
+        yield f"self-discharge {battery.self_discharge_per_day:.2%} a day"
+    if battery.availability != 1:
+        yield f"availability from {'a file' if isinstance(battery.availability, Source) else battery.availability}"
+    if (battery.soc_min, battery.soc_max) != (0, 1):
+        yield f"level {battery.soc_min:.0%} to {battery.soc_max:.0%}"
+    yield f"starts at {value['soc_start']:.0%}, ends " + (
+        "free" if battery.soc_end == "free" else f"at {value['soc_end']:.0%}"
+    )
+
+
+def warnings(setup: Setup) -> Iterator[str]:
+    spec, data = setup.world.spec, setup.world.data
+    backtest = spec.settings.backtest
+    for key, origin in data.origins.items():
+        if gaps := [gap for name, gap in setup.coverage.gaps if name == key and gap.filled]:
+            longest = describe_gap(data, max(gaps, key=lambda gap: gap.end - gap.start))
+            count = f"{len(gaps)} gaps were filled linearly, the longest" if gaps[1:] else "a gap was filled linearly:"
+            yield f"in {origin.label}, {count} {longest}"
+        if (
+            origin.currency
+            and backtest.currency
+            and key in spec.priced
+            and origin.currency != backtest.currency.upper()
+        ):
+            yield f"{origin.label} is in {origin.currency}, not {backtest.currency}; nothing is converted"
+    if len(skipped := setup.coverage.skipped):
+        yield f"skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}"
+    restarts = setup.frame.axis.window[-1] > 0 and not setup.frame.axis.carries_state
+    for name, battery in spec.settings.batteries.items():
+        if restarts and battery.soc_end not in (None, inputs.soc_start(battery)):
+            yield (
+                f"battery '{name}' starts each window at soc_start whatever the last one left, "
+                'and that energy is not paid for; set [backtest] lookahead = "0h" to carry its level on'
+            )

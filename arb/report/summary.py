@@ -1,0 +1,157 @@
+"""A backtest's figures, with what is needed to repeat it."""
+
+import platform
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from arb.arrays.axis import Floats
+from arb.backtest.planning import actual_values
+from arb.backtest.run import Backtest, Outcome
+from arb.backtest.setup import Setup
+from arb.backtest.wear import rainflow_count
+from arb.dsl.inputs import capacity_mwh, soc_start
+from arb.dsl.times import date_of, span_text
+from arb.forecasts.accuracy import accuracy
+from arb.report.assumptions import assumptions, warnings
+from arb.report.tables import accounts, by_account
+from arb.version import __version__
+
+FORMAT = 1
+DAYS_PER_YEAR = 365
+Json = dict[str, Any]
+
+
+def summarise(backtest: Backtest) -> Json:
+    setup = backtest.setup
+    spec, forecasts = setup.world.spec, setup.world.forecasts
+    used = dict.fromkeys(name for o in backtest.outcomes.values() for plan in o.plans for _, name in plan.forecasts)
+    return {
+        "format": FORMAT,
+        **describe_setup(setup),
+        "strategies": {name: _strategy(backtest, outcome) for name, outcome in backtest.outcomes.items()},
+        "forecasts": {
+            name: {
+                "settings": spec.forecasts[name].table.model_dump(mode="json"),
+                "importance": forecasts.method(name).importance(),
+            }
+            for name in used
+        },
+        "versions": _versions(),
+        "spec": spec.settings.model_dump(mode="json"),
+    }
+
+
+def describe_setup(setup: Setup) -> Json:
+    spec, data, coverage = setup.world.spec, setup.world.data, setup.coverage
+    calendar = data.timeline.calendar
+    stated = next((origin.currency for name in spec.priced if (origin := data.origins[name]).currency), None)
+    return {
+        "currency": spec.settings.backtest.currency or stated,
+        "synthetic": any(table.synthetic for table, _ in spec.priced.values()),
+        "timezone": calendar.zone,
+        "step": span_text(data.timeline.step),
+        "start": str(date_of(coverage.days[0])),
+        "end": str(date_of(coverage.days[-1])),
+        "days": len(coverage.days),
+        "skipped_days": [str(date_of(day)) for day in coverage.skipped],
+        "assumptions": list(assumptions(setup)),
+        "warnings": list(warnings(setup)),
+        "gaps": [
+            {"feed": key, "filled": gap.filled}
+            | dict(zip(("start", "end"), calendar.iso(np.array([gap.start, gap.end])).tolist(), strict=True))
+            for key, gap in coverage.gaps
+        ],
+        "inputs": {
+            key: {
+                "files": dict(origin.files),
+                "column": origin.column,
+                "timezone": origin.timezone,
+                "notes": list(origin.notes),
+            }
+            for key, origin in data.origins.items()
+        },
+    }
+
+
+def _amount(value: float | np.floating) -> float:
+    return round(float(value), 6) + 0.0
+
+
+def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
+    strategy, settlement, axis = outcome.strategy, outcome.settlement, backtest.frame.axis
+    batteries = backtest.setup.world.spec.settings.batteries.values()
+    days = axis.groups("day").first
+    daily = np.add.reduceat(settlement.profit.sum(axis=1), days)
+    running = np.append(0, daily.cumsum())
+    benchmark = backtest.outcomes[strategy.benchmark].settlement.profit if strategy.benchmark else None
+    year, reasons = axis.calendar("year") + 1970, backtest.setup.hindsight[strategy.name]
+
+    def earned(periods: Any) -> Json:
+        profit, best = settlement.profit[periods].sum(), 0 if benchmark is None else benchmark[periods].sum()
+        return {"profit": _amount(profit), "capture_rate": _amount(profit / best) if best > 0 else None}
+
+    cycles = None
+    if "cycles" in outcome.outputs:
+        weights = [capacity_mwh(battery) for battery in batteries]
+        cycles = _amount(np.average(outcome.outputs["cycles"].amounts[:, :-1].sum(axis=0), weights=weights))
+    return {
+        "description": strategy.description,
+        **earned(slice(None)),
+        "benchmark": strategy.benchmark,
+        "profit_per_mw_year": _amount(daily.mean() * DAYS_PER_YEAR / sum(battery.power_mw for battery in batteries)),
+        "cash": {name: _amount(booked.total()) for name, booked in settlement.cash.items()},
+        "markets": {name: _amount(amounts.sum()) for name, amounts in settlement.by_market.items()},
+        "cycles": cycles,
+        "hindsight": bool(reasons),
+        "hindsight_reasons": reasons,
+        "worst_day": {"date": str(date_of(axis.day[days[daily.argmin()]])), "profit": _amount(daily.min())},
+        "max_drawdown": _amount((np.maximum.accumulate(running) - running).max()),
+        "years": {str(each): earned(year == each) for each in range(year[0], year[-1] + 1) if (year == each).any()},
+        "batteries": dict(_batteries(backtest, outcome)),
+        "forecasts": list(_forecasts(backtest, outcome)),
+        "stages": [
+            {"name": plan.stage.name, "blocks": plan.blocks, "branched": plan.branched} for plan in outcome.plans
+        ],
+    }
+
+
+def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json]]:
+    names, batteries = accounts(backtest, outcome), backtest.setup.world.spec.settings.batteries
+
+    def total(amounts: Floats, account: int) -> float:
+        return _amount(by_account(amounts.sum(axis=0, keepdims=True), len(names))[0, account])
+
+    for account, name in enumerate(names):
+        figures: Json = {"profit": total(outcome.settlement.profit, account)}
+        figures["cash"] = {term: total(booked.amounts, account) for term, booked in outcome.settlement.cash.items()}
+        battery = batteries[name] if account < len(batteries) else None
+        if battery and "cycles" in outcome.outputs:
+            figures["cycles"] = total(outcome.outputs["cycles"].amounts, account)
+        if battery and battery.depth_cost and "soc" in outcome.outputs:
+            levels = np.append(soc_start(battery), outcome.outputs["soc"].amounts[:, account] / capacity_mwh(battery))
+            counts, cost = rainflow_count(levels, battery.depth_cost)
+            figures["rainflow"] = {"cycles_by_segment": counts.tolist(), "cost": _amount(cost * capacity_mwh(battery))}
+        yield name, figures
+
+
+def _forecasts(backtest: Backtest, outcome: Outcome) -> Iterator[Json]:
+    """Each forecast as its stage saw it, against the price of the market that it forecasts."""
+    spec, committed = backtest.setup.world.spec, backtest.setup.frame.axis.committed
+    for number, plan in enumerate(outcome.plans, 1):
+        for (_, name), values in plan.forecasts.items():
+            market = spec.forecasts[name].table.market
+            figures = accuracy(values[committed], actual_values(backtest.frame, market), backtest.frame.axis.day)
+            yield {"name": name, "stage": number, "market": market} | {k: v and _amount(v) for k, v in figures.items()}
+
+
+def _versions() -> dict[str, str]:
+    import highspy
+
+    loaded: dict[str, str] = {
+        name: sys.modules[name].__version__ for name in ("linopy", "numpy", "pandas", "xgboost") if name in sys.modules
+    }
+    highs = f"{highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}.{highspy.HIGHS_VERSION_PATCH}"
+    return {"arb": __version__, "python": platform.python_version(), "highs": highs, **loaded}

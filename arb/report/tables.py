@@ -1,0 +1,161 @@
+"""A backtest as three tables: by day, by period, and by order."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from arb.arrays.axis import Floats, Ints
+from arb.arrays.field import Field
+from arb.backtest.planning import actual_values
+from arb.backtest.run import Backtest, Outcome
+
+SITE = "(site)"  # in the `battery` column: what belongs to no one battery
+ORDER_COLUMNS = ["time", "strategy", "battery", "market", "side", "volume", "limit", "cleared", "stage", "decided"]
+Columns = dict[str, NDArray[Any]]
+
+
+def accounts(backtest: Backtest, outcome: Outcome) -> list[str]:
+    """The batteries, and the site if it has amounts of its own. Without generation, a lone battery takes those."""
+    batteries, site = list(backtest.frame.labels["battery"]), backtest.setup.world.spec.settings.site
+    booked = [*outcome.settlement.cash.values(), *outcome.outputs.values()]
+    apart = len(batteries) > 1 or (site is not None and site.generation is not None)
+    return [*batteries, SITE] if apart and any(amounts.of_site for amounts in booked) else batteries
+
+
+def by_account(amounts: Floats, count: int) -> Floats:
+    """From amounts by period for each battery and the site, to those for `count` accounts."""
+    if amounts.shape[1] <= count:
+        return np.pad(amounts, ((0, 0), (0, count - amounts.shape[1])))
+    return amounts[:, :-1] + (amounts[:, -1:] if count == 1 else 0)
+
+
+def daily_table(backtest: Backtest) -> pd.DataFrame:
+    axis, parts = backtest.frame.axis, []
+    days = axis.groups("day").first
+    for name, outcome in backtest.outcomes.items():
+        names, settlement = accounts(backtest, outcome), outcome.settlement
+        amounts = {"profit": settlement.profit} | {f"cash_{n}": booked.amounts for n, booked in settlement.cash.items()}
+        outputs = {n: booked.amounts for n, booked in outcome.outputs.items() if not booked.by_period}
+        sums = {n: np.add.reduceat(by_account(a, len(names)), days) for n, a in _with_outputs(amounts, outputs).items()}
+        parts.append(_rows("date", axis.day[days].astype("datetime64[D]").astype("datetime64[s]"), name, names, sums))
+    return _stacked(parts)
+
+
+def schedule_table(backtest: Backtest) -> pd.DataFrame:
+    parts = []
+    for name, outcome in backtest.outcomes.items():
+        names = accounts(backtest, outcome)
+        outputs = {n: booked.amounts for n, booked in outcome.outputs.items() if booked.by_period}
+        volumes = dict(_volumes(backtest, outcome))
+        rest = {"profit": outcome.settlement.profit, **dict(_clawbacks(backtest, outcome))}
+        columns = _with_outputs(volumes, outputs, {"profit", "date"}) | rest
+        prices = {n: np.repeat(values[:, None], len(names), axis=1) for n, values in _prices(backtest, outcome)}
+        dates = np.repeat(
+            backtest.frame.axis.day.astype("datetime64[D]").astype("datetime64[s]")[:, None], len(names), axis=1
+        )
+        by_row = {n: by_account(values, len(names)) for n, values in columns.items()} | prices | {"date": dates}
+        parts.append(_rows("time", backtest.frame.axis.time, name, names, by_row))
+    return _localised(_stacked(parts), backtest, "time")
+
+
+def orders_table(backtest: Backtest) -> pd.DataFrame:
+    """One row for each period of an order. A reserve's volume is MW × hours."""
+    frame, parts = backtest.setup.frame, list[Columns]()
+    batteries, hours = np.array(frame.labels["battery"], dtype=object), frame.axis.step / 3600
+    for name, outcome in backtest.outcomes.items():
+        for number, plan in enumerate(outcome.plans, 1):
+            for order in plan.orders:
+                element, battery = np.nonzero(order.volume * frame.axis.committed[:, None])
+                volume = order.volume[element, battery] * (hours if order.market in frame.labels["service"] else 1)
+                cleared = volume * order.clears(actual_values(frame, order.market))[element]
+                labels = [np.full(len(element), text, dtype=object) for text in (name, order.market, order.side)]
+                values = (
+                    frame.axis.time[element],
+                    labels[0],
+                    batteries[battery],
+                    *labels[1:],
+                    volume,
+                    order.limit[element],
+                    cleared,
+                )
+                parts.append(
+                    dict(
+                        zip(
+                            ORDER_COLUMNS, (*values, np.full(len(element), number), order.decided[element]), strict=True
+                        )
+                    )
+                )
+    table = _stacked(parts)
+    rank = table["strategy"].map({name: n for n, name in enumerate(backtest.outcomes)}).to_numpy()
+    table = table.iloc[np.lexsort((table["time"], table["stage"], rank))].reset_index(drop=True)
+    return _localised(table, backtest, "time", "decided")
+
+
+def _with_outputs(
+    own: Mapping[str, Floats], outputs: Mapping[str, Floats], taken: set[str] | None = None
+) -> dict[str, Floats]:
+    reserved = {"time", "date", "strategy", "battery", *own, *(taken or ())}
+    clashes = {n for n in outputs if n in reserved or n.startswith(("cash_", "price_", "forecast_", "clawed_"))}
+    return {**own, **{f"output_{n}" if n in clashes else n: values for n, values in outputs.items()}}
+
+
+def _volumes(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
+    frame = backtest.frame
+    for dim, keys in (("market", ("buy", "sell")), ("service", ("reserve",))):
+        for label in frame.labels[dim]:
+            for key in keys:
+                yield f"{key}_{label}", frame.pick(outcome.contracts[key], label, dim).values[:, :, 0, 0, 0, 0]
+
+
+def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
+    frame = backtest.setup.frame
+    for market in dict.fromkeys(market for plan in outcome.plans for market in plan.stage.table.clawback):
+        for side in ("buy", "sell"):
+            total = Field(
+                np.sum([plan.clawed_back[side] for plan in outcome.plans], axis=0), outcome.contracts[side].layout
+            )
+            yield (
+                f"clawed_{side}_{market}",
+                frame.pick(total, market, "market").values[frame.axis.committed, :, 0, 0, 0, 0],
+            )
+
+
+def _prices(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
+    """Actual prices, and the last forecast of each that a stage used."""
+    for name in backtest.setup.world.spec.priced:
+        yield f"price_{name}", actual_values(backtest.frame, name)
+    forecasts = backtest.setup.world.spec.forecasts
+    for plan in outcome.plans:
+        for (_, name), values in plan.forecasts.items():
+            yield f"forecast_{forecasts[name].table.market}", values[backtest.setup.frame.axis.committed]
+
+
+def _rows(key: str, times: Ints | NDArray[np.datetime64], strategy: str, names: list[str], columns: Columns) -> Columns:
+    count = len(times) * len(names)
+    labels = {
+        "strategy": np.full(count, strategy, dtype=object),
+        "battery": np.tile(np.array(names, dtype=object), len(times)),
+    }
+    return {key: np.repeat(times, len(names)), **labels, **{name: values.ravel() for name, values in columns.items()}}
+
+
+def _stacked(parts: list[Columns]) -> pd.DataFrame:
+    """A column that a strategy lacks is empty for it, or zero if it is an amount."""
+    columns: Columns = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        absent = 0.0 if name.startswith(("cash_", "clawed_")) else np.nan
+        values = np.concatenate(
+            [part[name] if name in part else np.full(len(part["strategy"]), absent) for part in parts]
+        )
+        columns[name] = values.round(9) + 0.0 if values.dtype == float else values
+    return pd.DataFrame(columns).astype({name: "str" for name, values in columns.items() if values.dtype == object})
+
+
+def _localised(table: pd.DataFrame, backtest: Backtest, *names: str) -> pd.DataFrame:
+    zone = backtest.setup.world.data.timeline.calendar.zone
+    return table.assign(
+        **{n: table[n].astype("datetime64[s]").dt.tz_localize("UTC").dt.tz_convert(zone) for n in names}
+    )

@@ -1,0 +1,112 @@
+"""A summary for the terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from arb.report.text import bullets, number, paragraphs, percent, table
+
+SYNTHETIC = "These prices are synthetic: the figures show how arb works, not what a battery earns."
+
+
+def summary_text(summary: Mapping[str, Any]) -> str:
+    strategies = summary["strategies"]
+    return paragraphs(
+        SYNTHETIC if summary["synthetic"] else "",
+        _strategies(summary),
+        _batteries(strategies),
+        _rainflow(strategies),
+        _forecasts(strategies),
+        _importance(summary["forecasts"]),
+        hindsight_text({name: figures["hindsight_reasons"] for name, figures in strategies.items()}),
+        bullets("Assumptions", summary["assumptions"]),
+    )
+
+
+def hindsight_text(reasons: Mapping[str, Sequence[str]]) -> str:
+    items = [
+        f"{name}: {found[0]}" + (f"; and {len(found) - 1} more" if found[1:] else "")
+        for name, found in reasons.items()
+        if found
+    ]
+    return bullets("Hindsight: these profits use what was not known in time", items)
+
+
+def label(hindsight: bool) -> str:
+    return "hindsight" if hindsight else "causal"
+
+
+def _strategies(summary: Mapping[str, Any]) -> str:
+    strategies, currency = summary["strategies"], summary["currency"]
+    header = [
+        "strategy",
+        f"profit ({currency})" if currency else "profit",
+        "per MW and year",
+        "cycles",
+        "capture",
+        "of",
+        "knowledge",
+    ]
+    rows = [
+        [
+            name,
+            number(s["profit"]),
+            number(s["profit_per_mw_year"], 0),
+            number(s["cycles"], 1),
+            percent(s["capture_rate"]),
+            s["benchmark"] or "",
+            label(s["hindsight"]),
+        ]
+        for name, s in strategies.items()
+    ]
+    shown = [n for n in range(len(header)) if any(row[n] for row in rows)]
+    return table(
+        [header[n] for n in shown], [[row[n] for n in shown] for row in rows], "".join("lrrrrll"[n] for n in shown)
+    )
+
+
+def _batteries(strategies: Mapping[str, Any]) -> str:
+    rows = [
+        [name, battery, number(figures["profit"]), number(figures.get("cycles"), 1), label(s["hindsight"])]
+        for name, s in strategies.items()
+        for battery, figures in s["batteries"].items()
+        if len(s["batteries"]) > 1
+    ]
+    return table(["strategy", "battery", "profit", "cycles", "knowledge"], rows, "llrrl") if rows else ""
+
+
+def _rainflow(strategies: Mapping[str, Any]) -> str:
+    rows = [
+        [
+            name,
+            battery,
+            number(-b["cash"].get("depth_degradation", 0)),
+            number(count["cost"]),
+            " ".join(f"{n:g}" for n in count["cycles_by_segment"]),
+        ]
+        for name, s in strategies.items()
+        for battery, b in s["batteries"].items()
+        if (count := b.get("rainflow"))
+    ]
+    return (
+        table(["strategy", "battery", "depth cost", "by rainflow", "cycles, shallow to deep"], rows, "llrrl")
+        if rows
+        else ""
+    )
+
+
+def _forecasts(strategies: Mapping[str, Any]) -> str:
+    users: dict[tuple[str, ...], list[str]] = {}
+    for name, s in strategies.items():
+        for f in s["forecasts"]:
+            row = (f["name"], number(f["mae"]), number(f["rmse"]), number(f["rank_correlation"]))
+            users.setdefault(row, []).append(f"{name} ({f['stage']})")
+    rows = [[*row, ", ".join(names)] for row, names in users.items()]
+    return table(["forecast", "MAE", "RMSE", "rank correlation", "used by (stage)"], rows, "lrrrl") if rows else ""
+
+
+def _importance(forecasts: Mapping[str, Any]) -> str:
+    items = []
+    for name, forecast in forecasts.items():
+        if leading := sorted(forecast["importance"].items(), key=lambda item: -item[1])[:3]:
+            items.append(f"{name}: " + ", ".join(f"{feature} {share:.0%}" for feature, share in leading))
+    return bullets("Most important features", items)

@@ -1,0 +1,36 @@
+"""Tables and numbers as plain text."""
+
+from collections.abc import Sequence
+
+from rich.cells import cell_len
+
+from arb.errors import printable
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> str:
+    """`align` has an l or an r for each column. Nothing is wrapped or cut, so a number is always whole."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+
+    def padded(cell: str, width: int, side: str) -> str:
+        space = " " * (width - cell_len(cell))
+        return cell + space if side == "l" else space + cell
+
+    return "\n".join("  ".join(map(padded, row, widths, align)).rstrip() for row in cells)
+
+
+def number(value: float | None, decimals: int = 2) -> str:
+    return "" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
+def bullets(title: str, items: Sequence[str]) -> str:
+    return "\n".join([title, *(f"  - {printable(item)}" for item in items)]) if items else ""
+
+
+def paragraphs(*parts: str) -> str:
+    return "\n\n".join(part for part in parts if part)
