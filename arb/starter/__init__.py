@@ -1,0 +1,1 @@
+"""What a new project starts from: a commented spec and synthetic prices."""
