@@ -15,6 +15,11 @@ class Method(ABC):
     def is_ready(self, history: History) -> bool:
         """Whether there is enough history to predict. It must be quick: nothing is trained."""
 
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The markets and series that it reads, by their names in a `History`."""
+        return ()
+
     def hindsight(self, history: History) -> str | None:
         """Why the prediction may use what was published after `history.now`, if it may."""
         return None

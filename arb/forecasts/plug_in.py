@@ -23,7 +23,11 @@ ENTRY_POINTS = "arb.forecasters"
 
 
 class Forecaster(Protocol):
-    """A forecaster of your own. It may also have `history_days`: how many days of its market's prices it needs."""
+    """A forecaster of your own.
+
+    It may also have `history_days`, how many days of its market's prices it needs, and `inputs`, the names of the
+    markets and series that it reads.
+    """
 
     def forecast(self, history: History, market: str, times: "pd.DatetimeIndex") -> ArrayLike:
         """The market's price for the period that starts at each of `times`."""
@@ -34,6 +38,10 @@ class PluggedIn(Method):
     forecast: Forecast
     make: Callable[[], Forecaster]
     forecaster: Forecaster
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(getattr(self.forecaster, "inputs", [self.forecast.table.market]))
 
     def predict(self, history: History) -> Floats:
         times, place = history.times(history.timeline.time[history.periods]), self.forecast.place

@@ -15,6 +15,10 @@ class Mean(Method):
     market: str
     days: int
 
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (self.market,)
+
     def predict(self, history: History) -> Floats:
         return np.asarray(history.recent(self.market, self.days).mean(axis=1))
 
