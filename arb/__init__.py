@@ -7,6 +7,7 @@ from arb.errors import ArbError, AuditError, DataError, SolveError, SpecError
 from arb.version import __version__
 
 if TYPE_CHECKING:
+    from arb.api.bidding import bid
     from arb.api.checking import check
     from arb.api.running import load, run
     from arb.forecasts.history import History
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing arb is quick and touches no other library.
 _HOMES = {
+    "bid": "arb.api.bidding",
     "check": "arb.api.checking",
     "load": "arb.api.running",
     "run": "arb.api.running",
@@ -32,6 +34,7 @@ __all__ = [
     "SolveError",
     "SpecError",
     "__version__",
+    "bid",
     "check",
     "load",
     "run",

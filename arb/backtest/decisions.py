@@ -11,6 +11,8 @@ from arb.forecasts.history import Ask
 from arb.prices.data import Data
 from arb.prices.feed import NEVER
 
+ALL_RUNS = range(2**62)
+
 
 @dataclass(frozen=True)
 class Decisions:
@@ -42,14 +44,15 @@ class Decisions:
         """When each element's volume is decided."""
         return self.first[self.axis.window] + self.run_before(self.gates[market]) * (self.every or 0)
 
-    def runs(self) -> list[tuple[int, Flags]]:
-        """Each run that commits something, with the windows in which it does."""
+    def runs(self, among: range) -> list[tuple[int, Flags]]:
+        """Each of these runs that commits something, with the windows in which it does."""
         axis, windows = self.axis, len(self.first)
         if not self.every:
             return [(0, np.ones(windows, dtype=bool))]
         keys = [(self.run_before(gate) * windows + axis.window)[axis.committed] for gate in self.gates.values()]
         run, window = np.divmod(np.unique(np.concatenate(keys)), windows)
-        return [(int(number), np.bincount(window[run == number], minlength=windows) > 0) for number in np.unique(run)]
+        numbers = [number for number in np.unique(run).tolist() if number in among]
+        return [(number, np.bincount(window[run == number], minlength=windows) > 0) for number in numbers]
 
     def asks(self, run: int = 0) -> list[Ask]:
         """What each window needs to know in a run."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
 from arb.arrays.field import Field, Frame
-from arb.backtest.decisions import Decisions
+from arb.backtest.decisions import ALL_RUNS, Decisions
 from arb.backtest.frames import feed_fields
 from arb.backtest.orders import Curve, product_mean
 from arb.backtest.outlook import forecast_on_axis, scenario_errors
@@ -30,6 +30,7 @@ class Planner:
     frame: Frame
     held: Mapping[str, Field]
     progress: Progress = unwatched
+    runs: range = ALL_RUNS  # of a stage that repeats; what earlier ones would have committed is closed
 
     @cached_property
     def decisions(self) -> Decisions:
@@ -54,7 +55,7 @@ class Planner:
 
     @cached_property
     def forecasts_by_run(self) -> dict[int, dict[str, Floats]]:
-        runs, prices = self.decisions.runs(), self.stage.table.prices
+        runs, prices = self.decisions.runs(self.runs), self.stage.table.prices
         return {
             run: {m: self.forecast(m, name, run, windows, 1 / len(runs) / len(prices)) for m, name in prices.items()}
             for run, windows in runs
@@ -103,9 +104,9 @@ class Planner:
     @cached_property
     def lowered(self) -> Lowered:
         table, bands = self.stage.table, {market: curve.bands for market, curve in self.curves.items()}
-        freedom = Freedom(
-            self.held, self.products, tuple(table.trade), tuple(table.clawback), tuple(table.recourse), bands
-        )
+        closed = {m: self.decisions.run_before(gate) < self.runs.start for m, gate in self.decisions.gates.items()}
+        trade, clawback, recourse = tuple(table.trade), tuple(table.clawback), tuple(table.recourse)
+        freedom = Freedom(self.held, self.products, trade, clawback, recourse, bands, closed)
         return lower(self.stage, self.frame_on(self.outlook), freedom)
 
     def rounds(self) -> list[Round]:
@@ -113,7 +114,7 @@ class Planner:
         decisions, lowered = self.decisions, self.lowered
         if not decisions.every:
             return []
-        program, axis, runs = lowered.program, self.frame.axis, decisions.runs()
+        program, axis, runs = lowered.program, self.frame.axis, decisions.runs(self.runs)
         deadline = np.maximum(np.max(list(decisions.gates.values()), axis=0), axis.time)
         due = np.full(len(program.cost), np.iinfo(np.int64).max)
         for family in program.columns:
@@ -121,7 +122,8 @@ class Planner:
                 due[family.numbers] = decisions.run_before(deadline[family.element], family.element)
         for market, gate in decisions.gates.items():
             for columns in lowered.contracts.new_in(market, program.frame):
-                due[columns] = decisions.run_before(gate)[:, None]
+                element, battery = np.nonzero(columns >= 0)
+                due[columns[element, battery]] = decisions.run_before(gate)[element]
         due[~axis.committed[program.element]] = np.iinfo(np.int64).max
         rounds, is_open = [], np.ones(len(due), dtype=bool)
         for run, windows in runs:

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from arb.cli.bid import bid
 from arb.cli.fetch import fetch
 from arb.cli.prices import prices
 from arb.cli.run import check, run
@@ -20,6 +21,7 @@ def arb() -> None:
 
 app.command()(run)
 app.command()(check)
+app.command()(bid)
 app.command()(prices)
 app.command()(fetch)
 

@@ -33,6 +33,7 @@ class Freedom:
     clawback: tuple[str, ...] = ()
     recourse: tuple[str, ...] = ()
     bands: Mapping[str, Bands] = field(default_factory=dict)
+    closed: Mapping[str, Flags] = field(default_factory=dict)  # by market and service: elements past their gate
 
 
 @dataclass(frozen=True)
@@ -97,13 +98,15 @@ class _Products:
         self._dim, self._names = dim, names or frame.labels[dim]
         first = np.stack([freedom.product[name] for name in self._names], axis=1)
         self._first = Field.of(first, dim, grain="time").values
-        self.starts: Flags = self._first == Field.of(np.arange(len(frame.axis)), grain="time").values
+        self._is_first = self._first == Field.of(np.arange(len(frame.axis)), grain="time").values
+        closed = np.stack([freedom.closed.get(name, np.zeros(len(first), dtype=bool)) for name in self._names], axis=1)
+        self.starts: Flags = self._is_first & ~Field.of(closed, dim, grain="time").values
 
     def among(self, names: set[str]) -> Flags:
         return Field.of([name in names for name in self._names], self._dim).values
 
     def repeated(self, columns: Ints) -> Ints:
-        return columns if self.starts.all() else np.take_along_axis(columns, self._first, axis=0)
+        return columns if self._is_first.all() else np.take_along_axis(columns, self._first, axis=0)
 
 
 def _exclusive_pair(

@@ -57,15 +57,15 @@ def _zone(name: str) -> None:
         raise ValueError(f"unknown time zone '{name}'; {fix}") from None
 
 
-def _date(value: object) -> object:
+def parse_date(value: object) -> dt.date:
     if isinstance(value, str):
         try:
             value = dt.date.fromisoformat(value.strip())
         except ValueError:
             raise ValueError(f"'{value}' is not a date; write year-month-day, like 2024-01-31") from None
-    if isinstance(value, dt.datetime):
-        raise ValueError("takes a date without a time of day; write it like 2024-01-31")
-    if isinstance(value, dt.date) and not 1971 <= value.year <= 2200:
+    if isinstance(value, dt.datetime) or not isinstance(value, dt.date):
+        raise ValueError("must be a date, without a time of day; write it like 2024-01-31")
+    if not 1971 <= value.year <= 2200:
         raise ValueError(f"the year {value.year} is out of range; use one from 1971 to 2200")
     return value
 
@@ -98,7 +98,7 @@ Time = Annotated[str, checked_by(moment)]
 Publication = Annotated[str, checked_by(lambda text: text == "always" or moment(text))]
 DayStart = Annotated[str, checked_by(_day_start)]
 Zone = Annotated[str, checked_by(_zone)]
-Date = Annotated[dt.date, BeforeValidator(_date)]
+Date = Annotated[dt.date, BeforeValidator(parse_date)]
 Identifier = Annotated[str, checked_by(_identifier)]
 Label = Annotated[str, checked_by(_label)]
 Names = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=str | list[str])]

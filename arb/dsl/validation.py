@@ -34,7 +34,6 @@ _EXPECTED = {
     "int_type": ("a whole number", "write it without quotes or a decimal point"),
     "string_type": ("text", 'put it in "quotes"'),
     "bool_type": ("true or false", "write it in lower case, without quotes"),
-    "date_type": ("a date", "write it like 2024-01-31"),
     "list_type": ("a list", "put it in [brackets]; stages stand under [[double.brackets]]"),
     "dict_type": ("a table", "write it as { key = value } or under a [header]"),
     "model_type": ("a table", "write it as { key = value } or under a [header.with_a_name]"),

@@ -1,0 +1,47 @@
+"""Orders to submit, as a table of products."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from arb.arrays.axis import Groups
+from arb.arrays.field import Frame
+from arb.backtest.orders import Orders
+from arb.dsl.times import HOUR
+from arb.report.text import number, table
+
+COLUMNS = ["start", "end", "battery", "market", "side", "mw", "limit"]
+
+
+def bid_table(orders: Sequence[Orders], frame: Frame, zone: str) -> pd.DataFrame:
+    axis, rows = frame.axis, []
+    for order in orders:
+        products = Groups.where_changes(order.product)
+        power = order.volume[products.first] * (1 if order.market in frame.labels["service"] else HOUR / axis.step)
+        for product, battery in zip(*np.nonzero(power.round(9)), strict=True):
+            first, last = products.first[product], products.last[product]
+            names = frame.labels["battery"][battery], order.market, order.side
+            rows.append(
+                (axis.time[first], axis.time[last] + axis.step, *names, power[product, battery], order.limit[first])
+            )
+    bids = pd.DataFrame(rows, columns=COLUMNS).astype({"start": "int64", "end": "int64", "mw": float, "limit": float})
+    times = {n: pd.to_datetime(bids[n], unit="s", utc=True).dt.tz_convert(zone) for n in ("start", "end")}
+    return bids.assign(**times, mw=bids["mw"].round(9)).sort_values("start", kind="stable", ignore_index=True)
+
+
+def bid_text(bids: pd.DataFrame) -> str:
+    if bids.empty:
+        return "No orders."
+    columns = [
+        [
+            f"{start:%Y-%m-%d %H:%M}-{end:%H:%M} {start:%Z}"
+            for start, end in zip(bids["start"], bids["end"], strict=True)
+        ],
+        *(list(bids[name]) for name in ("battery", "market", "side")),
+        [number(power, 3) for power in bids["mw"]],
+        ["any" if np.isnan(limit) else number(limit) for limit in bids["limit"]],
+    ]
+    return table(
+        ["product", "battery", "market", "side", "MW", "limit price"], list(zip(*columns, strict=True)), "llllrr"
+    )
