@@ -123,6 +123,12 @@ def _check_options(stage: Stage, settings: Settings) -> Iterator[Fault]:
 
 def check_forecast(forecast: Forecast, settings: Settings) -> Iterator[Fault]:
     yield from _known("market", [forecast.table.market], settings.traded, forecast.place.at("market"))
+    table, place = forecast.table, forecast.place
+    if isinstance(table, schema_forecast.XGBoost):
+        series = [name for name, entry in settings.series.items() if entry]
+        yield from _known("input", table.inputs or [], [*settings.traded, *series], place.at("inputs"))
+        for key in sorted(table.model_fields_set & {"train_days", "refit_days"}) if table.train_years else ():
+            yield place.at(key).fault("train_years fits once, on those years", "remove one of the two")
 
 
 def _known(kind: str, names: list[str], known: Collection[str], place: Place) -> Iterator[Fault]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Discriminator, Tag
+from pydantic import ConfigDict, Discriminator, Field, Tag
 
 from arb.dsl import fields as f
 from arb.dsl.schema_setting import Source
@@ -25,6 +25,36 @@ class Mean(Learned):
     method: Literal["mean"]
     days: f.Days = 7
     """How many of them."""
+
+
+class XGBoost(Learned):
+    """Gradient-boosted trees, refitted as time goes by on what was known."""
+
+    method: Literal["xgboost"]
+    inputs: f.Names | None = None
+    """The other markets, reserves and series that it reads. By default all other markets."""
+    features: Literal["study"] = "study"
+    """Which features it learns from."""
+    days: Annotated[int, Field(ge=1, le=366)] = 10
+    """How many of the latest known prices at each time of day the features are made of."""
+    train_days: Annotated[int, Field(ge=14, le=3660)] = 365
+    """It learns from at most this many days before each refit."""
+    refit_days: f.Days = 56
+    """The days between refits, counted from 1970. While the history is shorter than this, it refits more often."""
+    train_years: list[Annotated[int, Field(ge=1971, le=2200)]] = []
+    """Fit once, on these calendar years. That is hindsight until the last of them is over."""
+    trees: Annotated[int, Field(ge=1, le=10_000)] = 100
+    """The number of boosting rounds."""
+    max_depth: Annotated[int, Field(ge=1, le=16)] = 3
+    """The depth of each tree."""
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.1
+    """The weight of each tree."""
+    subsample: Annotated[float, Field(ge=0.01, le=1)] = 1
+    """The share of the training periods that is drawn for each tree."""
+    early_stopping: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    """Hold out the latest fifth of the training periods, and stop after this many rounds without a gain on it."""
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    """Of the random draws."""
 
 
 class Actual(Forecast):
@@ -51,7 +81,7 @@ class PlugIn(Learned):
     """The plug-in's name."""
 
 
-METHODS = ("mean", "actual", "file")
+METHODS = ("mean", "xgboost", "actual", "file")
 
 
 def _method(value: object) -> str:
@@ -61,6 +91,7 @@ def _method(value: object) -> str:
 
 AnyForecast = Annotated[
     Annotated[Mean, Tag("<mean>")]
+    | Annotated[XGBoost, Tag("<xgboost>")]
     | Annotated[Actual, Tag("<actual>")]
     | Annotated[File, Tag("<file>")]
     | Annotated[PlugIn, Tag("<plug-in>")],

@@ -27,9 +27,13 @@ class Ask:
 
     def earlier(self, days: int, timeline: Timeline) -> "Ask":
         """The same question, at the same time on the clock, some days before."""
+        (now,) = self.times_before(np.array([days]), timeline)
+        return Ask(now, self.first_day - days, self.last_day - days)
+
+    def times_before(self, days: Ints, timeline: Timeline) -> list[int]:
+        """The instants at which the clock showed the time of `now`, each of so many days before."""
         calendar = timeline.calendar
-        now = calendar.instant(calendar.local(self.now) - days * DAY)[0]
-        return Ask(int(now), self.first_day - days, self.last_day - days)
+        return list(np.where(days, calendar.instant(calendar.local(self.now) - days * DAY), self.now).tolist())
 
     def periods(self, timeline: Timeline) -> slice:
         return slice(timeline.start_of(self.first_day), timeline.start_of(self.last_day + 1))

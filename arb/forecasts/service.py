@@ -10,6 +10,7 @@ from arb.dsl import schema_forecast as schema
 from arb.dsl.spec import Spec
 from arb.errors import DataError
 from arb.forecasts import simple
+from arb.forecasts.boosted import Boosted
 from arb.forecasts.history import Ask, History
 from arb.forecasts.method import Method
 from arb.forecasts.plug_in import Forecaster, plug_in
@@ -35,6 +36,9 @@ class Forecasts:
         match table := forecast.table:
             case schema.Mean():
                 return simple.Mean(table.market, table.days)
+            case schema.XGBoost():
+                inputs = self.spec.settings.markets if table.inputs is None else table.inputs
+                return Boosted(table, tuple(name for name in inputs if name != table.market))
             case schema.Actual():
                 return simple.Actual(feeds[table.market])
             case schema.File():
