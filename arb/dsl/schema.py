@@ -8,6 +8,7 @@ from arb.dsl.fields import Label
 from arb.dsl.schema_forecast import AnyForecast
 from arb.dsl.schema_setting import Backtest, Battery, Imbalance, Market, Reserve, Site, Solver, Traded
 from arb.dsl.schema_strategy import Described, Mathematics, Strategy
+from arb.dsl.schema_study import Investment, Sweep
 
 FORMAT = 1
 
@@ -41,6 +42,9 @@ class Settings(Definitions):
     imbalance: Imbalance | None = None
     site: Site | None = None
     solver: Solver = Field(default_factory=Solver)
+    investment: Investment | None = None
+    sweep: Sweep = Field(default={}, exclude=True)
+    """For `arb sweep`: a list of values for each dotted key to vary. It has no part in a run."""
 
     @property
     def traded(self) -> dict[str, Traded]:

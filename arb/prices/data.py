@@ -1,6 +1,6 @@
 """Reads everything that a spec names, and aligns it to one timeline."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,12 +59,17 @@ def forecast_key(name: str) -> str:
     return f"forecasts.{name}"
 
 
-def load_data(spec: Spec, supplied: Mapping[str, object] | None = None, until_day: int | None = None) -> Data:
+def load_data(
+    spec: Spec,
+    supplied: Mapping[str, object] | None = None,
+    until_day: int | None = None,
+    read_files: Callable[[Request], Readings] | None = None,
+) -> Data:
     """`supplied` holds pandas objects that stand in for files. The timeline reaches at least to `until_day`."""
     backtest = spec.settings.backtest
     calendar = Calendar(backtest.timezone, moment(backtest.day_start).offset)
     wanted = dict(_wanted(spec, calendar))
-    readings = _read_all(spec, wanted, supplied or {})
+    readings = _read_all(spec, wanted, supplied or {}, read_files or reader.read)
     starts = np.concatenate(
         [readings[name].start[[0, -1]] + [0, readings[name].length[-1] - 1] for name in spec.priced]
     )
@@ -124,7 +129,9 @@ def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:
             )
 
 
-def _read_all(spec: Spec, wanted: Mapping[str, _Wanted], supplied: Mapping[str, object]) -> dict[str, Readings]:
+def _read_all(
+    spec: Spec, wanted: Mapping[str, _Wanted], supplied: Mapping[str, object], read_files: Callable[[Request], Readings]
+) -> dict[str, Readings]:
     readings, faults = {}, list[Fault]()
     for key, entry in wanted.items():
         source = entry.source or Source.model_construct(path=[])
@@ -135,7 +142,7 @@ def _read_all(spec: Spec, wanted: Mapping[str, _Wanted], supplied: Mapping[str, 
             read = (
                 reader.from_pandas(supplied[entry.name], request, entry.name)
                 if entry.name in supplied
-                else reader.read(request)
+                else read_files(request)
             )
         except ArbError as error:
             faults += [f if f.file else replace(f, file=entry.place.file, line=entry.place.line) for f in error.faults]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from arb.backtest.investment import investment_assumptions
 from arb.backtest.setup import Setup
 from arb.dsl import inputs
 from arb.dsl.schema_setting import Battery, Market, Reserve, Source
@@ -48,6 +49,7 @@ def assumptions(setup: Setup) -> Iterator[str]:
         parts += [] if site.generation is None else ["the profit includes what its generation earns"]
         yield f"Site: {', '.join(parts) or 'no limit'}."
     yield "The battery is a price taker: any volume trades at the one price of its product."
+    yield from investment_assumptions(settings, len(days))
 
 
 def _battery(battery: Battery) -> Iterator[str]:

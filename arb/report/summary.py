@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from arb.arrays.axis import Floats
+from arb.backtest.investment import appraise
 from arb.backtest.planning import actual_values
 from arb.backtest.run import Backtest, Outcome
 from arb.backtest.setup import Setup
 from arb.backtest.wear import rainflow_count
 from arb.dsl.inputs import capacity_mwh, soc_start
+from arb.dsl.schema import Settings
 from arb.dsl.times import date_of, span_text
 from arb.forecasts.accuracy import accuracy
 from arb.report.assumptions import assumptions, warnings
@@ -76,6 +78,11 @@ def describe_setup(setup: Setup) -> Json:
     }
 
 
+def investment_of(settings: Settings, profit: float, days: int) -> Json:
+    """What `[investment]` adds to a strategy's figures."""
+    return {"investment": appraise(settings, profit / days * DAYS_PER_YEAR)} if settings.investment else {}
+
+
 def _amount(value: float | np.floating) -> float:
     return round(float(value), 6) + 0.0
 
@@ -102,6 +109,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         **earned(slice(None)),
         "benchmark": strategy.benchmark,
         "profit_per_mw_year": _amount(daily.mean() * DAYS_PER_YEAR / sum(battery.power_mw for battery in batteries)),
+        **investment_of(backtest.setup.world.spec.settings, _amount(settlement.profit.sum()), len(days)),
         "cash": {name: _amount(booked.total()) for name, booked in settlement.cash.items()},
         "markets": {name: _amount(amounts.sum()) for name, amounts in settlement.by_market.items()},
         "cycles": cycles,

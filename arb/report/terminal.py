@@ -6,6 +6,7 @@ from typing import Any
 from arb.report.text import bullets, number, paragraphs, percent, table
 
 SYNTHETIC = "These prices are synthetic: the figures show how arb works, not what a battery earns."
+INVESTMENT_HEADER = ("NPV", "IRR", "payback (years)")
 
 
 def summary_text(summary: Mapping[str, Any]) -> str:
@@ -13,6 +14,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     return paragraphs(
         SYNTHETIC if summary["synthetic"] else "",
         _strategies(summary),
+        _investment(strategies),
         _batteries(strategies),
         _rainflow(strategies),
         _forecasts(strategies),
@@ -62,6 +64,19 @@ def _strategies(summary: Mapping[str, Any]) -> str:
     return table(
         [header[n] for n in shown], [[row[n] for n in shown] for row in rows], "".join("lrrrrll"[n] for n in shown)
     )
+
+
+def investment_cells(npv: float, irr: float | None, payback_years: float | None) -> list[str]:
+    return [number(npv, 0), percent(irr) or "none", number(payback_years, 1) or "none"]
+
+
+def _investment(strategies: Mapping[str, Any]) -> str:
+    rows = [
+        [name, *investment_cells(**s["investment"]), label(s["hindsight"])]
+        for name, s in strategies.items()
+        if "investment" in s
+    ]
+    return table(["strategy", *INVESTMENT_HEADER, "knowledge"], rows, "lrrrl") if rows else ""
 
 
 def _batteries(strategies: Mapping[str, Any]) -> str:
