@@ -44,7 +44,7 @@ def run_backtest(setup: Setup, watcher: Watcher = lambda strategy, share: None) 
         weight = len(strategy.stages) / work
         watcher(strategy.name, 0)
         plans = run_stages(world, strategy, setup.frame, lambda share: watcher(strategy.name, share * weight))
-        return _conclude(strategy, plans, setup.frame.axis, final)
+        return conclude(strategy, plans, setup.frame.axis, final)
 
     return Backtest(setup, final, {name: run(spec.strategies[name]) for name in spec.listed})
 
@@ -58,7 +58,7 @@ def committed(value: Field, axis: Axis, final: Axis) -> Field:
     return Field(value.values[groups], value.layout)
 
 
-def _conclude(strategy: Strategy, plans: list[Plan], axis: Axis, frame: Frame) -> Outcome:
+def conclude(strategy: Strategy, plans: list[Plan], axis: Axis, frame: Frame) -> Outcome:
     contracts = {key: committed(held, axis, frame.axis) for key, held in plans[-1].held.items()}
     variables = {key: expected(committed(v, axis, frame.axis)) for plan in plans for key, v in plan.variables.items()}
     for name, variable in strategy.scope.variables.items():
