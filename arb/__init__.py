@@ -9,20 +9,26 @@ from arb.version import __version__
 if TYPE_CHECKING:
     from arb.api.bidding import bid
     from arb.api.checking import check
+    from arb.api.compiling import compile
     from arb.api.running import load, run
+    from arb.api.sweeping import sweep
     from arb.forecasts.history import History
     from arb.forecasts.plug_in import Forecaster
     from arb.report.results import Results
+    from arb.sweeps.results import Sweep
 
 # Loaded on first use, so that importing arb is quick and touches no other library.
 _HOMES = {
     "bid": "arb.api.bidding",
     "check": "arb.api.checking",
+    "compile": "arb.api.compiling",
     "load": "arb.api.running",
     "run": "arb.api.running",
+    "sweep": "arb.api.sweeping",
     "History": "arb.forecasts.history",
     "Forecaster": "arb.forecasts.plug_in",
     "Results": "arb.report.results",
+    "Sweep": "arb.sweeps.results",
 }
 __all__ = [
     "ArbError",
@@ -33,11 +39,14 @@ __all__ = [
     "Results",
     "SolveError",
     "SpecError",
+    "Sweep",
     "__version__",
     "bid",
     "check",
+    "compile",
     "load",
     "run",
+    "sweep",
 ]
 
 

@@ -6,9 +6,12 @@ import sys
 import typer
 
 from arb.cli.bid import bid
+from arb.cli.explain import explain
 from arb.cli.fetch import fetch
 from arb.cli.prices import prices
+from arb.cli.report import report
 from arb.cli.run import check, run
+from arb.cli.sweep import sweep
 from arb.errors import ArbError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +24,9 @@ def arb() -> None:
 
 app.command()(run)
 app.command()(check)
+app.command()(sweep)
+app.command()(explain)
+app.command()(report)
 app.command()(bid)
 app.command()(prices)
 app.command()(fetch)

@@ -1,0 +1,102 @@
+"""Hands over one stage as a model, and picks what `arb explain` examines."""
+
+import datetime as dt
+from collections.abc import Mapping
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from arb.api.inputs import PathName, SpecSource, open_document, prepare
+from arb.compiler.program import Program
+from arb.dsl import library
+from arb.dsl.document import Document
+from arb.dsl.strategies import Strategy
+from arb.errors import Fault, SpecError, did_you_mean
+from arb.explain.literal import literal_program
+from arb.explain.subject import Subject
+from arb.forecasts.plug_in import Forecaster
+
+if TYPE_CHECKING:
+    import linopy
+
+
+def compile(
+    spec: SpecSource,
+    strategy: str | None = None,
+    stage: int | None = None,
+    *,
+    day: dt.date | str | None = None,
+    set: Mapping[str, Any] | None = None,
+    data_dir: PathName | None = None,
+    prices: Mapping[str, object] | None = None,
+    forecasters: Mapping[str, Forecaster] | None = None,
+    threads: int | None = None,
+) -> "linopy.Model":
+    """One stage's literal MILP, unsolved. Its optimum is the stage's planned objective.
+
+    Stages count from 1, and the earlier ones are solved first. `strategy` and `stage` may be left out where there is
+    only one. `day` keeps only the window that trades that day. The other options are those of `run`.
+    """
+    from arb.compiler.model import to_linopy
+
+    found = subjects(open_document(spec, set, data_dir), strategy, day, prices, forecasters, threads)
+    return to_linopy(stage_program(only_one(found), stage))
+
+
+def subjects(
+    document: Document,
+    strategy: str | None,
+    day: dt.date | str | None,
+    prices: Mapping[str, object] | None = None,
+    forecasters: Mapping[str, Forecaster] | None = None,
+    threads: int | None = None,
+) -> list[Subject]:
+    """The named strategy, which may be any that the spec could run, or else those that it does run."""
+    date = None if day is None else _date(day)
+    setup = prepare(document if strategy is None else _running(document, strategy), prices, forecasters, threads)
+    settings = setup.world.spec.settings
+    names = [strategy] if strategy is not None else settings.backtest.strategies or list(settings.strategies)
+    return [Subject.of(setup, name, date) for name in dict.fromkeys(names)]
+
+
+def only_one(found: list[Subject]) -> Subject:
+    if found[1:]:
+        names = ", ".join(subject.strategy.name for subject in found)
+        raise SpecError(Fault("the spec runs several strategies", f"name one (--strategy, or strategy=): {names}"))
+    return found[0]
+
+
+def stage_program(subject: Subject, stage: int | None) -> Program:
+    number = stage_number(subject.strategy, stage)
+    return literal_program(subject, next(islice(subject.steps(), number - 1, None)))
+
+
+def stage_number(strategy: Strategy, stage: int | None) -> int:
+    """Without a number, the only stage that trades."""
+    if stage is None and sum(not each.delivery for each in strategy.stages) == 1:
+        return 1
+    if stage is None or stage not in range(1, len(strategy.stages) + 1):
+        choices = ", ".join(f"{n} (delivery)" if s.delivery else str(n) for n, s in enumerate(strategy.stages, 1))
+        problem = "has several stages" if stage is None else f"has no stage {stage!r}"
+        raise SpecError(Fault(f"'{strategy.name}' {problem}", f"choose one (--stage, or stage=): {choices}"))
+    return int(stage)
+
+
+def _date(day: dt.date | str) -> dt.date:
+    if isinstance(day, dt.date):
+        return dt.date(day.year, day.month, day.day)
+    try:
+        return dt.date.fromisoformat(str(day).strip())
+    except ValueError:
+        raise SpecError(Fault(f"'{day}' is not a date", "write year-month-day, like 2024-01-31", key="--day")) from None
+
+
+def _running(document: Document, strategy: str) -> Document:
+    """A spec that runs the strategy stays as it is, so that the days are those of its run."""
+    backtest, defined = (document.data.get(key, {}) for key in ("backtest", "strategies"))
+    if not isinstance(backtest, dict) or not isinstance(defined, dict):
+        return document  # loading it names that fault
+    if strategy not in (known := [*library.strategy_names(), *defined]):
+        raise SpecError(Fault(f"unknown strategy '{strategy}'", did_you_mean(str(strategy), known), document.name))
+    listed = backtest.get("strategies", list(defined))
+    is_listed = strategy in listed if isinstance(listed, list) else strategy == listed
+    return document if is_listed else document.overriding({"backtest.strategies": [strategy]})

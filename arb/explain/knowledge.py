@@ -1,0 +1,98 @@
+"""When a stage decides, what it knew then, and what it plans on, in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from arb.backtest.hindsight import hindsight_reasons
+from arb.backtest.planning import Planner
+from arb.dsl.reads import stage_reads
+from arb.dsl.strategies import Stage
+from arb.dsl.times import date_of
+from arb.explain.subject import Subject
+
+
+def role(stage: Stage) -> str:
+    table = stage.table
+    if stage.delivery:
+        return "trades nothing, and works out how the contracts are met"
+    parts = {"trades": table.trade, "claws back": table.clawback}
+    return " and ".join(f"{verb} {', '.join(markets)}" for verb, markets in parts.items() if markets)
+
+
+def knowledge(subject: Subject, planner: Planner) -> list[str]:
+    """Times are those of the subject's window."""
+    stage = planner.stage
+    timing = [] if stage.delivery else [_when(subject, planner), *_published(subject, planner)]
+    return [*timing, *_plans_on(planner), *_verdict(subject, stage)]
+
+
+def _when(subject: Subject, planner: Planner) -> str:
+    table, axis, calendar = planner.stage.table, planner.frame.axis, planner.world.data.timeline.calendar
+    rule = f"at {table.at}" if table.at else "at the window's earliest gate"
+    day = date_of(axis.day[axis.groups("window").first[subject.window]] if subject.day is None else subject.day)
+    when = f"Decides {rule}: for {day}, at {calendar.text(planner.decisions.first[subject.window])} ({calendar.zone})."
+    repeats = f" Decides again every {table.every}, and commits the products whose gates close before the next run."
+    return when + repeats * bool(table.every)
+
+
+def _published(subject: Subject, planner: Planner) -> Iterator[str]:
+    spec, data, axis = planner.world.spec, planner.world.data, planner.frame.axis
+    timeline, now = data.timeline, int(planner.decisions.first[subject.window])
+    needed = axis.position[axis.window == subject.window]
+    for key in dict.fromkeys([*spec.settings.traded, *sorted(stage_reads(planner.stage, spec.settings).all)]):
+        known, label = ~np.isnan(data.feeds[key].as_of(now, 0, int(needed[-1]) + 1)), data.origins[key].label
+        if known[needed].all():
+            yield f"Knew {label} for the whole window."
+        elif known.any():
+            until = timeline.time[np.flatnonzero(known)[-1]] + timeline.step
+            yield f"Knew {label} for delivery until {timeline.calendar.text(until)}."
+        else:
+            yield f"Knew nothing yet of {label}."
+
+
+def _plans_on(planner: Planner) -> Iterator[str]:
+    spec, table = planner.world.spec, planner.stage.table
+
+    def forecast(name: str) -> str:
+        made = spec.forecasts[name]
+        return f"the forecast '{name}' ({made.table.method}, {made.place})"
+
+    for key in sorted(stage_reads(planner.stage, spec.settings).all | table.prices.keys()):
+        label = planner.world.data.origins[key].label
+        yield (
+            f"Plans on {forecast(table.prices[key])} for {label}."
+            if key in table.prices
+            else f"Plans on {label} itself."
+        )
+    if timing := table.timing:
+        yield f"Plans as near as it can to when '{timing.of}' traded on the last {timing.days} known days."
+    if scenarios := table.scenarios:
+        days = scenarios.days or scenarios.count
+        yield f"Plans on {scenarios.count} scenarios, each with the forecast errors of one of the last {days} known days."
+    for market in table.recourse:
+        yield f"Plans '{market}' apart in each scenario, and leaves trading it to a later stage."
+    for market, steps in table.curve.items():
+        yield f"Bids a curve of up to {steps} price steps on '{market}', which clears against the actual price."
+    for market, name in table.limit.items():
+        yield f"Limits its orders on '{market}' at {forecast(name)}; they clear against the actual price."
+
+
+def _verdict(subject: Subject, stage: Stage) -> Iterator[str]:
+    setup, prefix = subject.setup, f"{stage.name} "
+    of_the_run = setup.hindsight[subject.strategy.name]
+    # The examples of the subject's own days come first.
+    for reasons in (hindsight_reasons(setup.world, subject.strategy, setup.frame.axis), of_the_run):
+        if own := [reason.removeprefix(prefix) for reason in reasons if reason.startswith(prefix)]:
+            yield from (f"Hindsight: it {reason}." for reason in own)
+            return
+    yield "Causal: it uses only what is published when it decides" + (
+        ", but another stage has hindsight." if of_the_run else "."
+    )
+
+
+def heading(subject: Subject) -> str:
+    strategy = subject.strategy
+    label = "hindsight" if subject.setup.hindsight[strategy.name] else "causal"
+    day = "" if subject.day is None else f" on {date_of(subject.day)}"
+    return f"{strategy.name}{day} ({label}; {strategy.place})"

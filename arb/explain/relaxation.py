@@ -1,0 +1,156 @@
+"""Which rules bind a plan, and the same strategy with one of them looser by a finite amount."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from arb.arrays.axis import Flags
+from arb.arrays.evaluate import Evaluator
+from arb.arrays.field import Field, Layout
+from arb.dsl import library, tree
+from arb.dsl.checks import Checker
+from arb.dsl.inputs import Input
+from arb.dsl.scope import Rule, Scope, Variable
+from arb.dsl.spec import context_of
+from arb.dsl.strategies import Stage, Strategy
+from arb.dsl.units import unit_text
+from arb.explain.notation import figure
+from arb.explain.subject import Step
+from arb.explain.usage import names_under
+
+_TOLERANCE = 1e-6  # relative to the rule's size
+_CYCLE_RULES = ("cycles", "yearly_cycles")
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One comparison of a rule. Stages that state it alike share it."""
+
+    name: str
+    comparison: tree.Compare
+    where: tree.Node | None
+    is_cycles: bool = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How a limit stands in one window of a plan."""
+
+    limit: Limit
+    binds: Flags  # by element
+    by_period: bool
+    size: float  # of the rule's largest side
+    unit: str
+    whole: bool  # it holds integer decisions only
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    limit: Limit
+    amount: tree.Node
+    text: str
+
+
+def standings(step: Step, window: int) -> Iterator[Standing]:
+    stage, lowered, spec = step.planner.stage, step.planner.lowered, step.planner.world.spec
+    frame = lowered.program.frame.with_values(lowered.decisions(step.solution.values))
+    evaluate, inside = Evaluator(stage.scope, frame), frame.axis.window == window
+    checker = Checker(stage.scope, replace(context_of(spec.settings), scenarios=stage.table.scenarios is not None))
+    for name, rule in stage.scope.rules:
+        condition = evaluate(rule.where.node) if rule.where else Field.of(True)
+        if _is_a_law(name, rule, stage.scope) or not lowered.lowerer.has_decisions(rule.body.node):
+            continue
+        layout = condition.layout | evaluate(rule.body.node).layout | Layout(grain="window")
+        group = frame.axis.groups(layout.grain or "window").of
+        cells = np.unique(group[inside])
+        applies = frame.spread(condition, layout)[cells]
+        if not applies.any():
+            continue
+        sides = [frame.spread(evaluate(side), layout)[cells] for side in rule.body.node.args]
+        size = max(float(np.abs(side[np.isfinite(side)]).max(initial=0)) for side in sides)
+        size = size if size > _TOLERANCE * frame.scale.min() else float(frame.scale.max())
+        unit = next(filter(None, (checker.type(side).unit for side in rule.body.node.args)), None)
+        for limit, (left, right) in zip(_limits(name, rule), pairwise(sides), strict=True):
+            tight = (applies & (np.abs(left - right) <= _TOLERANCE * size)).any(axis=(1, 2, 3, 4, 5))
+            binds = inside & np.isin(group, cells[tight])
+            whole = _is_whole(limit, stage.scope)
+            yield Standing(limit, binds, layout.grain == "time", size, unit_text(unit) if unit else "", whole)
+
+
+def _is_a_law(name: str, rule: Rule, scope: Scope) -> bool:
+    """The built-in identities and bookkeeping are nobody's choice: relaxing them would only invent energy."""
+    assert isinstance(rule.body.node, tree.Compare)
+    is_identity = rule.body.node.operators == ("==",) and rule.where is None
+    is_bookkeeping = name not in scope.constraints or rule.place.document is library.model_file("timing")
+    return rule.place.document.built_in and (is_identity or is_bookkeeping)
+
+
+def _is_whole(limit: Limit, scope: Scope) -> bool:
+    entries = [scope.names[name] for name in names_under(scope, [limit.comparison])]
+    variables = [entry.table for entry in entries if isinstance(entry, Variable)]
+    trades = any(isinstance(entry, Input) and entry.decision for entry in entries)
+    return not trades and all(table.integer or table.binary for table in variables)
+
+
+def _limits(name: str, rule: Rule) -> list[Limit]:
+    chain = rule.body.node
+    assert isinstance(chain, tree.Compare)
+    is_cycles = name in _CYCLE_RULES and any(
+        tree.Name(f"cycles_per_{span}") in tree.walk(chain) for span in ("day", "year")
+    )
+    is_cycles = is_cycles and tree.Name("capacity") in tree.walk(chain.args[-1])
+    links = zip(chain.operators, pairwise(chain.args), strict=True)
+    return [
+        Limit(name, tree.Compare((sign,), args=pair), rule.where.node if rule.where else None, is_cycles)
+        for sign, pair in links
+    ]
+
+
+def relaxation(found: list[Standing]) -> Relaxation:
+    """For one limit: a cycle, or else a power of ten from 0.5% to 5% of the rule's size."""
+    limit, unit = found[0].limit, found[0].unit
+    if limit.is_cycles:
+        return Relaxation(limit, tree.Name("capacity"), "one cycle")
+    amount = 10.0 ** math.floor(math.log10(max(standing.size for standing in found) / 20))
+    amount = max(amount, 1.0) if found[0].whole else amount
+    return Relaxation(limit, tree.Number(amount), f"{figure(amount)} {unit}".strip())
+
+
+def relaxed_strategy(strategy: Strategy, change: Relaxation) -> Strategy:
+    stages = tuple(relaxed_stage(stage, change) for stage in strategy.stages)
+    return replace(strategy, stages=stages, scope=_relaxed_scope(strategy.scope, change))
+
+
+def relaxed_stage(stage: Stage, change: Relaxation) -> Stage:
+    return replace(stage, scope=_relaxed_scope(stage.scope, change))
+
+
+def _relaxed_scope(scope: Scope, change: Relaxation) -> Scope:
+    """Only constants change, so the stage compiles to the same columns."""
+    name, rule = change.limit.name, dict(scope.rules).get(change.limit.name)
+    if rule is None or change.limit not in (limits := _limits(name, rule)):
+        return scope
+    links = [
+        _looser(limit.comparison, change.amount) if limit == change.limit else limit.comparison for limit in limits
+    ]
+    if name not in scope.constraints:
+        owner, _, key = name.rpartition(".")
+        variable, bound = scope.variables[owner], replace(rule.body, node=links[0].args[1])
+        variable = replace(variable, lower=bound) if key == "min" else replace(variable, upper=bound)
+        return replace(scope, names={**scope.names, owner: variable})
+    constraints: dict[str, Rule] = {}
+    for other, entry in scope.constraints.items():
+        parts = [replace(rule, body=replace(rule.body, node=link)) for link in links] if other == name else [entry]
+        constraints |= {other + "\N{PRIME}" * count: part for count, part in enumerate(parts)}
+    return replace(scope, constraints=constraints)
+
+
+def _looser(comparison: tree.Compare, amount: tree.Node) -> tree.Compare:
+    (sign,), (left, right) = comparison.operators, comparison.args
+    if sign == "==":
+        least, difference = (tree.Arithmetic("-", args=pair) for pair in ((tree.Number(0), amount), (left, right)))
+        return tree.Compare(("<=", "<="), args=(least, difference, amount))
+    return tree.Compare((sign,), args=(left, tree.Arithmetic("+" if sign == "<=" else "-", args=(right, amount))))

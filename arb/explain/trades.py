@@ -1,0 +1,122 @@
+"""A day's orders and its final schedule, as tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arb.arrays.axis import Flags, Floats, Groups, Ints
+from arb.backtest.planning import actual_values
+from arb.backtest.run import Outcome
+from arb.explain.layout import table_lines
+from arb.explain.subject import Step, Subject
+from arb.report.text import number
+
+_NOISE = 1e-7  # relative to a battery's size
+Row = tuple[int, list[str]]  # with its element, to sort by
+
+
+@dataclass(frozen=True)
+class DayTables:
+    subject: Subject
+
+    @cached_property
+    def _elements(self) -> Ints:
+        return np.flatnonzero(self.subject.in_day)
+
+    @cached_property
+    def _decimals(self) -> int:
+        return int(np.clip(4 - np.ceil(np.log10(self.subject.setup.frame.scale.min())), 2, 10))
+
+    def _clock(self, instant: int) -> str:
+        """On a day of a clock change, with the offset from UTC."""
+        calendar, times = (
+            self.subject.setup.world.data.timeline.calendar,
+            self.subject.setup.frame.axis.time[self._elements],
+        )
+        iso = str(calendar.iso(np.array([instant]))[0])
+        return iso[11:16] + (iso[19:22] if len(set(calendar.local(times) - times)) > 1 else "")
+
+    def _span(self, first: int, last: int) -> str:
+        axis = self.subject.setup.frame.axis
+        return f"{self._clock(axis.time[first])}–{self._clock(axis.time[last] + axis.step)}"
+
+    def spans(self, chosen: Flags) -> list[str]:
+        """The day's unbroken runs of the chosen elements."""
+        elements = self._elements[chosen[self._elements]]
+        runs = Groups.where_changes(elements - np.arange(len(elements)))
+        return [self._span(elements[a], elements[b]) for a, b in zip(runs.first, runs.last[: len(runs)], strict=True)]
+
+    def _products(self, volumes: Floats, product: Ints, summed: bool) -> Iterator[tuple[int, str, str, str]]:
+        """For each product with a volume: its first element, its span, the battery and the volume."""
+        frame = self.subject.setup.frame
+        batteries = frame.labels["battery"]
+        for first in np.unique(product[self._elements]).tolist():
+            members = self._elements[product[self._elements] == first]
+            totals = volumes[members].sum(axis=0) if summed else volumes[members[0]]
+            for battery in np.flatnonzero(totals > _NOISE * frame.scale):
+                name = batteries[battery] if batteries[1:] else ""
+                yield members[0], self._span(members[0], members[-1]), name, number(totals[battery], self._decimals)
+
+    def orders(self, step: Step) -> list[str]:
+        rows = sorted([*self._new(step), *self._clawed_back(step)], key=lambda row: row[0])
+        left = [(header, "l") for header in ("product", "battery", "market", "side")]
+        right = [(header, "r") for header in ("MWh", "MW", "forecast", "limit", "price")]
+        return table_lines([*left, *right, ("cleared", "l"), ("decided", "l")], [cells for _, cells in rows]) or [
+            "None."
+        ]
+
+    def _new(self, step: Step) -> Iterator[Row]:
+        frame, table, calendar = step.planner.frame, step.planner.stage.table, step.planner.world.data.timeline.calendar
+        for order in step.plan.orders:
+            price, is_energy = actual_values(frame, order.market), order.market in frame.labels["market"]
+            forecast = step.plan.forecasts.get((order.market, table.prices.get(order.market, "")))
+            cleared, has_limits = order.clears(price), order.market in (*table.limit, *table.curve)
+            for at, span, battery, volume in self._products(order.volume, order.product, is_energy):
+                limit = "any" if np.isnan(order.limit[at]) else number(order.limit[at])
+                yield at, [
+                    span, battery, order.market, order.side, volume * is_energy, volume * (not is_energy),
+                    "" if forecast is None else number(forecast[at]), limit * has_limits, number(price[at]),
+                    ("yes" if cleared[at] else "no") * has_limits,
+                    calendar.text(order.decided[at]) if table.every else "",
+                ]  # fmt: skip
+
+    def _clawed_back(self, step: Step) -> Iterator[Row]:
+        frame = step.planner.frame
+        for market in step.planner.stage.table.clawback:
+            price = actual_values(frame, market)
+            for side, volumes in step.plan.clawed_back.items():
+                own = volumes[:, :, frame.labels["market"].index(market), 0, 0, 0]
+                for at, span, battery, volume in self._products(own, step.planner.products[market], True):
+                    yield (
+                        at,
+                        [span, battery, market, f"claw back {side}", volume, "", "", "", number(price[at]), "", ""],
+                    )
+
+    def schedule(self, outcome: Outcome) -> list[str]:
+        """The periods in which something is contracted or moves."""
+        frame, contracts = self.subject.setup.frame, outcome.contracts
+        in_day, batteries = self.subject.in_day[frame.axis.committed], frame.labels["battery"]
+        bought = (contracts["buy"].values - contracts["sell"].values)[in_day]
+        series = {name: bought[:, :, n, 0, 0, 0] for n, name in enumerate(frame.labels["market"])}
+        for n, name in enumerate(frame.labels["service"]):
+            series[f"{name} (MW)"] = contracts["reserve"].values[in_day, :, 0, n, 0, 0]
+        columns = [*series.items(), *self._outputs(outcome, in_day, "imbalance", "net")]
+        active = np.any([np.abs(values) > _NOISE * frame.scale for _, values in columns], axis=0)
+        columns = [(name, values) for name, values in columns if values.any()] + self._outputs(outcome, in_day, "soc")
+        rows = [
+            [
+                self._span(self._elements[period], self._elements[period]),
+                batteries[battery] if batteries[1:] else "",
+                *(number(values[period, battery], self._decimals) for _, values in columns),
+            ]
+            for period, battery in np.argwhere(active)
+        ]
+        return table_lines([("period", "l"), ("battery", "l"), *((name, "r") for name, _ in columns)], rows) or [
+            "Idle."
+        ]
+
+    @staticmethod
+    def _outputs(outcome: Outcome, in_day: Flags, *names: str) -> list[tuple[str, Floats]]:
+        return [(name, outcome.outputs[name].amounts[in_day, :-1]) for name in names if name in outcome.outputs]
