@@ -37,7 +37,9 @@ def _column(values: "pd.Series[float]") -> pl.Series:
     return texts.extend_constant(None, 1).gather(codes)  # a missing value's code is -1
 
 
-def read_csv(content: bytes, texts: Collection[str], times: Collection[str], zone: str) -> pd.DataFrame:
+def read_csv(
+    content: bytes, texts: Collection[str], times: Collection[str], zone: str, counts: Collection[str] = ()
+) -> pd.DataFrame:
     """The reverse of `csv_bytes`. `date` is a date; what is neither text nor time is a number."""
     columns: dict[str, object] = {}
     for column in pl.read_csv(content, infer_schema=False):
@@ -52,5 +54,5 @@ def read_csv(content: bytes, texts: Collection[str], times: Collection[str], zon
         elif name == "date":
             columns[name] = column.str.to_date("%Y-%m-%d").to_numpy().astype("datetime64[s]")
         else:
-            columns[name] = column.cast(pl.Int64 if name == "stage" else pl.Float64).to_numpy()
+            columns[name] = column.cast(pl.Int64 if name in counts else pl.Float64).to_numpy()
     return pd.DataFrame(columns)

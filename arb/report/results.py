@@ -9,24 +9,25 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from arb.backtest.run import Backtest
-from arb.errors import DataError, Fault
 from arb.report import tables
 from arb.report.csv_text import csv_bytes, read_csv
-from arb.report.folder import SUMMARY, read_index, read_listed, write_folder
+from arb.report.folder import REPORT, SUMMARY, open_index, read_listed, without_files, write_folder
 from arb.report.summary import FORMAT, summarise
 from arb.report.terminal import summary_text
 
 if TYPE_CHECKING:
     import xarray as xr
+    from plotly.graph_objects import Figure
 
 TABLES = ("daily", "schedule", "orders")
-FILES = (*(f"{name}.csv" for name in TABLES),)
+FILES = (*(f"{name}.csv" for name in TABLES), REPORT)
+Loader = Callable[[], pd.DataFrame]
 
 
 class Results:
     """What `arb.run` returns and `arb.load` reads. Printing it gives the table of `arb run`."""
 
-    def __init__(self, summary: dict[str, Any], loaders: Mapping[str, Callable[[], pd.DataFrame]]) -> None:
+    def __init__(self, summary: dict[str, Any], loaders: Mapping[str, Loader]) -> None:
         self.summary = summary
         """The content of summary.json."""
         self._loaders = loaders
@@ -61,13 +62,24 @@ class Results:
         hindsight = [self.summary["strategies"][name]["hindsight"] for name in data["strategy"].to_numpy()]
         return data.assign_coords(hindsight=("strategy", hindsight)).assign_attrs(timezone=self.summary["timezone"])
 
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's charts as plotly figures, by name."""
+        from arb.report.page import Run, run_figures
+
+        return run_figures(Run(self.summary, self.daily, self.schedule, self.orders))
+
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the result folder, whole or not at all."""
         files = {f"{name}.csv": csv_bytes(getattr(self, name)) for name in TABLES}
-        write_folder(Path(folder), self.summary, files)
+        write_folder(Path(folder), self.summary, files | {REPORT: report_of(self)})
 
     def __repr__(self) -> str:
         return summary_text(self.summary)
+
+    def _repr_html_(self) -> str:
+        from arb.report.page import notebook_display
+
+        return notebook_display(self.summary)
 
 
 def results_of(backtest: Backtest) -> Results:
@@ -76,15 +88,23 @@ def results_of(backtest: Backtest) -> Results:
 
 
 def load_results(folder: Path) -> Results:
-    index = read_index(folder / SUMMARY)
-    if index is None:
-        raise DataError(
-            Fault(f"there is no {SUMMARY} of arb's here", "name a folder that `arb run --out` wrote", str(folder))
-        )
-    if index["format"] > FORMAT:
-        message = f"these results are of format {index['format']}, and this arb reads format {FORMAT}"
-        raise DataError(Fault(message, "install a newer arb", str(folder / SUMMARY)))
-    texts, times = ("strategy", "battery", "market", "side"), ("time", "decided")
-    contents = {name: read_listed(folder, index, f"{name}.csv") for name in TABLES}
-    loaders = {name: partial(read_csv, content, texts, times, index["timezone"]) for name, content in contents.items()}
-    return Results({key: value for key, value in index.items() if key != "files"}, loaders)
+    return read_results(folder, open_index(folder / SUMMARY, FORMAT))
+
+
+def read_results(folder: Path, index: Mapping[str, Any]) -> Results:
+    def loader(name: str, texts: tuple[str, ...], times: tuple[str, ...], counts: tuple[str, ...] = ()) -> Loader:
+        content = read_listed(folder, index, f"{name}.csv")
+        return partial(read_csv, content, ("strategy", "battery", *texts), times, index["timezone"], counts)
+
+    loaders = {
+        "daily": loader("daily", (), ()),
+        "schedule": loader("schedule", (), ("time",)),
+        "orders": loader("orders", ("market", "side"), ("time", "decided"), ("stage",)),
+    }
+    return Results(without_files(index), loaders)
+
+
+def report_of(results: Results) -> bytes:
+    from arb.report.page import Run, run_page
+
+    return run_page(Run(results.summary, results.daily, results.schedule, results.orders)).encode()

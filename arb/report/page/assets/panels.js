@@ -1,0 +1,103 @@
+// The day explorer's charts, from the periods of one day.
+"use strict";
+
+// None of these is a strategy's colour.
+const MARKET_COLOURS = ["#44668a", "#ddaa33", "#bb5566", "#44aa99", "#9970ab", "#8c613c", "#99ddff"];
+const INK = "#18222c";
+const marketColour = (market) => MARKET_COLOURS[DAYS.priced.indexOf(market) % MARKET_COLOURS.length];
+
+function steps(name, y, color, line = {}) {
+  return y && { type: "scatter", mode: "lines", name, y, line: { color, width: 2, shape: "hvh", ...line } };
+}
+
+function area(name, y, color) {
+  return y && { ...steps(name, y, color), fill: "tozeroy", fillcolor: `${color}26` };
+}
+
+function bars(name, y, color, marker = {}) {
+  return y?.some(Boolean) && { type: "bar", name, y, marker: { color, ...marker } };
+}
+
+function limitOrders(market, orders) {
+  const markers = (sells, cleared) => {
+    const own = orders.filter((order) => order.market === market && order.sells === sells && order.cleared === cleared);
+    const symbol = `triangle-${sells ? "down" : "up"}${cleared ? "" : "-open"}`;
+    return own.length > 0 && {
+      type: "scatter",
+      mode: "markers",
+      name: `${market} ${sells ? "offer" : "bid"}, ${cleared ? "cleared" : "not cleared"}`,
+      x: own.map((order) => order.time),
+      y: own.map((order) => order.limit),
+      customdata: own.map((order) => order.volume),
+      hovertemplate: "%{customdata:,.3~f} MWh with limit %{y:,.2f}",
+      marker: { color: marketColour(market), size: 9, symbol },
+    };
+  };
+  return [markers(false, true), markers(false, false), markers(true, true), markers(true, false)];
+}
+
+function prices(markets, { values, orders }) {
+  return markets.flatMap((market) => [
+    steps(market, values[`price_${market}`], marketColour(market)),
+    steps(`${market} forecast`, values[`forecast_${market}`], marketColour(market), { dash: "dot" }),
+    ...limitOrders(market, orders),
+  ]);
+}
+
+function trades(values) {
+  const negative = (volumes) => volumes?.map((volume) => -volume);
+  const each = (name, prefix, marker) =>
+    DAYS.markets.flatMap((market) => {
+      const [bought, sold] = [values[`${prefix}buy_${market}`], negative(values[`${prefix}sell_${market}`])];
+      return [
+        bars(`${market} buy${name}`, bought, marketColour(market), marker),
+        bars(`${market} sell${name}`, sold, marketColour(market), marker),
+      ];
+    });
+  const hatched = { opacity: 0.55, pattern: { shape: "/", size: 5, solidity: 0.35 } };
+  return [
+    ...each("", ""),
+    ...each(", clawed back", "clawed_", hatched),
+    bars("imbalance", values.imbalance, marketColour(DAYS.priced.at(-1)), { pattern: { shape: "x", size: 5 } }),
+    steps("net", values.net, INK, { width: 1.5 }),
+  ];
+}
+
+function panelsOf(view, periods) {
+  const { values } = periods;
+  const energy = DAYS.priced.filter((market) => !DAYS.reserves.includes(market));
+  const reserves = DAYS.reserves.map((name) => bars(name, values[`reserve_${name}`], marketColour(name)));
+  const generation = [bars("generated", values.generated, "#44aa99"), bars("curtailed", values.curtailed, "#bbbbbb")];
+  let sum = 0;
+  const running = values.profit.map((profit) => (sum += profit));
+  const label = view.strategy + (view.hindsight ? " (hindsight)" : "");
+  const panels = [
+    { title: "Prices", unit: `${DAYS.money}/MWh`, traces: prices(energy, periods) },
+    { title: "Trades: bought above zero, sold below", unit: "MWh", traces: trades(values) },
+    { title: "Reserve prices", unit: `${DAYS.money}/MW/h`, traces: prices(DAYS.reserves, periods), low: true },
+    { title: "Reserves sold", unit: "MW", traces: reserves, low: true },
+    { title: "Generation", unit: "MWh", traces: generation, low: true },
+    { title: "State of charge", unit: "MWh", traces: [area("at each period's end", values.soc, view.colour)], low: true },
+    { title: "Running profit", unit: DAYS.money, traces: [area(label, running, view.colour)], low: true },
+  ];
+  return panels.map(({ traces, ...panel }) => ({ ...panel, traces: traces.filter(Boolean) }));
+}
+
+function panelFigure({ unit, traces }, { times, clock }, isLast) {
+  const minutes = innerWidth < 720 ? 360 : 120;
+  const onTheHour = times.filter((_, n) => clock[n] % minutes === 0 && clock.indexOf(clock[n]) === n);
+  const ticks = onTheHour.length ? { tickvals: onTheHour } : { nticks: 6 };
+  const range = [-0.5, times.length - 0.5];
+  const title = { text: isLast ? `Start of period (${DAYS.zone})` : "" };
+  return {
+    data: traces.map((trace) => ({ x: times, yhoverformat: ",.2f", ...trace, name: plain(trace.name) })),
+    layout: {
+      xaxis: { type: "category", categoryarray: times, range, showgrid: true, fixedrange: true, title, ...ticks },
+      yaxis: { title: { text: plain(unit) }, fixedrange: true, automargin: false },
+      margin: { l: 56, r: 10, t: 6, b: isLast ? 44 : 26 },
+      barmode: "relative",
+      bargap: 0.08,
+      hovermode: "x unified",
+    },
+  };
+}

@@ -1,0 +1,61 @@
+"""Fills the templates. Whatever they are given is escaped."""
+
+import json
+import math
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from arb.errors import printable
+from arb.report import text
+from arb.report.page.chart import THEME, Chart
+from arb.report.terminal import SYNTHETIC
+
+ABSENT = "–"
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def render_page(template: str, charts: Mapping[str, Chart], **values: Any) -> str:
+    from plotly.offline import get_plotlyjs
+
+    figures = {name: list(chart.figures.values()) for name, chart in charts.items()}
+    return render(template, charts=charts, figures=figures, theme=THEME, plotly=Markup(get_plotlyjs()), **values)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters.update(number=_number, percent=_percent, data=_data)
+    environment.globals.update(asset=_asset, SYNTHETIC=SYNTHETIC, ABSENT=ABSENT)
+    return environment
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files(__package__) / "assets" / name).read_text(encoding="utf-8"))
+
+
+def _data(value: object) -> Markup:
+    """JSON that cannot end its script element."""
+    return Markup(json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"))
+
+
+def _number(value: float | None, decimals: int = 0) -> str:
+    return ABSENT if value is None or math.isnan(value) else text.number(value, decimals).replace("-", "−")
+
+
+def _percent(share: float | None) -> str:
+    return ABSENT if share is None or math.isnan(share) else f"{_number(100 * share, 1)}%"

@@ -1,0 +1,65 @@
+"""The report of a run, its figures, and its short form for notebooks."""
+
+from typing import TYPE_CHECKING, Any
+
+from arb.report.page.chart import THEME, Chart, Json, plain
+from arb.report.page.explorer import explorer_data
+from arb.report.page.markup import render, render_page
+from arb.report.page.profit_charts import by_cash_term, by_market, profit_charts
+from arb.report.page.run import Run, styles_of
+from arb.report.page.trading_charts import trading_charts
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_PENNIES_BELOW = 10_000
+
+
+def run_page(run: Run) -> str:
+    return render_page(
+        "run.html",
+        _charts(run),
+        **_ranking(run.summary),
+        run=run,
+        parts={"market": by_market(run), "cash term": by_cash_term(run)},
+        limit_orders=_limit_orders(run),
+        explorer=explorer_data(run),
+    )
+
+
+def notebook_display(summary: Json) -> str:
+    return render("notebook.html", **_ranking(summary))
+
+
+def run_figures(run: Run) -> dict[str, "Figure"]:
+    from plotly.graph_objects import Figure
+
+    figures = {}
+    for name, chart in _charts(run).items():
+        for option, drawn in chart.figures.items():
+            title = chart.title + f": {option}" * bool(option) + " (synthetic prices)" * run.summary["synthetic"]
+            subtitle = {"text": plain(chart.note)}
+            layout = {"template": THEME, "title": {"text": plain(title), "subtitle": subtitle}}
+            named = {"showlegend": any("name" in trace for trace in drawn["data"])}  # a lone hindsight label too
+            figures[f"{name}/{option}" if option else name] = Figure(drawn["data"], drawn["layout"] | layout | named)
+    return figures
+
+
+def _charts(run: Run) -> dict[str, Chart]:
+    return dict([*profit_charts(run), *trading_charts(run)])
+
+
+def _ranking(summary: Json) -> dict[str, Any]:
+    largest = max(abs(figures["profit"]) for figures in summary["strategies"].values())
+    return {
+        "summary": summary,
+        "ranked": [(style, summary["strategies"][name]) for name, style in styles_of(summary).items()],
+        "largest": largest,
+        "decimals": 2 if largest < _PENNIES_BELOW else 0,
+    }
+
+
+def _limit_orders(run: Run) -> list[dict[Any, Any]]:
+    limited = run.orders[run.orders["limit"].notna()]
+    totals = limited.groupby(["strategy", "market", "side"], sort=False)[["volume", "cleared"]].sum()
+    return totals[totals["volume"] > 0].reset_index().to_dict("records")

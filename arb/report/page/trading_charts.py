@@ -1,0 +1,132 @@
+"""When the batteries ran, how deep they cycled, and how good the forecasts were."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from arb.arrays.axis import Floats
+from arb.dsl.times import DAY
+from arb.report.page.chart import DIVERGING, NEUTRAL, Chart, Json, axis, figure, named_axis, numbers, plain
+from arb.report.page.profit_charts import date_axis
+from arb.report.page.run import Run
+
+_HOUR = 3600
+_FINEST_ROW = _HOUR // 2
+_MOST_COLUMNS = 9000  # of all strategies together
+_MOST_FEATURES = 15
+
+
+def trading_charts(run: Run) -> Iterator[tuple[str, Chart]]:
+    charts = {
+        "timing": _timing(run),
+        "rainflow": _rainflow(run),
+        "forecast_error": _forecast_errors(run),
+        "importance": _importance(run),
+    }
+    return ((name, chart) for name, chart in charts.items() if chart.figures)
+
+
+def _net(run: Run, strategy: str) -> Floats:
+    """All batteries' energy by period. Where the spec removes that output, the contracts stand in."""
+    if (net := run.by_period(strategy, "net")) is not None:
+        return np.asarray(net.sum(axis=1))
+    total = np.zeros(len(run.times))
+    for side, sign in (("buy", 1), ("sell", -1)):
+        for market in run.markets:
+            if (volume := run.by_period(strategy, f"{side}_{market}")) is not None:
+                total += sign * volume.sum(axis=1)
+    return total
+
+
+def _timing(run: Run) -> Chart:
+    step, count = run.step, len(run.calendar)
+    seconds = max(step, _FINEST_ROW)
+    days = next((n for n in (1, 7) if count / n <= min(750, _MOST_COLUMNS / len(run.styles))), 28)
+    slot, starts = run.clock // seconds, run.calendar[::days]
+    slots = np.arange(slot.min(), slot.max() + 1)
+    cell = (slot - slots[0]) * len(starts) + (run.dates - run.dates[0]).days.to_numpy()[run.day] // days
+    periods = np.bincount(cell, minlength=len(slots) * len(starts))
+    full_power = sum(battery["power_mw"] for battery in run.summary["spec"]["batteries"].values()) * step / _HOUR
+    clock = [f"{start // _HOUR:02}:{start % _HOUR // 60:02}" for start in (slots * seconds % DAY).tolist()]
+    heatmap = {
+        "type": "heatmap",
+        "x": starts.strftime("%Y-%m-%d").tolist(),
+        "y": clock,
+        "zmin": -100,
+        "zmax": 100,
+        "colorscale": DIVERGING,
+        "hoverongaps": False,
+        "hovertemplate": "%{x}, %{y}<br>%{z}% of rated power<extra></extra>",
+        "colorbar": {
+            "orientation": "h",
+            "thickness": 8,
+            "outlinewidth": 0,
+            "len": 0.7,
+            "tickvals": [-100, 0, 100],
+            "ticktext": ["100% discharge", "idle", "100% charge"],
+            "tickangle": 0,
+        },
+    }
+    y = axis(f"Time ({run.summary['timezone']})", type="category", showgrid=False, dtick=max(1, len(clock) // 8))
+    figures = {}
+    for name in run.styles:
+        mean = np.bincount(cell, _net(run, name), len(periods)) / np.where(periods, periods, np.nan)
+        shares = numbers(100 * mean.reshape(len(slots), -1) / full_power, 0)
+        figures[name] = figure([heatmap | {"z": shares}], date_axis(run.calendar), y, hovermode="closest")
+    means = [f"{days} days"] * (days > 1) + ["half an hour"] * (seconds > step)
+    note = "Net power, as a share of rated power."
+    note += f" Thinned: each cell is the mean over {' and '.join(means)}." if means else ""
+    if any(run.by_period(name, "net") is None for name in run.styles):
+        note += " Where the output net is removed, the net of the contracts is shown."
+    return Chart("Charge and discharge times", figures, note, "Strategy")
+
+
+def _rainflow(run: Run) -> Chart:
+    traces: dict[str, list[Json]] = {}
+    for name, style in run.styles.items():
+        for battery, figures in run.summary["strategies"][name]["batteries"].items():
+            if "rainflow" in figures:
+                counts = figures["rainflow"]["cycles_by_segment"]
+                depths = [f"{100 * n / len(counts):.0f}–{100 * (n + 1) / len(counts):.0f}" for n in range(len(counts))]
+                traces.setdefault(battery, []).append(style.bars(depths, counts, decimals=1))
+    x, y = axis("Depth (% of capacity)", type="category"), axis("Cycles (count)")
+    drawn = {battery: figure(bars, x, y) for battery, bars in traces.items()}
+    return Chart("Cycles by depth", drawn, "A rainflow count of the final schedule.", "Battery")
+
+
+def _forecast_errors(run: Run) -> Chart:
+    figures, hour = {}, run.clock % DAY // _HOUR
+    for market in run.priced:
+        traces = []
+        for name, style in run.styles.items():
+            forecast, price = (run.by_period(name, f"{kind}_{market}") for kind in ("forecast", "price"))
+            if forecast is not None and price is not None:
+                errors = pd.Series(np.abs(forecast - price)[:, 0]).groupby(hour).mean()
+                traces.append(style.line(errors.index.tolist(), errors))
+        if traces:
+            y = axis(f"Mean absolute error ({run.price_unit(market)})", rangemode="tozero")
+            figures[market] = figure(traces, axis(f"Hour ({run.summary['timezone']})", dtick=3), y)
+    note = "The last forecast that each strategy used. Equal forecasts lie on one line."
+    return Chart("Forecast error by hour", figures, note, "Market")
+
+
+def _importance(run: Run) -> Chart:
+    figures = {}
+    for name, forecast in run.summary["forecasts"].items():
+        ranked = sorted(forecast["importance"].items(), key=lambda item: -item[1])
+        shares, rest = dict(ranked[:_MOST_FEATURES]), ranked[_MOST_FEATURES:]
+        if rest:
+            shares[f"({len(rest)} more)"] = sum(share for _, share in rest)
+        if shares:
+            bars = {
+                "type": "bar",
+                "orientation": "h",
+                "x": numbers([100 * share for share in shares.values()], 1),
+                "y": [plain(feature) for feature in shares],
+                "marker": {"color": NEUTRAL},
+                "hovertemplate": "%{y}: %{x}%<extra></extra>",
+            }
+            y = named_axis("Feature", shares, autorange="reversed", dtick=1, ticksuffix=" ")
+            figures[name] = figure([bars], axis("Importance (%)", showgrid=True), y, hovermode="closest")
+    return Chart("Feature importance", figures, choice="Forecast")

@@ -1,0 +1,28 @@
+"""Builds a folder's report again, from its other files."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from arb.report.csv_text import read_csv
+from arb.report.folder import REPORT, SUMMARY, open_index, read_index, read_listed, rewrite_file
+from arb.report.page import sweep_page
+from arb.report.results import read_results, report_of
+from arb.report.summary import FORMAT
+
+SWEEP = "sweep.json"
+
+
+def rebuild_report(folder: Path) -> Path:
+    is_sweep = os.path.lexists(folder / SWEEP) and read_index(folder / SUMMARY) is None
+    name = SWEEP if is_sweep else SUMMARY
+    index = open_index(folder / name, FORMAT)
+    page = _sweep_report(folder, index) if is_sweep else report_of(read_results(folder, index))
+    rewrite_file(folder, index, REPORT, page, name)
+    return folder / REPORT
+
+
+def _sweep_report(folder: Path, index: Mapping[str, Any]) -> bytes:
+    texts = (*index["keys"], "strategy", "hindsight", "error")
+    return sweep_page(index, read_csv(read_listed(folder, index, "sweep.csv"), texts, (), "UTC")).encode()
