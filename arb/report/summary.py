@@ -33,7 +33,7 @@ def summarise(backtest: Backtest) -> Json:
     return {
         "format": FORMAT,
         **describe_setup(setup),
-        "strategies": {name: _strategy(backtest, outcome) for name, outcome in backtest.outcomes.items()},
+        "strategies": describe_strategies(backtest),
         "forecasts": {
             name: {
                 "settings": spec.forecasts[name].table.model_dump(mode="json"),
@@ -76,6 +76,10 @@ def describe_setup(setup: Setup) -> Json:
             for key, origin in data.origins.items()
         },
     }
+
+
+def describe_strategies(backtest: Backtest) -> Json:
+    return {name: _strategy(backtest, outcome) for name, outcome in backtest.outcomes.items()}
 
 
 def investment_of(settings: Settings, profit: float, days: int) -> Json:

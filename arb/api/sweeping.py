@@ -1,0 +1,57 @@
+"""Runs a spec for every combination of some keys' values."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache as once
+from pathlib import Path
+from typing import Any
+
+from arb.api.inputs import PathName, SpecSource, open_document, warn
+from arb.backtest.setup import cores
+from arb.errors import Fault, SpecError
+from arb.forecasts.plug_in import Forecaster
+from arb.sweeps.cluster import Cluster
+from arb.sweeps.grid import make_grid
+from arb.sweeps.index import case_list, make_index
+from arb.sweeps.local import local_workers
+from arb.sweeps.results import Sweep
+from arb.sweeps.run import plan, require_some_sound, solve_all, unsolved
+from arb.sweeps.shared import Shared
+from arb.sweeps.store import Store, user_folder
+from arb.sweeps.table import column_types, sweep_table
+
+
+def sweep(
+    spec: SpecSource,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    set: Mapping[str, Any] | None = None,
+    data_dir: PathName | None = None,
+    prices: Mapping[str, object] | None = None,
+    forecasters: Mapping[str, Forecaster] | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    cache: PathName | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Sweep:
+    """Run a spec for every combination of the values in `vary` and in its `[sweep]` table.
+
+    `scheduler` is the address of a Dask scheduler. `cache` is the folder that keeps finished cases, by default the
+    user's. The other options are those of `run`. A failed case raises nothing: it is logged, and its rows have an
+    `error`. A fault of the spec or the data that leaves no case to run is raised.
+    """
+    if threads is not None and threads < 1:
+        raise SpecError(Fault(f"cannot run on {threads} threads", "give 1 or more"))
+    grid, threads = make_grid(open_document(spec, set, data_dir), vary or {}), threads or cores()
+    shared = Shared(prices or {}, forecasters or {}, threads)
+    store = Store(user_folder() if cache is None else Path(cache), once(warn))
+    entries = plan(grid, prices or (), shared, store)
+    groups = unsolved(entries)
+    with local_workers(len(groups), threads) if scheduler is None else Cluster(scheduler) as workers:
+        solve_all(groups, shared, store, workers, progress or (lambda what, share: None))
+    require_some_sound(grid, entries)
+    index = make_index(grid, entries)
+    for warning in index["warnings"]:
+        warn(warning)
+    if failed := [case["case"] for case in index["cases"] if case["error"]]:
+        warn(f"{case_list(failed)} of {len(entries)} failed")
+    return Sweep(index | {"columns": column_types(index)}, sweep_table(index))

@@ -1,0 +1,64 @@
+"""`arb sweep`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from arb.cli.options import DataDir, Out, Settings, SpecPath, Threads, parsed, progress_bar
+
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=V1,V2,…", help="The TOML values to try for a dotted key. Repeatable; adds to [sweep]."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers, not on local cores.")
+]
+
+
+def sweep(
+    spec: SpecPath,
+    vary: Vary = None,
+    out: Out = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print sweep.json in place of the table.")] = False,
+    settings: Settings = None,
+    data_dir: DataDir = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a spec for every combination of some keys' values. An interrupted sweep resumes."""
+    from arb.api import sweeping
+    from arb.report.folder import json_text, require_writable
+    from arb.sweeps.grid import parse_vary
+    from arb.sweeps.results import CASES, INDEX, PAGE, TABLE
+    from arb.sweeps.terminal import failures_text
+
+    if out:
+        require_writable(out, (TABLE, PAGE), INDEX)
+    try:
+        with progress_bar() as progress:
+            results = sweeping.sweep(
+                spec,
+                vary=parse_vary(vary or ()),
+                set=parsed(settings),
+                data_dir=data_dir,
+                threads=threads,
+                scheduler=scheduler,
+                cache=out and out / CASES,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        print("interrupted: finished cases are kept, so the same command resumes", file=sys.stderr)
+        raise typer.Exit(130) from None
+    cases = results.summary["cases"]
+    if reused := sum(case["reused"] for case in cases):
+        print(f"reused {reused} of {len(cases)} cases from an earlier sweep", file=sys.stderr)
+    try:
+        if out:
+            results.save(out)
+            print(f"wrote {out}", file=sys.stderr)
+    finally:  # a full disk must not lose the figures too
+        print(json_text(results.summary).rstrip() if as_json else results, flush=True)
+    if statuses := [case["exit_status"] for case in cases if case["error"]]:
+        print(failures_text(results.summary), file=sys.stderr)
+        raise typer.Exit(min(statuses))

@@ -1,0 +1,94 @@
+"""The content of sweep.json: every case's figures, with what is needed to repeat them."""
+
+import platform
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from arb.backtest.investment import investment_assumptions
+from arb.errors import ArbError
+from arb.report.summary import Json, investment_of
+from arb.sweeps.fingerprint import libraries
+from arb.sweeps.grid import Grid, value_text
+from arb.sweeps.run import Entry
+from arb.version import __version__
+
+FORMAT = 1
+
+
+def make_index(grid: Grid, entries: Sequence[Entry]) -> Json:
+    cases = [_case(grid, number, entry) for number, entry in enumerate(entries, 1)]
+    solved = [case for case in cases if not case["error"]]
+    currencies = {case["currency"] for case in solved}
+    spec = next((entry.spec for entry in entries if entry.spec), None)
+    return {
+        "format": FORMAT,
+        "currency": currencies.pop() if len(currencies) == 1 else None,
+        "synthetic": any(case["synthetic"] for case in solved),
+        "keys": [each.key for each in grid.varied],
+        "values": {each.key: [value_text(value) for value in each.values] for each in grid.varied},
+        "assumptions": _assumptions(solved),
+        "warnings": _warnings(solved),
+        "skipped_days": sorted({day for case in solved for day in case["skipped_days"]}),
+        "cases": cases,
+        "versions": {"arb": __version__, "python": platform.python_version(), **libraries()},
+        "spec": spec and spec.settings.model_dump(mode="json"),
+    }
+
+
+def _case(grid: Grid, number: int, entry: Entry) -> Json:
+    values = {each.key: _cell(value) for each, value in zip(grid.varied, entry.values, strict=True)}
+    head = {"case": number, "values": values, "reused": entry.reused}
+    if isinstance(error := entry.outcome, ArbError):
+        text = str(ArbError(*map(grid.located, error.faults)))
+        listed = entry.spec.listed if entry.spec else ()
+        return head | {"error": text, "exit_status": error.exit_status, "strategies": {name: {} for name in listed}}
+    assert entry.spec and isinstance(entry.outcome, dict)
+    settings, summary = entry.spec.settings, entry.outcome
+    return {
+        **head,
+        "error": None,
+        "exit_status": 0,
+        **summary,
+        "assumptions": [*summary["assumptions"], *investment_assumptions(settings, summary["days"])],
+        "strategies": {
+            name: figures | investment_of(settings, figures["profit"], summary["days"])
+            for name, figures in summary["strategies"].items()
+        },
+    }
+
+
+def _cell(value: Any) -> float | str:
+    """A number or text as it is, and the rest as TOML."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 2**63
+    return value if is_number or isinstance(value, str) else value_text(value)
+
+
+def _assumptions(solved: Sequence[Json]) -> list[str]:
+    """Those of the first case, marked where the others' differ."""
+    if not solved:
+        return []
+    common = set.intersection(*(set(case["assumptions"]) for case in solved))
+    return [
+        text if text in common else f"In case {solved[0]['case']}, and varied from there: {text}"
+        for text in solved[0]["assumptions"]
+    ]
+
+
+def _warnings(solved: Sequence[Json]) -> list[str]:
+    numbers: dict[str, list[int]] = {}
+    for case in solved:
+        for text in case["warnings"]:
+            numbers.setdefault(text, []).append(case["case"])
+    return [text if len(found) == len(solved) else f"{case_list(found)}: {text}" for text, found in numbers.items()]
+
+
+def case_list(numbers: Iterable[int]) -> str:
+    """Such as "cases 1-3, 7"."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    listed = ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    return f"case {listed}" if listed.isdigit() else f"cases {listed}"

@@ -1,0 +1,83 @@
+"""One case as a worker gets it, complete and with no file to read, and what the worker makes of it."""
+
+import json
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Protocol
+
+from arb.arrays.axis import Floats
+from arb.backtest.frames import build_frame, lay_axis
+from arb.backtest.run import run_backtest
+from arb.backtest.setup import Setup
+from arb.backtest.world import World
+from arb.dsl.spec import Spec
+from arb.errors import ArbError, AuditError, Fault, SolveError
+from arb.forecasts.history import Ask
+from arb.forecasts.service import Forecasts
+from arb.prices.coverage import Coverage
+from arb.prices.data import Data
+from arb.report.folder import json_text
+from arb.report.summary import Json, describe_setup, describe_strategies
+
+Made = dict[tuple[str, Ask], Floats]
+Outcome = Json | ArbError
+LOST = SolveError(Fault("its worker died or ran out of memory", "solve fewer cases at a time, or fewer days"))
+
+
+@dataclass(frozen=True)
+class Case:
+    spec: Spec
+    coverage: Coverage
+    hindsight: Mapping[str, list[str]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Pickled apart, so that what many cases share is packed and sent once."""
+
+    case: bytes
+    data: bytes
+    forecasts: bytes
+
+
+class Workers(AbstractContextManager["Workers", None], Protocol):
+    def submit(self, job: Job, done: Callable[[Outcome], None]) -> None:
+        """Solve the job, now or later. `done` may be called on any thread."""
+
+    def require_alive(self) -> None:
+        """Raise if waiting has become pointless."""
+
+
+class _Prepared(Forecasts):
+    """Only looks up what was made beforehand: a worker trains nothing and needs no plug-in."""
+
+    def predict(self, name: str, asks: Sequence[Ask], progress: object = None) -> list[Floats]:
+        return [self.made[name, ask] for ask in asks]
+
+
+def failure(error: Exception) -> ArbError:
+    """A copy without the traceback, which would keep the case's arrays alive."""
+    if isinstance(error, ArbError):
+        return type(error)(*error.faults)
+    if isinstance(error, MemoryError):
+        return LOST
+    return AuditError(Fault(f"{type(error).__name__}: {error}", "this is a bug in arb; please report it"))
+
+
+def solve(case: bytes, data: bytes, forecasts: bytes, threads: int = 1) -> Outcome:
+    try:
+        return _solve(pickle.loads(case), pickle.loads(data), pickle.loads(forecasts), threads)
+    except Exception as error:  # one case must not end the sweep
+        return failure(error)
+
+
+def _solve(case: Case, data: Data, made: Made, threads: int) -> Json:
+    spec = case.spec
+    frame = build_frame(spec, data, lay_axis(spec.settings, data.timeline, case.coverage.days))
+    world = World(spec, data, _Prepared(spec, data, made=made), threads)
+    backtest = run_backtest(Setup(world, case.coverage, frame, case.hindsight))
+    summary = describe_setup(backtest.setup) | {"strategies": describe_strategies(backtest)}
+    # Through JSON, so that a fresh case is the same as one from the store.
+    return dict(json.loads(json_text(summary)))

@@ -1,0 +1,124 @@
+"""Prepares the cases' prices and forecasts, each once however many cases need it."""
+
+import pickle
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+from arb.arrays.axis import Floats
+from arb.backtest.frames import no_contracts
+from arb.backtest.planning import Planner
+from arb.backtest.setup import Setup, set_up
+from arb.backtest.world import World
+from arb.dsl.schema_forecast import File, PlugIn
+from arb.dsl.spec import Spec
+from arb.forecasts.history import Ask
+from arb.forecasts.method import Method
+from arb.forecasts.plug_in import Forecaster
+from arb.forecasts.service import Forecasts
+from arb.prices import reader
+from arb.prices.data import Data, load_data
+from arb.sweeps.fingerprint import fingerprint, libraries, this_arb
+from arb.sweeps.job import Case, Job
+
+# Listed by what does not count, so that a key which the language gains is safe until it is added here.
+_NOT_DATA = {"strategies", "currency", "horizon", "lookahead", "skip_gaps", "fee", "synthetic"}
+_NOT_QUESTIONS = {"batteries", "site", "solver", "params", "constraints", "cash", "penalties"}
+
+
+@dataclass(frozen=True)
+class _Prices:
+    data: Data
+    mark: str
+
+    @cached_property
+    def packed(self) -> bytes:
+        return pickle.dumps(self.data)
+
+
+class Shared:
+    def __init__(self, supplied: Mapping[str, object], plug_ins: Mapping[str, Forecaster], threads: int) -> None:
+        self._supplied, self._plug_ins, self._threads = supplied, plug_ins, threads
+        self._read = cache(reader.read)
+        self._by_recipe: dict[str, _Prices] = {}
+        self._by_content: dict[str, _Prices] = {}
+        self._services: dict[str, Forecasts] = {}
+        self._answers: dict[str, tuple[str, bytes]] = {}
+
+    def key(self, spec: Spec) -> str:
+        """Equal for cases with equal results.
+
+        A plug-in can depend on anything, a file of weights say, so it is known by the forecasts that it makes.
+        """
+        settings, prices = spec.settings.model_dump(exclude_unset=True, mode="json"), self._prices(spec)
+        plugged = any(isinstance(forecast.table, PlugIn) for forecast in spec.forecasts.values())
+        forecasts = self._forecasts(self._set_up(spec))[0] if plugged else None
+        return fingerprint(this_arb(), libraries(), settings, prices.mark, forecasts)
+
+    def job(self, spec: Spec) -> Job:
+        setup = self._set_up(spec)
+        case = Case(spec, setup.coverage, setup.hindsight)
+        return Job(pickle.dumps(case), self._prices(spec).packed, self._forecasts(setup)[1])
+
+    def _prices(self, spec: Spec) -> _Prices:
+        files = {name: f.table for name, f in spec.forecasts.items() if isinstance(f.table, File)}
+        series = {key: series.table for key, series in spec.series.items()}
+        groups = ({"": spec.settings.backtest}, {name: t for name, (t, _) in spec.priced.items()}, series, files)
+        recipe = fingerprint([{n: t.model_dump(exclude=_NOT_DATA) for n, t in group.items()} for group in groups])
+        if recipe not in self._by_recipe:
+            data = load_data(spec, self._supplied, read_files=self._read)
+            mark = fingerprint(data)  # other dates, for one, mostly come to the same data
+            self._by_recipe[recipe] = self._by_content.setdefault(mark, _Prices(data, mark))
+        return self._by_recipe[recipe]
+
+    def _set_up(self, spec: Spec) -> Setup:
+        prices = self._prices(spec)
+        forecasts = _Pooled(spec, prices.data, self._plug_ins, self._threads, mark=prices.mark, pool=self._services)
+        return set_up(World(spec, prices.data, forecasts, self._threads))
+
+    def _forecasts(self, setup: Setup) -> tuple[str, bytes]:
+        """The fingerprint and the pickle of every forecast that the case will ask for."""
+        world, spec = setup.world, setup.world.spec
+        asking = fingerprint(self._prices(spec).mark, spec.settings.model_dump(exclude=_NOT_QUESTIONS, mode="json"))
+        asking += fingerprint(setup.coverage.days)
+        if asking not in self._answers:
+            for stage in (stage for name in spec.listed for stage in spec.strategies[name].stages):
+                planner = Planner(world, stage, setup.frame, no_contracts(setup.frame))
+                _ = planner.outlook
+                for market, name in stage.table.limit.items():
+                    planner.forecast(market, name)
+            self._answers[asking] = fingerprint(world.forecasts.made), pickle.dumps(world.forecasts.made)
+        return self._answers[asking]
+
+
+@dataclass
+class _Pooled(Forecasts):
+    """One case's forecasts. Each comes from a service that all cases with that forecast and data have in common."""
+
+    mark: str = ""
+    pool: dict[str, Forecasts] = field(default_factory=dict)
+
+    def method(self, name: str) -> Method:
+        return self._service(name).method(name)
+
+    def predict(self, name: str, asks: Sequence[Ask], progress: object = None) -> list[Floats]:
+        if new := sorted({ask for ask in asks if (name, ask) not in self.made}):
+            # A plug-in may remember earlier questions, so only the very same series of them is shared.
+            series = new if isinstance(self.spec.forecasts[name].table, PlugIn) else []
+            made = self._service(name, series).predict(name, new)
+            self.made.update({(name, ask): values for ask, values in zip(new, made, strict=True)})
+        return [self.made[name, ask] for ask in asks]
+
+    def _service(self, name: str, series: Sequence[Ask] = ()) -> Forecasts:
+        key = self._marks[name] + fingerprint(series) if series else self._marks[name]
+        if key not in self.pool:
+            self.pool[key] = Forecasts(self.spec, self.data, self.plug_ins, self.threads)
+        return self.pool[key]
+
+    @cached_property
+    def _marks(self) -> dict[str, str]:
+        markets = list(self.spec.settings.markets)
+        return {
+            name: fingerprint(self.mark, markets, name, forecast.table.model_dump(mode="json"))
+            for name, forecast in self.spec.forecasts.items()
+        }

@@ -1,0 +1,45 @@
+"""Finished cases on disk, one small file each, named by the fingerprint of their inputs."""
+
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from arb.errors import DataError
+from arb.files import write_whole
+from arb.report.summary import Json
+from arb.sweeps.fingerprint import fingerprint
+
+
+def user_folder() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(base) / "arb" / "cases"
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+    warn: Callable[[str], None]
+
+    def get(self, key: str) -> Json | None:
+        """The user's folder is always searched too, so that adding --out to a finished sweep solves nothing."""
+        if (summary := _read(self.folder, key)) is None and (summary := _read(user_folder(), key)) is not None:
+            self.put(key, summary)
+        return summary
+
+    def put(self, key: str, summary: Json) -> None:
+        content = json.dumps({"check": fingerprint(key, summary), "summary": summary})
+        try:
+            write_whole({self.folder / f"{key}.json": content.encode()})
+        except DataError as error:  # the figures are still worth having
+            self.warn(f"this sweep will not resume: {self.folder}: {error.faults[0].message}")
+
+
+def _read(folder: Path, key: str) -> Json | None:
+    """A damaged file counts as none, and its case is solved again."""
+    try:
+        stored = json.loads((folder / f"{key}.json").read_bytes())
+        return dict(stored["summary"]) if stored["check"] == fingerprint(key, stored["summary"]) else None
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return None

@@ -1,0 +1,105 @@
+"""A sweep for the terminal."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from arb.backtest.investment import MEASURES
+from arb.report.summary import Json
+from arb.report.terminal import INVESTMENT_HEADER, SYNTHETIC, hindsight_text, investment_cells, label
+from arb.report.text import bullets, number, paragraphs, percent, table
+from arb.sweeps.index import case_list
+from arb.sweeps.table import rows_of
+
+Column = tuple[str, str, Callable[[Json], str]]  # the title, the side, and a row's cell
+
+
+def sweep_text(index: Mapping[str, Any]) -> str:
+    reasons: dict[str, list[str]] = {}
+    for case in index["cases"]:
+        for name, figures in case["strategies"].items():
+            reasons[name] = reasons.get(name) or figures.get("hindsight_reasons", [])
+    return paragraphs(
+        SYNTHETIC if index["synthetic"] else "",
+        _table(index),
+        hindsight_text(reasons),
+        bullets("Assumptions", index["assumptions"]),
+    )
+
+
+def failures_text(index: Mapping[str, Any]) -> str:
+    numbers: dict[str, list[int]] = {}
+    for case in index["cases"]:
+        if case["error"]:
+            numbers.setdefault(case["error"], []).append(case["case"])
+    return "\n".join(f"{case_list(found)} failed:\n{error}" for error, found in numbers.items())
+
+
+def _table(index: Mapping[str, Any]) -> str:
+    """Each strategy's cases stand together, so that an uplift is beside the profits that it compares."""
+    rows = list(rows_of(index))
+    order = {name: n for n, name in enumerate(dict.fromkeys(row["strategy"] for row in rows if row["strategy"]))}
+    rows.sort(key=lambda row: order.get(row["strategy"], len(order)))
+    columns = [(title, side, [cell(row) for row in rows]) for title, side, cell in _columns(index)]
+    titles, sides, cells = zip(*(column for column in columns if any(column[2])), strict=True)
+    return table(titles, list(zip(*cells, strict=True)), "".join(sides))
+
+
+def _columns(index: Mapping[str, Any]) -> Iterator[Column]:
+    keys, currency = index["keys"], index["currency"]
+    short = dict(zip(keys, _short_names(keys), strict=True))
+
+    def figure(name: str, decimals: int) -> Callable[[Json], str]:
+        return lambda row: number(row.get(name), decimals)
+
+    def varied(key: str) -> Column:
+        is_text = any(isinstance(case["values"][key], str) for case in index["cases"])
+        return short[key], "l" if is_text else "r", lambda row: str(row[key])
+
+    def uplift(key: str) -> Column:
+        return f"uplift ({short[key]})" if keys[1:] else "uplift", "r", lambda row: _uplift(row, key)
+
+    def measure(n: int) -> Column:
+        return (
+            INVESTMENT_HEADER[n],
+            "r",
+            lambda row: investment_cells(*map(row.get, MEASURES))[n] if "npv" in row else "",
+        )
+
+    yield "case", "r", lambda row: str(row["case"])
+    yield from map(varied, keys)
+    yield "strategy", "l", lambda row: row["strategy"] or ""
+    yield (
+        f"profit ({currency})" if currency else "profit",
+        "r",
+        lambda r: "failed" if "error" in r else number(r["profit"]),
+    )
+    yield "currency", "l", lambda row: "" if currency else row.get("currency") or ""
+    yield from map(uplift, keys)
+    yield "per MW and year", "r", figure("profit_per_mw_year", 0)
+    yield "cycles", "r", figure("cycles", 1)
+    yield "capture", "r", lambda row: percent(row.get("capture_rate"))
+    yield from map(measure, range(len(MEASURES)))
+    yield "filled gaps", "r", lambda row: str(row.get("filled_gaps") or "")
+    yield "skipped days", "r", lambda row: str(row.get("skipped_days") or "")
+    yield "knowledge", "l", lambda row: label(row["hindsight"]) if "hindsight" in row else ""
+
+
+def _uplift(row: Json, key: str) -> str:
+    """A share of the earlier profit, or an amount where there was none."""
+    if (share := row.get(f"uplift_share_{key}")) is not None:
+        return f"{round(share, 3) + 0.0:+.1%}"
+    return "" if (gain := row.get(f"uplift_{key}")) is None else f"{round(gain, 2) + 0.0:+,.2f}"
+
+
+def _short_names(keys: Sequence[str]) -> list[str]:
+    """The last part of each key, or more where that is not enough to tell them apart."""
+
+    def ending(key: str, parts: int) -> str:
+        return ".".join(key.split(".")[-parts:])
+
+    def short(key: str) -> str:
+        lengths = range(1, key.count(".") + 1) if '"' not in key else ()
+        unique = (n for n in lengths if all(ending(other, n) != ending(key, n) for other in keys if other != key))
+        return ending(key, next(unique, 0))
+
+    return [short(key) for key in keys]
