@@ -139,7 +139,8 @@ def test_a_series_reads_back_the_same_or_is_refused_with_the_cause(tmp_path):
         minutes = [60] * 3 if name in HOURLY_FORMS else rng.choice([[60] * 3, [30] * 3, [15] * 3, [60, 60, 15, 15]])
         zone, intervals = series(rng, [timedelta(minutes=m) for m in minutes])
         if has_gap := rng.random() < 0.3 and len(set(minutes)) == 1:
-            first = rng.randrange(1, len(intervals) - 9)
+            change = next(n for n, i in enumerate(intervals) if i.local.dst() != intervals[0].local.dst())
+            first = rng.choice([rng.randrange(1, len(intervals) - 9), max(1, change + rng.randint(-8, 4))])
             del intervals[first : first + rng.randint(1, 8)]
         content, order, decimal = written(rng, intervals, form)
         (tmp_path / "prices.csv").write_bytes(content)

@@ -85,6 +85,7 @@ def test_ways_to_write_noon(rows, text):
             {},
             "p0.csv:2: this row has numbers but no date",
         ),
+        (table("end", "2024-10-27 01:00", "2024-10-27 02:00") + "\n2024-10-27 03:00,", BERLIN, "may end either pass"),
         (table("a,b", "2024-01-31T12:00Z,2024-01-30T12:00Z", "2024-01-31T13:00Z,2024-01-30T13:00Z"), {}, "two columns"),
         (numbered("date,hour", d01_31=range(5, 9)), BERLIN, "--labels start"),
         (numbered("date,period", d01_31=range(1, 20)), BERLIN, "how long a period is"),
@@ -114,6 +115,11 @@ def test_doubtful_times_are_refused_with_the_cause(refusal, text, options, cause
 def test_the_repeated_hour(rows, text):
     expected = {"2024-10-26T23:00": 1, "2024-10-27T00:00": 2, "2024-10-27T01:00": 3, "2024-10-27T02:00": 4}
     assert rows(text, **BERLIN) == expected
+
+
+def test_newest_day_first_with_its_hours_in_order(rows):
+    text = table("time", *(f"2024-10-27 0{h}:00" for h in (1, 2, 2, 3)), "2024-10-26 22:00", "2024-10-26 23:00")
+    assert list(rows(text, **BERLIN).values()) == [5, 6, 1, 2, 3, 4]
 
 
 def test_a_zone_that_the_file_states_beats_the_option(reading):

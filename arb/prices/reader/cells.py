@@ -7,7 +7,7 @@ all its cells are then read together.
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -161,6 +161,7 @@ class Column:
         return sorted(np.split(order, changes), key=lambda rows: rows[0])
 
 
+@lru_cache(maxsize=4096)
 def shape_of(text: str) -> str:
     return plain(text).translate(_ZEROS)
 

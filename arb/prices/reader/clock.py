@@ -6,12 +6,11 @@ from datetime import tzinfo
 import numpy as np
 
 from arb.prices.reader.cells import Column, Floats, Ints, runs
-from arb.prices.reader.known import HOUR, option, where_option
+from arb.prices.reader.known import DAY, option, where_option
 from arb.prices.reader.stamps import ABSENT
 from arb.prices.reader.zones import Change, changes, offsets
 
 OTHER_ZONE = f"if the file keeps one offset all year, name it, such as {option('timezone', 'UTC')}"
-_CONTEXT = 6 * HOUR
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ def to_instants(wall: Ints, offset: Ints, zone: tzinfo, clues: Clues) -> Ints:
         if change.after > change.before:
             unreal |= naive & (wall >= low) & (wall < high)
             continue
-        near = np.flatnonzero(naive & (wall >= low - _CONTEXT) & (wall < high + _CONTEXT))
+        near = np.flatnonzero(naive & (wall // DAY == low // DAY))
         unreal[near[(wall[near] >= low) & (wall[near] < high)]] = False
         near = near[np.argsort(clues.issued[near], kind="stable")]
         for rows in (near[first:stop] for first, stop in runs(clues.issued[near])):
@@ -50,7 +49,7 @@ def to_instants(wall: Ints, offset: Ints, zone: tzinfo, clues: Clues) -> Ints:
 
 
 def _folds(rows: Ints, wall: Ints, change: Change, zone: tzinfo, clues: Clues) -> Ints:
-    """For the rows around a repeated hour: 1 in its second pass, ABSENT if empty and unplaced, or else 0."""
+    """For the rows of a day with a repeated hour: 1 in its second pass, ABSENT if empty and unplaced, or else 0."""
     low, high = change.walls
     repeated = (wall >= low) & (wall < high)
     fold, flag = clues.fold[rows], clues.flag[rows]
@@ -111,10 +110,14 @@ def _comes_twice(wall: Ints, time: int, change: Change) -> bool:
     return bool(np.count_nonzero(wall == time) > copies)
 
 
-def ends_are_instants(wall: Ints, zone: tzinfo) -> bool:
+def ends_are_instants(column: Column, wall: Ints, zone: tzinfo) -> bool:
     """Whether ends show the clock just after a change. Otherwise each is its start's clock time plus the step."""
     for change in changes(zone, wall):
         at_low, at_high = (np.count_nonzero(wall == edge) for edge in change.walls)
-        if at_high > at_low if change.after > change.before else at_low > at_high:
+        is_repeat = change.after < change.before
+        if is_repeat and at_low == at_high:
+            complaint = f"may end either pass of the hour that {zone} repeats, as a row there is missing or doubled"
+            column.refuse(wall == change.walls[0], complaint, f"{OTHER_ZONE}; or else give one row for each interval")
+        if at_low > at_high if is_repeat else at_high > at_low:
             return True
     return False

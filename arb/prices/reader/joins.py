@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from arb.prices.reader.cells import Grid
 from arb.prices.reader.known import KNOWN, words
 from arb.prices.reader.stamps import is_clock, is_date, is_past_midnight
@@ -15,7 +17,7 @@ _LONGEST_PREAMBLE = 30
 
 def with_parts_joined(grid: Grid) -> Grid:
     for parts, (name, form, is_joined) in _PARTS.items():
-        for line in range(min(_LONGEST_PREAMBLE, len(grid.widths))):
+        for line in np.flatnonzero(grid.widths[:_LONGEST_PREAMBLE] > len(parts)).tolist():
             header = [words(cell.split("(")[0]) for cell in grid.row(line)]
             places = [place for part in parts for place, cell in enumerate(header) if cell in KNOWN["parts"][part]]
             is_whole = len(places) == len(parts) and all(set(header) & set(KNOWN["parts"][part]) for part in parts)

@@ -48,6 +48,7 @@ def squashed(name: str) -> str:
     return words(name).replace(" ", "")
 
 
+@lru_cache(maxsize=4096)
 def says(name: str, *roles: str) -> bool:
     """Whether a name holds a word of one of the roles."""
     spaced = f" {words(name)} "

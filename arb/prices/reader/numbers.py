@@ -29,6 +29,7 @@ def _match(shape: str) -> re.Match[str] | None:
     return match if signs < 2 and any(form.fullmatch(match["body"]) for form in _WRITTEN_WITH.values()) else None
 
 
+@lru_cache(maxsize=4096)
 def is_number(text: str) -> bool:
     return len(text) < 80 and _match(shape_of(text)) is not None
 

@@ -109,6 +109,7 @@ def _parts_of(text: str) -> _Parts | None:
     return _parts(shape_of(text)) if len(text) < 96 else None
 
 
+@lru_cache(maxsize=4096)
 def is_date(text: str) -> bool:
     parts = _parts_of(text)
     if text.strip().replace(".", "", 1).isdigit() and not re.match(r"\s*(19|20)\d\d(0[1-9]|1[0-2])[0-3]", text):

@@ -168,7 +168,7 @@ def _place_times(
     notes.append("times are the ends of their intervals")
     is_zoned = bool((offset != ABSENT).all())
     length = _steps_before(clues.column, wall - offset if is_zoned else wall)
-    if is_zoned or (length.max() <= HOUR and ends_are_instants(wall, zone)):
+    if is_zoned or (length.max() <= HOUR and ends_are_instants(clues.column, wall, zone)):
         ends = to_instants(wall, offset, zone, clues)
         return np.where(ends == ABSENT, ABSENT, ends - length), length
     return to_instants(wall - length, offset, zone, clues), length
