@@ -96,6 +96,7 @@ def write_folder(folder: Path, data: Mapping[str, Any], files: Mapping[str, byte
 
 def rewrite_file(folder: Path, opened: Mapping[str, Any], name: str, content: bytes, index: str = SUMMARY) -> None:
     """Add or replace one file that was made from the results whose index was `opened`."""
+    require_writable(folder, (), index)
     with _alone_in(folder):
         if name not in opened["files"] and os.path.lexists(folder / name):
             raise DataError(Fault(_FOREIGN, "move that file away", str(folder / name)))
@@ -106,19 +107,21 @@ def rewrite_file(folder: Path, opened: Mapping[str, Any], name: str, content: by
 
 def _write(index: Path, data: Mapping[str, Any], files: Mapping[str, bytes], kept: Mapping[str, str]) -> None:
     """The index is renamed first: from then on, the new results are the folder's."""
-    _finish_renames(index)
-    discard(part for name in (index.name, *files) for part in staged_copies(index.with_name(name)))
+    _tidy(index, files)
     hashes = {**kept, **{name: digest(content) for name, content in files.items()}}
     listed = json_text({**data, "files": hashes | {index.name: _own_digest(json.loads(json_text(data)))}})
     write_whole({index: listed.encode(), **{index.with_name(name): content for name, content in files.items()}})
 
 
-def _finish_renames(index: Path) -> None:
-    found = read_index(index) or {"files": {}}
-    for name in found["files"]:
-        if name.isprintable() and name == Path(name).name and (part := _staged(index.parent, found, name)):
-            with writing_to(index.parent / name):
-                part.replace(index.parent / name)
+def _tidy(index: Path, names: Collection[str]) -> None:
+    """Finish the renames of a write that was cut short after its commit, and drop what any other left."""
+    folder, found = index.parent, read_index(index) or {"files": {}}
+    listed = [name for name in found["files"] if name == Path(name).name]  # an index cannot reach out of its folder
+    for name in {index.name, *names, *listed}:
+        if part := _staged(folder, found, name):
+            with writing_to(folder / name):
+                part.replace(folder / name)
+        discard(staged_copies(folder / name))
 
 
 def _staged(folder: Path, index: Mapping[str, Any], name: str) -> Path | None:

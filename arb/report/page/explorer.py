@@ -62,7 +62,7 @@ def explorer_data(run: Run) -> Json:
     if kept < len(run.dates):
         notes.append(
             f"Thinned: to keep this page small, it holds the periods of {kept:,} of the {len(run.dates):,} days: "
-            "first the weeks around the worst and best days, then the latest. Every day has its totals here, "
+            "the latest weeks, and those around the worst and best days. Every day has its totals here, "
             "and its periods in schedule.csv."
         )
     return {
@@ -113,7 +113,7 @@ def _blocks(run: Run, views: list[View], starts: list[int], store: Store) -> dic
     orders = {name: _limit_orders(run, name) for name in run.styles}
     offsets = (run.times.tz_localize(None) - run.times.tz_convert(None)).total_seconds().to_numpy()
     blocks: dict[int, Json] = {}
-    for block in dict.fromkeys([*extremes, *latest]):
+    for block in dict.fromkeys([latest[0], *extremes, *latest]):
         if blocks and store.size > BUDGET:
             break
         first, end = starts[block * BLOCK_DAYS], starts[min((block + 1) * BLOCK_DAYS, len(run.dates))]

@@ -75,7 +75,7 @@ def _parts(run: Run, title: str, kind: str, table: pd.DataFrame) -> Chart:
 
 
 def _weekdays(run: Run) -> Iterator[tuple[str, Chart]]:
-    means = run.profits.groupby(run.dates.weekday).mean()
+    means = run.profits.groupby(run.dates.day_of_week).mean()
     names, x = [WEEKDAYS[day] for day in means.index], axis("Weekday", type="category")
     traces = [style.line(names, means[name]) for name, style in run.styles.items()]
     drawn = figure(traces, x, axis(f"Mean profit ({run.money}/day)", rangemode="tozero"))

@@ -116,5 +116,5 @@ function startExplorer() {
   part("worst").onclick = () => goToExtreme(Math.min);
   part("best").onclick = () => goToExtreme(Math.max);
   listBatteries();
-  return goToExtreme(Math.max);
+  return goTo(DAYS.dates.at(-1));
 }

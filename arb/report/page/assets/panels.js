@@ -2,7 +2,7 @@
 "use strict";
 
 // None of these is a strategy's colour.
-const MARKET_COLOURS = ["#44668a", "#ddaa33", "#bb5566", "#44aa99", "#9970ab", "#8c613c", "#99ddff"];
+const MARKET_COLOURS = ["#5f8bb8", "#ddaa33", "#bb5566", "#44aa99", "#9970ab", "#8c613c", "#99ddff"];
 const INK = "#18222c";
 const marketColour = (market) => MARKET_COLOURS[DAYS.priced.indexOf(market) % MARKET_COLOURS.length];
 
