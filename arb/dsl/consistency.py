@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
-from arb.dsl import schema_forecast
+from arb.dsl import library, schema_forecast
 from arb.dsl.document import Document, Place
 from arb.dsl.inputs import soc_start
 from arb.dsl.schema import Settings
@@ -129,6 +129,25 @@ def check_forecast(forecast: Forecast, settings: Settings) -> Iterator[Fault]:
         yield from _known("input", table.inputs or [], [*settings.traded, *series], place.at("inputs"))
         for key in sorted(table.model_fields_set & {"train_days", "refit_days"}) if table.train_years else ():
             yield place.at(key).fault("train_years fits once, on those years", "remove one of the two")
+    if isinstance(table, schema_forecast.Derived):
+        yield from _check_base(forecast.name, table, settings, place.at("base"))
+
+
+def _check_base(name: str, table: schema_forecast.Derived, settings: Settings, place: Place) -> Iterator[Fault]:
+    tables = {**library.tables(library.forecast_file()).forecasts, **settings.forecasts}
+    if table.base not in tables:
+        yield from _known("forecast", [table.base], tables.keys() - {name}, place)
+        return
+    chain = [name, table.base]
+    while chain[-1] not in chain[:-1] and isinstance(link := tables.get(chain[-1]), schema_forecast.Derived):
+        chain.append(link.base)
+    market = tables[table.base].market
+    if chain[-1] in chain[:-1]:
+        yield place.fault(f"leads in a circle: {' → '.join(chain)}", "end it at a forecast without a base")
+    elif isinstance(table, schema_forecast.Corrected) and market != table.market:
+        yield place.fault(f"'{table.base}' forecasts '{market}'", f"name a forecast of '{table.market}'", table.base)
+    elif isinstance(table, schema_forecast.Spread) and market == table.market:
+        yield place.fault(f"'{table.base}' forecasts '{market}' too", "name a forecast of another market", table.base)
 
 
 def _known(kind: str, names: list[str], known: Collection[str], place: Place) -> Iterator[Fault]:

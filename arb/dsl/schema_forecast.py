@@ -33,10 +33,10 @@ class XGBoost(Learned):
     method: Literal["xgboost"]
     inputs: f.Names | None = None
     """The other markets, reserves and series that it reads. By default all other markets."""
-    features: Literal["study"] = "study"
-    """Which features it learns from."""
-    days: Annotated[int, Field(ge=1, le=366)] = 10
-    """How many of the latest known prices at each time of day the features are made of."""
+    features: Literal["relative", "study"] = "relative"
+    """Deviations from the usual price in units of recent volatility, or the study's plain past prices."""
+    days: Annotated[int, Field(ge=3, le=366)] | None = None
+    """How many past days the features are made of. By default 28, or 10 for the study's."""
     train_days: Annotated[int, Field(ge=14, le=3660)] = 365
     """It learns from at most this many days before each refit."""
     refit_days: f.Days = 56
@@ -55,6 +55,29 @@ class XGBoost(Learned):
     """Hold out the latest fifth of the training periods, and stop after this many rounds without a gain on it."""
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
     """Of the random draws."""
+
+
+class Derived(Forecast):
+    base: str
+    """The forecast that it adjusts."""
+
+
+class Spread(Derived):
+    """Another market's forecast, or its price once published, plus the recent spread between the two markets."""
+
+    method: Literal["spread"]
+    days: f.Days = 28
+    """The spread is the mean of at most this many days, at each time of day."""
+    weight: f.Share = 1
+    """The share of that spread which is expected to last."""
+
+
+class Corrected(Derived):
+    """A forecast as of the day's first gate, plus its latest known error, which fades."""
+
+    method: Literal["corrected"]
+    half_life: f.PositiveSpan = "3h"
+    """The time in which the error is expected to halve."""
 
 
 class Actual(Forecast):
@@ -81,7 +104,7 @@ class PlugIn(Learned):
     """The plug-in's name."""
 
 
-METHODS = ("mean", "xgboost", "actual", "file")
+METHODS = ("mean", "xgboost", "spread", "corrected", "actual", "file")
 
 
 def _method(value: object) -> str:
@@ -92,6 +115,8 @@ def _method(value: object) -> str:
 AnyForecast = Annotated[
     Annotated[Mean, Tag("<mean>")]
     | Annotated[XGBoost, Tag("<xgboost>")]
+    | Annotated[Spread, Tag("<spread>")]
+    | Annotated[Corrected, Tag("<corrected>")]
     | Annotated[Actual, Tag("<actual>")]
     | Annotated[File, Tag("<file>")]
     | Annotated[PlugIn, Tag("<plug-in>")],

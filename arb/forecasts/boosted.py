@@ -9,7 +9,7 @@ import numpy as np
 from arb.arrays.axis import Floats
 from arb.dsl.schema_forecast import XGBoost
 from arb.dsl.times import date_of, day_number
-from arb.forecasts.features import Features, study_features
+from arb.forecasts.features import Features, relative_features, study_features
 from arb.forecasts.history import Ask, History
 from arb.forecasts.method import Method
 from arb.forecasts.trees import Trees, fit
@@ -26,13 +26,23 @@ class Boosted(Method):
     """
 
     table: XGBoost
-    others: tuple[str, ...]
+    markets: tuple[str, ...]  # the other ones
+    series: tuple[str, ...]  # and reserves: all that is not an energy price
     _features: dict[Ask, Features] = field(default_factory=dict)
     _models: dict[tuple[Ask, int], Trees | None] = field(default_factory=dict)
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return (self.table.market, *self.others)
+        return (self.table.market, *self.markets, *self.series)
+
+    @property
+    def _days(self) -> int:
+        return self.table.days or (10 if self.table.features == "study" else 28)
+
+    @property
+    def _days_needed(self) -> int:
+        """By the features. Means can do with fewer days than they would like."""
+        return self._days if self.table.features == "study" else min(self._days, FEWEST_DAYS)
 
     def predict(self, history: History) -> Floats:
         ask, parts = history.ask, []
@@ -41,10 +51,10 @@ class Boosted(Method):
             features = self._features_of(history.at(Ask(ask.now, day, day)))
             model = trainer and self._model(trainer, min(day - ask.first_day, _DAYS_AHEAD))
             parts.append(model.predict(features) if model else np.full(len(features.centre), np.nan))
-        return np.concatenate(parts)
+        return history.or_known(self.table.market, np.concatenate(parts))
 
     def is_ready(self, history: History) -> bool:
-        has_lags = not np.isnan(history.recent(self.table.market, self.table.days)).any()
+        has_lags = not np.isnan(history.recent(self.table.market, self._days_needed)).any()
         return has_lags and self._trainer(history) is not None
 
     def hindsight(self, history: History) -> str | None:
@@ -56,7 +66,8 @@ class Boosted(Method):
     def importance(self) -> dict[str, float]:
         gains = Counter[str]()
         for model in filter(None, self._models.values()):
-            gains.update(model.importance())
+            total = sum(model.gains.values())
+            gains.update({name: gain / total for name, gain in model.gains.items() if gain > 0})
         return {name: round(gain / gains.total(), 6) for name, gain in sorted(gains.items())}
 
     def _trainer(self, history: History) -> History | None:
@@ -89,11 +100,16 @@ class Boosted(Method):
         """The training days that have a known price, and enough such days before them for their features."""
         timeline, days = trainer.timeline, np.array(self._training_days(trainer), dtype=int)
         known = ~np.isnan(trainer.values(self.table.market, slice(0, trainer.periods.start)))
-        return int(np.isin(days, np.unique(timeline.day[: len(known)][known])[self.table.days + 1 :]).sum())
+        return int(np.isin(days, np.unique(timeline.day[: len(known)][known])[self._days_needed + 1 :]).sum())
 
     def _features_of(self, history: History) -> Features:
         if history.ask not in self._features:
-            self._features[history.ask] = study_features(history, self.table.market, self.others, self.table.days)
+            market = self.table.market
+            self._features[history.ask] = (
+                study_features(history, market, (*self.markets, *self.series), self._days)
+                if self.table.features == "study"
+                else relative_features(history, market, self.markets, self.series, self._days)
+            )
         return self._features[history.ask]
 
     def _model(self, trainer: History, ahead: int) -> Trees | None:

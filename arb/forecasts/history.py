@@ -88,26 +88,39 @@ class History:
             values[:past] = feed.value[periods][:past]
         return values
 
-    def recent(self, name: str, count: int) -> Floats:
+    def or_known(self, name: str, forecast: Floats) -> Floats:
+        """A forecast of the periods, with the actual values where they are known already."""
+        known = self.values(name, self.periods)
+        return np.where(np.isnan(known), forecast, known)
+
+    def recent(self, name: str, count: int, less: str | None = None) -> Floats:
         """For each period to forecast, the `count` latest known values at its time of day, the latest first.
 
-        They are from its own day or before. The last are NaN where there are too few.
+        They are from its own day or before. The last are NaN where there are too few. `less` names a series to
+        subtract first.
         """
         timeline, parts = self.timeline, []
+
+        def latest(day: int, days: int) -> Floats:
+            table = self.by_time_of_day(name, day, max(days, count))
+            table = table - self.by_time_of_day(less, day, len(table)) if less else table
+            return np.take_along_axis(table, np.argsort(np.isnan(table), axis=0, kind="stable")[:count], axis=0)
+
         for day in range(self.ask.first_day, self.ask.last_day + 1):
-            found = self._by_time_of_day(name, day, day - self.ask.first_day + count + _SPARE_DAYS, count)
+            found = latest(day, day - self.ask.first_day + count + _SPARE_DAYS)
             if np.isnan(found[-1]).any():
-                found = self._by_time_of_day(name, day, day - timeline.first_day + 1, count)
+                found = latest(day, day - timeline.first_day + 1)
             parts.append(found.T[timeline.slot[timeline.start_of(day) : timeline.start_of(day + 1)]])
         return np.concatenate(parts)
 
-    def _by_time_of_day(self, name: str, last_day: int, days: int, count: int) -> Floats:
+    def by_time_of_day(self, name: str, last_day: int, days: int) -> Floats:
+        """The known values by day, going back from `last_day`, and by time of day."""
         timeline = self.timeline
         first, stop = (max(0, day - timeline.first_day) for day in (last_day - days + 1, last_day + 1))
         periods = slice(timeline.start_of(last_day - days + 1), timeline.start_of(last_day + 1))
-        table = self.values(name, periods)[timeline.by_slot[first:stop][::-1] - periods.start]
-        table = np.take_along_axis(table, np.argsort(np.isnan(table), axis=0, kind="stable")[:count], axis=0)
-        return np.concatenate([table, np.full((count - len(table), table.shape[1]), np.nan)])
+        table = np.full((days, timeline.by_slot.shape[1]), np.nan)
+        table[: stop - first] = self.values(name, periods)[timeline.by_slot[first:stop][::-1] - periods.start]
+        return table
 
     def at(self, ask: Ask) -> "History":
         """The history for another question. It can go back in time, never forward."""

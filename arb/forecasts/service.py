@@ -8,9 +8,11 @@ import numpy as np
 from arb.arrays.axis import Floats, Ints
 from arb.dsl import schema_forecast as schema
 from arb.dsl.spec import Spec
-from arb.errors import DataError
+from arb.dsl.times import seconds
+from arb.errors import DataError, SpecError
 from arb.forecasts import simple
 from arb.forecasts.boosted import Boosted
+from arb.forecasts.derived import Corrected, Derived, Spread
 from arb.forecasts.history import Ask, History
 from arb.forecasts.method import Method
 from arb.forecasts.plug_in import Forecaster, plug_in
@@ -37,8 +39,12 @@ class Forecasts:
             case schema.Mean():
                 return simple.Mean(table.market, table.days)
             case schema.XGBoost():
-                inputs = self.spec.settings.markets if table.inputs is None else table.inputs
-                return Boosted(table, tuple(name for name in inputs if name != table.market))
+                markets = self.spec.settings.markets
+                inputs = [n for n in (markets if table.inputs is None else table.inputs) if n != table.market]
+                alike = tuple(n for n in inputs if n in markets and table.market in markets)
+                return Boosted(table, alike, tuple(n for n in inputs if n not in alike))
+            case schema.Spread() | schema.Corrected():
+                return self._derive(table)
             case schema.Actual():
                 return simple.Actual(feeds[table.market])
             case schema.File():
@@ -46,6 +52,22 @@ class Forecasts:
                 return simple.FromFile(feeds[forecast_key(name)], dated)
             case schema.PlugIn():
                 return plug_in(forecast, self.plug_ins)
+
+    def _derive(self, table: schema.Spread | schema.Corrected) -> Derived:
+        other = self.spec.forecasts[table.base].table.market
+        if other not in self.spec.settings.traded:  # only a built-in forecast gets this far
+            message = f"the forecast '{table.base}' is of a market named '{other}'"
+            raise SpecError(self.spec.document.at("markets").fault(message, f"add [markets.{other}]"))
+        shared = table.market, table.base, self.method(table.base).inputs, lambda ask: self.made[table.base, ask]
+        if isinstance(table, schema.Spread):
+            return Spread(*shared, other, table.days, table.weight)
+        first_gates = np.minimum.reduceat(self.data.gates[table.market], self.data.timeline.day_offsets[:-1])
+        return Corrected(*shared, seconds(table.half_life), first_gates)
+
+    def _asked_of_base(self, name: str, asks: Sequence[Ask]) -> tuple[str, list[Ask]] | None:
+        if not isinstance(method := self.method(name), Derived):
+            return None
+        return method.base, sorted({question for ask in asks for question in method.questions(self.history(name, ask))})
 
     def history(self, name: str, ask: Ask) -> History:
         """Markets and reserves go by their names, and so do the series at the top of the spec."""
@@ -59,11 +81,16 @@ class Forecasts:
         return isinstance(table, schema.Learned) and table.ignore_publication
 
     def is_ready(self, name: str, ask: Ask) -> bool:
-        return ask.first_day >= self.data.timeline.first_day and self.method(name).is_ready(self.history(name, ask))
+        if ask.first_day < self.data.timeline.first_day or not self.method(name).is_ready(self.history(name, ask)):
+            return False
+        base = self._asked_of_base(name, [ask])
+        return base is None or self.is_ready(base[0], base[1][0])
 
     def hindsight(self, name: str, asks: Sequence[Ask]) -> str | None:
         if self._ignores_publication(name):
             return "ignores when earlier days' prices were published"
+        if (base := self._asked_of_base(name, asks)) and (reason := self.hindsight(*base)):
+            return f"builds on '{base[0]}', which {reason}"
         method = self.method(name)
         return next(filter(None, (method.hindsight(self.history(name, ask)) for ask in asks)), None)
 
@@ -72,6 +99,8 @@ class Forecasts:
     ) -> list[Floats]:
         """One array for each question. A method sees time move forward only."""
         new = sorted({ask for ask in asks if (name, ask) not in self.made})
+        if base := self._asked_of_base(name, new):
+            self.predict(*base)
         method = self.method(name).restarted() if new else self.method(name)
         for ask in new:
             self.made[name, ask] = method.predict(self.history(name, ask))

@@ -1,4 +1,4 @@
-"""One fitted XGBoost model."""
+"""One fitted model: XGBoost's trees, on top of a ridge regression where the features are fit for one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from arb.arrays.axis import Floats
+from arb.arrays.axis import Flags, Floats
 from arb.dsl.schema_forecast import XGBoost
 from arb.forecasts.features import Features
 
@@ -14,32 +14,44 @@ if TYPE_CHECKING:
     import xgboost
 
 _HELD_OUT = 0.2  # the latest share of the training periods, on which early stopping is judged
+_PENALTIES = (1, 10, 100, 1000)  # of the regression, each worth that many days on which nothing deviates
+_FOLDS = 4
+_SPIKE = 1.5  # in units of the scale: what the trees learn from the regression's largest errors
 
 
 @dataclass(frozen=True)
 class Trees:
     booster: "xgboost.Booster"
-    names: tuple[str, ...]
+    slopes: Floats
+    gains: dict[str, float]  # by feature: the squared error that it removed in training
 
     def predict(self, features: Features) -> Floats:
-        return features.centre + features.scale * np.asarray(self.booster.inplace_predict(features.values), float)
-
-    def importance(self) -> dict[str, float]:
-        """Each feature's share of the loss that the splits removed."""
-        scores = self.booster.get_score(importance_type="total_gain")
-        gains = {self.names[int(key[1:])]: float(np.sum(gain)) for key, gain in scores.items()}
-        return {name: gain / sum(gains.values()) for name, gain in gains.items()}
+        learned = _times(_design(features), self.slopes) + self.booster.inplace_predict(features.values)
+        return np.asarray(features.centre + features.scale * learned)
 
 
 def fit(days: Sequence[Features], prices: Sequence[Floats], table: XGBoost) -> Trees | None:
     """None if there is nothing to learn from."""
+    target = np.concatenate([(price - day.centre) / day.scale for day, price in zip(days, prices, strict=True)])
+    known, names, linear = ~np.isnan(target), days[0].names, days[0].linear
+    if known.sum() < _FOLDS:
+        return None
+    rows, target = np.concatenate([day.values for day in days])[known], target[known]
+    slopes, gains = np.zeros(0), np.zeros(len(names))
+    if linear:
+        design = np.concatenate([_design(day) for day in days])[known]
+        slopes = _ridge(design, target, len(known) / len(days))
+        gains[:linear] = ((design * slopes) ** 2).sum(axis=0).reshape(2, linear).sum(axis=0)
+        target = np.clip(target - _times(design, slopes), -_SPIKE, _SPIKE)
+    booster = _boost(rows, target, table)
+    for key, gain in booster.get_score(importance_type="total_gain").items():
+        gains[int(key.removeprefix("f"))] += np.sum(gain)
+    return Trees(booster, slopes, dict(zip(names, gains.tolist(), strict=True)))
+
+
+def _boost(rows: Floats, target: Floats, table: XGBoost) -> "xgboost.Booster":
     import xgboost
 
-    target = np.concatenate([(price - day.centre) / day.scale for day, price in zip(days, prices, strict=True)])
-    known = ~np.isnan(target)
-    rows, target = np.concatenate([day.values for day in days])[known], target[known]
-    if len(target) < 2:
-        return None
     cut = int(len(target) * (1 - _HELD_OUT)) if table.early_stopping else len(target)
     training = xgboost.QuantileDMatrix(rows[:cut], target[:cut], nthread=1)
     checks = [(xgboost.DMatrix(rows[cut:], target[cut:], nthread=1), "held_out")] if table.early_stopping else []
@@ -53,4 +65,34 @@ def fit(days: Sequence[Features], prices: Sequence[Floats], table: XGBoost) -> T
     booster = xgboost.train(
         settings, training, table.trees, evals=checks, early_stopping_rounds=table.early_stopping, verbose_eval=False
     )
-    return Trees(booster[: booster.best_iteration + 1] if table.early_stopping else booster, days[0].names)
+    return booster[: booster.best_iteration + 1] if table.early_stopping else booster
+
+
+def _design(features: Features) -> Floats:
+    """Each deviation's shape within the day and its mean apart: the level is noisier, and would blur the shape."""
+    values = features.values[:, : features.linear]
+    values = np.where(np.isnan(values), 0, values)
+    level = values.mean(axis=0)
+    return np.hstack([values - level, np.broadcast_to(level, values.shape)])
+
+
+def _times(design: Floats, slopes: Floats) -> Floats:
+    """The product without BLAS, whose sums depend on its thread count."""
+    return np.asarray(np.einsum("ij,j->i", design, slopes))
+
+
+def _ridge(design: Floats, target: Floats, periods_per_day: float) -> Floats:
+    """The slopes under the penalty that best predicts each stretch of time from the others."""
+    folds = list(zip(np.array_split(design, _FOLDS), np.array_split(target, _FOLDS), strict=True))
+    grams = np.array([np.einsum("ij,ik->jk", x, x) for x, _ in folds])
+    moments = np.array([np.einsum("ij,i->j", x, y) for x, y in folds])
+
+    def slopes(penalty: float, among: slice | Flags) -> Floats:
+        shrunk = grams[among].sum(axis=0) + penalty * periods_per_day * np.eye(design.shape[1])
+        return np.linalg.solve(shrunk, moments[among].sum(axis=0))
+
+    def error(penalty: float) -> float:
+        misses = (y - _times(x, slopes(penalty, np.arange(_FOLDS) != n)) for n, (x, y) in enumerate(folds))
+        return sum(float((miss**2).sum()) for miss in misses)
+
+    return slopes(min(_PENALTIES, key=error), slice(None))

@@ -1,0 +1,79 @@
+"""The methods that adjust another forecast by the latest prices. They train nothing, so they are cheap to repeat."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arb.arrays.axis import Floats, Ints
+from arb.forecasts.history import Ask, History
+from arb.forecasts.method import Method
+
+_FEWEST_SPREADS = 7
+
+
+@dataclass(frozen=True)
+class Derived(Method):
+    market: str
+    base: str
+    base_inputs: tuple[str, ...]
+    answer: Callable[[Ask], Floats]  # of the base, to any of the `questions`
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([self.market, *self.base_inputs]))
+
+    @abstractmethod
+    def questions(self, history: History) -> list[Ask]:
+        """What it asks of the base, never later than `history.now`. The answers cover its periods, in order."""
+
+    def base_prices(self, history: History) -> Floats:
+        return np.concatenate([self.answer(ask) for ask in self.questions(history)])
+
+
+@dataclass(frozen=True)
+class Spread(Derived):
+    other: str  # the base's market
+    days: int
+    weight: float
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*super().inputs, self.other]))
+
+    def questions(self, history: History) -> list[Ask]:
+        return [history.ask]
+
+    def predict(self, history: History) -> Floats:
+        spreads = history.recent(self.market, self.days, less=self.other)
+        count = (~np.isnan(spreads)).sum(axis=1)
+        usual = np.nansum(spreads, axis=1) / np.where(count, count, np.nan)
+        return np.asarray(history.or_known(self.other, self.base_prices(history)) + self.weight * usual)
+
+    def is_ready(self, history: History) -> bool:
+        return not np.isnan(history.recent(self.market, min(self.days, _FEWEST_SPREADS), less=self.other)).any()
+
+
+@dataclass(frozen=True)
+class Corrected(Derived):
+    half_life: int
+    first_gates: Ints  # by day of the timeline
+
+    def questions(self, history: History) -> list[Ask]:
+        """The base is made once a day, at the day's first gate."""
+        ask, since = history.ask, history.timeline.first_day
+        gates = self.first_gates[ask.first_day - since : ask.last_day - since + 1]
+        begun = [Ask(gate, day, day) for day, gate in enumerate(gates.tolist(), ask.first_day) if gate <= ask.now]
+        return [*begun[:-1], Ask(begun[-1].now, begun[-1].first_day, ask.last_day)] if begun else [ask]
+
+    def predict(self, history: History) -> Floats:
+        prices = self.base_prices(history)
+        errors = history.values(self.market, history.periods) - prices
+        positions = np.arange(len(prices))
+        latest = np.maximum.accumulate(np.where(np.isnan(errors), -1, positions))
+        fading = 0.5 ** ((positions - latest) * history.timeline.step / self.half_life)
+        return np.asarray(prices + np.where(latest >= 0, errors[latest] * fading, 0))
+
+    def is_ready(self, history: History) -> bool:
+        return True
