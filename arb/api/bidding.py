@@ -49,7 +49,8 @@ def bid(
         if at is not None:
             moment(at)
     except ValueError as error:
-        raise SpecError(Fault(*str(error).rsplit("; ", 1))) from None
+        message, _, fix = str(error).rpartition("; ")
+        raise SpecError(Fault(message, fix)) from None
     fixed = {"backtest.strategies": [strategy], "backtest.start": delivery, "backtest.end": delivery}
     checked = load_spec(open_document(spec, {**(set or {}), **fixed}, data_dir), prices or ())
     checked, day = replace(checked, listed=(strategy,)), day_number(delivery)

@@ -7,7 +7,7 @@ from arb.backtest.frames import no_contracts
 from arb.backtest.planning import Planner
 from arb.backtest.setup import Setup
 from arb.compiler.big_m import require_bounds
-from arb.compiler.bounds import fold
+from arb.compiler.bounds import fold, require_constant_rows
 from arb.compiler.contracts import Freedom
 from arb.compiler.lowering import lower
 from arb.errors import Fault, SpecError
@@ -23,7 +23,10 @@ def compile_all(setup: Setup) -> None:
             planner, table = Planner(setup.world, stage, frame, no_contracts(frame)), stage.table
             freedom = Freedom(planner.held, planner.products, tuple(table.trade), recourse=tuple(table.recourse))
             try:
-                require_bounds(fold(lower(stage, planner.frame_on({}), freedom).program))
+                program = lower(stage, planner.frame_on({}), freedom).program
+                require_bounds(fold(program))
+                if stage is strategy.stages[0] and not table.prices:
+                    require_constant_rows(program, f"{stage.name} of '{strategy.name}'")
             except SpecError as error:
                 faults += error.faults
     if faults:

@@ -23,6 +23,12 @@ def hindsight_reasons(world: World, strategy: Strategy, axis: Axis) -> list[str]
     return reasons
 
 
+def _published(world: World, key: str, axis: Axis) -> Ints:
+    """A bid is made before some values exist. They count from when they are due."""
+    feed = world.data.feeds[key]
+    return np.where(np.isnan(feed.value), feed.due_at, feed.known_at)[axis.position]
+
+
 def _example(world: World, late: Flags, event: Ints, now: Ints, verb: str) -> str:
     first, text = np.flatnonzero(late)[0], world.data.timeline.calendar.text
     return f"(it decides at {text(now[first])}; {verb} {text(event[first])})"
@@ -33,8 +39,7 @@ def _late_inputs(world: World, stage: Stage, decisions: Decisions) -> Iterator[s
     now = decisions.first[axis.window]
     # A curve's levels come from the prices planned on, whether or not a rule reads them.
     for key in sorted((stage_reads(stage, world.spec.settings).all | table.curve.keys()) - table.prices.keys()):
-        feed = data.feeds[key]
-        known_at = np.where(np.isnan(feed.value), feed.due_at, feed.known_at)[axis.position]
+        known_at = _published(world, key, axis)
         if (late := known_at > now).any():
             when = _example(world, late, known_at, now, "published") if known_at.max() < NEVER else ""
             yield f"plans on {data.origins[key].label} before it is published {when}".strip()
@@ -73,7 +78,7 @@ def _late_contracts(
                 yield f"builds on what {other.name} decides later {_example(world, late, decided, now, 'that is at')}"
                 break
         for market in (*other.table.limit, *other.table.curve):
-            known_at = world.data.feeds[market].known_at[axis.position]
+            known_at = _published(world, market, axis)
             if not stage.delivery and (late := (known_at > now) & axis.committed).any():
                 example = _example(world, late, known_at, now, "published")
                 yield f"builds on what cleared on '{market}' before that price is published {example}"

@@ -16,6 +16,7 @@ from arb.backtest.planning import Planner, actual_values
 from arb.backtest.settle import evaluated
 from arb.backtest.timing import usual_volumes
 from arb.backtest.world import Progress, World, part_of, unwatched
+from arb.compiler.bounds import require_constant_rows
 from arb.compiler.contracts import read
 from arb.compiler.diagnose import explain_failure
 from arb.compiler.solve import Options, Solution, Unsolved, solve
@@ -72,12 +73,14 @@ def solve_stage(planner: Planner, strategy: Strategy, progress: Progress = unwat
     world, stage, program = planner.world, planner.stage, planner.lowered.program
     solver = world.spec.settings.solver
     options = Options(world.threads, solver.relax, seconds(solver.time_limit) if solver.time_limit else None, progress)
+    what = f"{stage.name} of '{strategy.name}'"
+    require_constant_rows(program, what)
     try:
         return solve(program, options, planner.rounds())
     except Unsolved as failure:
         place = world.spec.document.at("backtest", "strategies") if stage.place.document.built_in else stage.place
         hint = _REPAIR if stage.delivery else ""
-        raise explain_failure(program, failure, f"{stage.name} of '{strategy.name}'", place, hint) from None
+        raise explain_failure(program, failure, what, place, hint) from None
 
 
 def read_plan(planner: Planner, strategy: Strategy, solution: Solution) -> Plan:

@@ -57,7 +57,7 @@ def bid(
     if out:
         if positions and positions.resolve() == (out / "bids.csv").resolve():
             raise DataError(Fault("the new bids would replace the positions", "choose another --out", str(positions)))
-        index = {"format": FORMAT, "strategy": strategy, "date": date, **bids.attrs}
+        index = {"format": FORMAT, "strategy": strategy, "date": date, **{str(k): v for k, v in bids.attrs.items()}}
         write_folder(out, index, {"bids.csv": csv_bytes(bids)}, "bids.json")
     title = printable(f"Orders of '{strategy}' for {date}: stage {bids.attrs['stage']}, as of {bids.attrs['decided']}")
     heading = paragraphs(SYNTHETIC if bids.attrs["synthetic"] else "", title)

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from arb.cli.options import DataDir, Out, Settings, SpecPath, Threads, parsed, progress_bar
+from arb.cli.startup import load_linopy_without_dask, quick_imports
+from arb.errors import printable
 
 
 def run(
@@ -17,9 +19,11 @@ def run(
     threads: Threads = None,
 ) -> None:
     """Run a spec's strategies and show what each earns."""
-    from arb.api import running
-    from arb.report.folder import json_text, require_writable
-    from arb.report.results import FILES
+    with quick_imports():
+        load_linopy_without_dask()
+        from arb.api import running
+        from arb.report.folder import json_text, require_writable
+        from arb.report.results import FILES
 
     if out:
         require_writable(out, FILES)
@@ -35,16 +39,13 @@ def run(
 
 def check(spec: SpecPath, settings: Settings = None, data_dir: DataDir = None) -> None:
     """Find every error that needs no solve, and say which strategies are causal."""
-    from arb.api import checking
-    from arb.errors import printable
+    with quick_imports():
+        from arb.api import checking
 
     reasons = checking.check(spec, set=parsed(settings), data_dir=data_dir)
     print(printable(f"{spec}: no errors"))
     for name, found in reasons.items():
-        print(
-            printable(
-                f"{name}: {'hindsight' if found else 'causal: each stage uses only what is published when it decides'}"
-            )
-        )
+        verdict = "hindsight" if found else "causal: each stage uses only what is published when it decides"
+        print(printable(f"{name}: {verdict}"))
         for reason in found:
             print(printable(f"  - {reason}"))

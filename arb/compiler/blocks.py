@@ -33,6 +33,8 @@ class Blocks:
     row_upper: Floats
     own: csr_array  # the entries in a row's own block, whose columns count from the block's first
     earlier: csr_array | None  # the entries in earlier windows, whose values are known by then
+    basic_column: Flags
+    basic_row: Flags
 
     def __len__(self) -> int:
         return len(self.window)
@@ -59,6 +61,7 @@ class Blocks:
             upper[columns],
             cost[columns],
             integer[columns].astype(np.int32),
+            (self.basic_column[columns].tobytes(), self.basic_row[rows].tobytes()),
         )
 
     def scaled_cost(self, cost: Floats) -> Floats:
@@ -106,7 +109,10 @@ def cut(program: Program, matrix: Matrix, like: Blocks | None = None) -> Blocks:
         inside, earlier = (_part(entries, scaled * keep)[row_order] for keep in (own, ~own))
     local = np.empty(len(order), dtype=np.int32)
     local[order] = np.arange(len(order)) - np.repeat(column_start[:-1], np.diff(column_start))
+    basic_column, basic_row = _first_basis(program, inside, (matrix.row_lower == matrix.row_upper)[row_order])
     return Blocks(
+        basic_column=basic_column,
+        basic_row=basic_row,
         matrix=matrix,
         scale=program.scale,
         of_column=of_column,
@@ -122,6 +128,20 @@ def cut(program: Program, matrix: Matrix, like: Blocks | None = None) -> Blocks:
         own=csr_array((inside.data, local[inside.indices], inside.indptr.astype(np.int32)), shape=inside.shape),
         earlier=earlier,
     )
+
+
+def _first_basis(program: Program, rows: csr_array, is_equation: Flags) -> tuple[Flags, Flags]:
+    """Solve each equation for its last declared variable. That is triangular, and saves most of the pivots."""
+    declared = np.concatenate([np.full(len(family.cells), family.role == "variable") for family in program.columns])
+    last, filled = np.full(len(is_equation), -1), np.flatnonzero(np.diff(rows.indptr))
+    if len(filled):
+        last[filled] = np.maximum.reduceat(np.where(declared[rows.indices], rows.indices, -1), rows.indptr[filled])
+    equations = np.flatnonzero(is_equation & (last >= 0))[::-1]
+    row_of = np.full(len(declared), -1)
+    row_of[last[equations]] = equations  # the first wins, where two have the same last variable
+    basic_row = np.ones(len(is_equation), dtype=bool)
+    basic_row[row_of[row_of >= 0]] = False
+    return row_of >= 0, basic_row
 
 
 def _by_block(block: Ints) -> Ints:

@@ -6,14 +6,16 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from arb.arrays.axis import Flags, Floats, Ints
+from arb.arrays.places import describe_cell
 from arb.compiler.affine import Affine, row_of_entries, widened
 from arb.compiler.program import Program, Rows, Switch
+from arb.errors import SolveError
 
 TOLERANCE = 1e-7  # the solver's own, relative to a column's scale
 
 
 def fold(program: Program) -> Program:
-    """The same program, with each row of one column as a bound and without the rows that always hold."""
+    """The same program, with each row of one column as a bound and without the rows that have none."""
     lower, upper, kept = program.lower.copy(), program.upper.copy(), []
     for rows in program.rows:
         matrix, counts = rows.matrix, np.diff(rows.matrix.indptr)
@@ -27,7 +29,7 @@ def fold(program: Program) -> Program:
         for bounds, tighten, applies in ((upper, np.minimum, from_above), (lower, np.maximum, ~from_above)):
             applies = applies | (rows.sign == "==")
             tighten.at(bounds, column[applies], bound[applies])
-        keep = (counts > 0) | _violated(rows, 10 * TOLERANCE * program.frame.scale.min())
+        keep = counts > 0
         keep[single] = False
         if keep.any():
             kept.append(rows if keep.all() else _some(rows, keep))
@@ -38,9 +40,19 @@ def fold(program: Program) -> Program:
     return program.with_rows(tuple(kept), lower, upper)
 
 
-def _violated(rows: Rows, tolerance: float) -> Flags:
-    """Whether each row fails when its columns are zero."""
-    return ((rows.rhs < -tolerance) & (rows.sign != ">=")) | ((rows.rhs > tolerance) & (rows.sign != "<="))
+def require_constant_rows(program: Program, what: str) -> None:
+    """Check the rows without a column, which linopy would drop. `what` names the strategy and the stage."""
+    frame = program.frame
+    for rows in program.rows:
+        cells = np.flatnonzero(np.diff(rows.matrix.indptr) == 0)
+        own = frame.scale[frame.index("battery", rows.layout, rows.cells[cells])]
+        tolerance = 10 * TOLERANCE * (own if "battery" in rows.layout.dims else frame.scale.max())
+        too_high, too_low = rows.rhs[cells] < -tolerance, rows.rhs[cells] > tolerance
+        broken = cells[(too_high & (rows.sign != ">=")) | (too_low & (rows.sign != "<="))]
+        if len(broken) and rows.source:
+            when = describe_cell(frame, rows.layout, rows.cells[broken[0]])
+            message = f"{what} is infeasible {when}: the rule {rows.rule} cannot hold, whatever the stage decides"
+            raise SolveError(rows.source.fault(message, "loosen it, or move it to the stage that can meet it"))
 
 
 def _some(rows: Rows, keep: Flags) -> Rows:

@@ -86,7 +86,13 @@ def _unbounded(window: Window, what: str, place: Place) -> SolveError:
     boxed = replace(window, lower=np.maximum(window.lower, -_FAR), upper=np.minimum(window.upper, _FAR)).solve()
     far = np.zeros(len(program.cost), dtype=bool)
     if boxed.status == "optimal":
-        far[window.columns] = np.abs(boxed.values) > _FAR / 1000
+        values = np.zeros(len(far))
+        values[window.columns] = boxed.values
+        for switch in program.switches:  # a purchase and a sale that cancel out earn nothing
+            if switch.negative is not None:
+                values[switch.positive] -= values[switch.negative]
+                values[switch.negative] = 0
+        far = np.abs(values) > _FAR / 1000
     running = [family for family in program.columns if far[family.numbers].any()]
     variables = [family.name for family in running if family.role == "variable"]
     traded = [family.name for family in running if family.role == "trade"]

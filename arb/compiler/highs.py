@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal
 
 import highspy
@@ -25,6 +26,8 @@ _OPTIONS = {
     "mip_abs_gap": 1e-7,
     "mip_feasibility_tolerance": 1e-7,
 }
+_DUAL, _PRIMAL = 1, 4
+_SMALL = 4_000  # entries, up to which primal simplex from a basis is the quicker
 _LARGE = 20_000  # entries, above which presolve pays and a solve is worth interrupting
 
 
@@ -41,6 +44,7 @@ class Block:
     upper: Floats
     cost: Floats
     integer: NDArray[np.int32]
+    basis: tuple[bytes, bytes] | None = None  # to start from: a flag for each column, and one for each row
 
 
 @dataclass(frozen=True)
@@ -51,19 +55,36 @@ class Answer:
     duals: list[float] = field(default_factory=list)
 
 
+def _basis(columns: bytes, rows: bytes) -> highspy.HighsBasis:
+    basis, status = highspy.HighsBasis(), (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
+    basis.col_status, basis.row_status = [status[flag] for flag in columns], [status[flag] for flag in rows]
+    basis.valid, basis.alien = True, False
+    return basis
+
+
 class Highs:
     """One solver, for one thread. It keeps nothing from block to block, so an answer depends on its block alone."""
 
     def __init__(self, time_limit: float | None = None, stop: threading.Event | None = None) -> None:
         self._highs, self._time_limit, self._stop = highspy.Highs(), time_limit, stop  # type: ignore[no-untyped-call]
         self._options: dict[str, object] = {}
+        self._basis = lru_cache(maxsize=64)(_basis)
         for name, value in _OPTIONS.items():
             self._set(name, value)
 
     def solve(self, block: Block, duals: bool = False) -> Answer:
+        """A small LP starts from its basis by primal simplex. Anything but an optimum is checked the default way."""
+        if block.basis and len(block.entries) <= _SMALL and not block.integer.any():
+            answer = self._solve(block, duals, self._basis(*block.basis))
+            if answer.status == "optimal":
+                return answer
+        return self._solve(block, duals, None)
+
+    def _solve(self, block: Block, duals: bool, basis: highspy.HighsBasis | None) -> Answer:
         highs, whole = self._highs, bool(block.integer.any())
         slow = whole or len(block.entries) > _LARGE
         self._set("presolve", "on" if slow else "off")
+        self._set("simplex_strategy", _PRIMAL if basis else _DUAL)
         if self._time_limit:
             self._set("time_limit", highs.getRunTime() + self._time_limit if not whole else self._time_limit)
         passed = highs.passModel(
@@ -73,6 +94,8 @@ class Highs:
         )  # fmt: skip
         if passed == highspy.HighsStatus.kError:
             return Answer("failed")
+        if basis:
+            highs.setBasis(basis)
         self._run(interruptible=slow)
         status = _STATUS.get(highs.getModelStatus(), "failed")
         if status != "optimal":

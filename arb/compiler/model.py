@@ -65,7 +65,7 @@ def to_linopy(program: Program) -> linopy.Model:
         )
         labels[family.numbers] = variable.labels.values.ravel()[family.cells]
     width = model.shape[1]
-    for rows in program.rows:
+    for rows in program.rows:  # linopy leaves out a row without entries
         entries = csr_array(
             (rows.matrix.data, labels[rows.matrix.indices], rows.matrix.indptr), shape=(len(rows.rhs), width)
         )

@@ -49,7 +49,7 @@ class Unsolved(Exception):
 def solve(program: Program, options: Options, rounds: Sequence[Round] = ()) -> Solution:
     folded = fold(program)
     require_bounds(folded)
-    stop, pool = threading.Event(), ThreadPoolExecutor(options.threads)
+    stop, pool = threading.Event(), ThreadPoolExecutor(options.threads, "solver")
     try:
         return _Solver(folded, options, pool, stop).run(rounds)
     finally:  # an error or Ctrl-C does not wait for the other threads' work

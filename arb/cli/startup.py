@@ -1,0 +1,37 @@
+"""Makes the command's own process start and stop quickly. None of this applies to the Python API."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Imports make many objects and no garbage, so collecting during them, or after, is wasted time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def load_linopy_without_dask() -> None:
+    """xarray imports all of dask.array just to learn that an array is not one, which takes longer than a year's solve.
+
+    It looks once and remembers, so dask is hidden for that moment, unless a plug-in might want the two together.
+    """
+    from importlib.metadata import entry_points
+
+    from arb.forecasts.plug_in import ENTRY_POINTS
+
+    if "dask" in sys.modules or entry_points(group=ENTRY_POINTS):
+        return
+    sys.modules["dask"] = None  # type: ignore[assignment]
+    try:
+        import linopy
+
+        linopy.Model()
+    finally:
+        del sys.modules["dask"]
