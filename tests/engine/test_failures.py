@@ -1,0 +1,89 @@
+"""Models without an optimum, and the audit."""
+
+import numpy as np
+import pytest
+from support import one_day, run, series, synthetic_prices
+
+import arb
+from arb.backtest import stages
+from arb.compiler.solve import Solution
+
+PRICES = synthetic_prices(4)
+
+
+def failure(*arguments, **tables):
+    with pytest.raises(arb.SolveError) as caught:
+        run(*arguments, **tables)
+    assert caught.value.exit_status == 3
+    return str(caught.value)
+
+
+@pytest.mark.parametrize("backtest", [{}, {"horizon": "all"}, {"lookahead": "2h"}])
+@pytest.mark.parametrize("relax", [True, False])
+def test_an_infeasible_day_names_its_date_stage_and_rules(backtest, relax):
+    rules = {
+        "empty": {"rule": "soc <= 0", "where": "weekday == 2 and hour == 11"},
+        "full": {"rule": "soc >= 1", "where": "weekday == 2 and hour == 11.5"},
+        "harmless": "soc <= 5",
+    }
+    text = failure(PRICES, "id_only", constraints=rules, backtest=backtest, solver={"relax": relax})
+    assert "stage 1 of 'id_only' is infeasible on 2024-01-03 by 11:30" in text
+    assert "the rules in conflict are power, balance, empty, full" in text
+
+
+def test_a_rule_without_any_decision_is_not_dropped():
+    assert "the rule never cannot hold" in failure(PRICES, constraints={"never": "0 * soc >= 1"})
+    assert "the rule never cannot hold" in failure(PRICES, constraints={"never": "buy.id >= 0.1"})
+    assert "on 2024-01-04" in failure(PRICES, constraints={"never": "weekday < 3"})
+
+
+def test_a_conflict_that_only_the_binaries_show():
+    rules = {"wash": {"rule": "min(buy.da, sell.da) >= 0.1", "where": "hour == 3"}}
+    assert "wash" in failure(PRICES, constraints=rules)
+    whole = {"variables": {"n": {"integer": True, "min": 0, "max": 5}}, "constraints": {"half": "2 * n + 0 * soc == 1"}}
+    assert "half" in failure(PRICES, **whole)
+
+
+@pytest.mark.parametrize("relax", [True, False])
+def test_an_unbounded_model_names_the_missing_limit(relax):
+    both = {"both": {"stages": [{"trade": ["da", "id"]}]}}
+    assert "gross_volume" in failure(PRICES, both, solver={"relax": relax})
+    gift = {"variables": {"gift": {"min": 0}}, "cash": {"gift": "gift"}, "solver": {"relax": relax}}
+    assert "unbounded on 2024-01-01: nothing limits gift" in failure(PRICES, **gift)
+
+
+def test_a_time_limit_is_an_error_with_its_gap():
+    prices = {"da": series(np.random.default_rng(0).normal(-50, 10, 24 * 4 * 30).round(2), "15min")}
+    tables = {"battery": {"round_trip_efficiency": 0.8, "duration_h": 0.37}, "backtest": {"horizon": "all"}}
+    text = failure(prices, solver={"time_limit": "1s", "relax": False}, **tables)
+    assert "reached the time limit from 2024-01-01 to 2024-01-30 without an optimum" in text
+    assert "gap" in text
+
+
+def test_a_plan_that_the_final_schedule_cannot_keep_stops_the_run():
+    strategy = {"hopeful": {"stages": [{"trade": ["da"], "params": {"availability": 1}}]}}
+    text = failure({"da": one_day(10, 50)}, strategy, battery={"availability": 0.5})
+    assert "the final schedule of 'hopeful' breaks the rule 'power' on 2024-01-01" in text
+
+
+@pytest.mark.parametrize(
+    ("family", "rule"),
+    [
+        ("soc", "balance"),
+        ("buy", "netting"),
+        ("buy sell", "no stage both buys and sells a product"),
+        ("n", "n is whole"),
+    ],
+)
+def test_the_audit_catches_a_wrong_solution(monkeypatch, family, rule):
+    solve = stages.solve
+
+    def spoilt(program, *arguments):
+        values = solve(program, *arguments).values
+        for columns in program.columns:
+            values[columns.start] += 0.001 * (columns.name in family.split())
+        return Solution(values, 1, 0)
+
+    monkeypatch.setattr(stages, "solve", spoilt)
+    with pytest.raises(arb.AuditError, match=f"breaks '{rule}' on 2024-01-01 at 00:00"):
+        run({"da": one_day(50, 10, 50)}, battery={"degradation_cost": 1}, variables={"n": {"binary": True}})

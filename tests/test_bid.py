@@ -1,0 +1,114 @@
+"""`arb bid` on data that is cut off at the gate."""
+
+import pandas as pd
+import pytest
+from support import command, spec_of, synthetic_prices, write_prices
+
+import arb
+
+DATE = "2024-03-31"  # a day of 23 hours
+PRICES = synthetic_prices(130, start="2023-11-30", zone="Europe/London")
+BACKTEST = {"timezone": "Europe/London", "day_start": "D-1 23:00", "start": "2024-03-29", "end": "2024-04-01"}
+SPEC = spec_of(
+    PRICES, "online_da", battery={"power_mw": 10, "cycles_per_day": 2, "degradation_cost": 1}, backtest=BACKTEST
+)
+
+
+def known_at(now):
+    """What the two markets had published."""
+    auction_day = (now - pd.Timedelta(hours=10)).tz_localize(None).normalize() + pd.Timedelta(days=1, hours=23)
+    return {
+        "da": PRICES["da"][PRICES["da"].index < auction_day.tz_localize(now.tz)],
+        "id": PRICES["id"][PRICES["id"].index <= now - pd.Timedelta(hours=1)],
+    }
+
+
+def by_period(bids):
+    return sorted(
+        (time, row.market, row.side, round(row.mw / 2, 6), str(row.limit))
+        for row in bids.itertuples()
+        for time in pd.date_range(row.start, row.end, freq="30min", inclusive="left")
+    )
+
+
+def placed(strategy):
+    orders = arb.run(SPEC, prices=PRICES, set={"backtest.strategies": [strategy]}).orders.query("strategy == @strategy")
+    return orders[orders["time"].between("2024-03-30 23:00Z", "2024-03-31 21:30Z")]
+
+
+def as_rows(orders):
+    return sorted((row.time, row.market, row.side, round(row.volume, 6), str(row.limit)) for row in orders.itertuples())
+
+
+@pytest.mark.parametrize(
+    "strategy", ["online_da", "online_id", "integrated_online", "walk_forward", "rolling", "risk_aware"]
+)
+def test_a_bid_is_what_the_backtest_placed(strategy):
+    decisions = list(placed(strategy).groupby(["stage", "decided"]))
+    assert decisions
+    for (stage, now), orders in (*decisions[:2], *decisions[2:][-1:]):
+        at = f"{'D' if now.day == 31 else 'D-1'} {now:%H:%M}"
+        bids = arb.bid(SPEC, strategy, DATE, stage=stage, at=at, prices=known_at(now))
+        assert by_period(bids) == as_rows(orders)
+
+
+@pytest.mark.parametrize("strategy", ["integrated_online", "rolling"])
+def test_positions_stand_in_for_the_earlier_decisions(tmp_path, strategy):
+    orders = placed(strategy)
+    now = orders["decided"].max()
+    held = orders[orders["decided"] < now]
+    held = held[(held["market"] == "id") | (held["time"].dt.minute == 0)]
+    length = pd.to_timedelta(held["market"].map({"da": "1h", "id": "30min"}))
+    table = held[["market", "side"]].assign(start=held["time"], end=held["time"] + length, mw=held["cleared"] * 2)
+    table.to_csv(tmp_path / "held.csv", index=False, sep=";", decimal=",")
+    at = f"{'D' if now.day == 31 else 'D-1'} {now:%H:%M}"
+    bids = arb.bid(SPEC, strategy, DATE, at=at, positions=tmp_path / "held.csv", prices=known_at(now))
+    assert bids.attrs["stage"] == 2
+    assert by_period(bids) == as_rows(orders[orders["decided"] == now])
+
+
+def test_the_state_of_charge_is_sold_by_the_days_end():
+    bids = arb.bid(SPEC, "online_da", DATE, soc=0.4, prices=PRICES)
+    volumes = bids.groupby("side")["mw"].sum()
+    assert volumes["sell"] - volumes["buy"] == pytest.approx(4)
+
+
+def test_hindsight_and_stale_data_are_refused(caplog):
+    with pytest.raises(arb.SpecError, match="'da_only' uses hindsight"):
+        arb.bid(SPEC, "da_only", DATE, prices=PRICES)
+    with pytest.raises(arb.DataError, match="stale data: the price of 'da' lacks 2024-03-29 23:00 to 2024-03-30 23:00"):
+        arb.bid(SPEC, "online_da", DATE, prices=known_at(pd.Timestamp("2024-03-29 09:50", tz="Europe/London")))
+    with pytest.raises(arb.DataError, match="stale data: the price of 'id'"):
+        arb.bid(SPEC, "online_id", DATE, prices=known_at(pd.Timestamp("2024-03-30 19:00", tz="Europe/London")))
+    arb.bid(SPEC, "online_id", DATE, prices=known_at(pd.Timestamp("2024-03-30 22:00", tz="Europe/London")))
+    assert "its last value stands in" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2024-03-31T10:00,2024-03-31T11:00Z,da,buy,1", "not a time with an offset"),
+        ("2024-03-31T10:30Z,2024-03-31T11:00Z,da,buy,1", "not where a product of 'da' starts or ends"),
+        ("2024-04-02T10:00Z,2024-04-02T11:00Z,da,buy,1", "on that day"),
+        ("2024-03-31T10:00Z,2024-03-31T11:00Z,da,buy,-1", "not a volume"),
+        ("2024-03-31T10:00Z,2024-03-31T11:00Z,da,by,1", "did you mean 'buy'"),
+    ],
+)
+def test_a_faulty_position_is_named(tmp_path, row, message):
+    (tmp_path / "held.csv").write_text(f"start,end,market,side,mw\n{row}\n")
+    with pytest.raises(arb.DataError, match=f"(?s)held.csv:2: .*{message}"):
+        arb.bid(SPEC, "integrated_online", DATE, positions=tmp_path / "held.csv", prices=PRICES)
+
+
+def test_the_command_writes_the_table_that_it_prints(tmp_path):
+    write_prices(tmp_path / "da.csv", known_at(pd.Timestamp("2024-03-30 09:50", tz="Europe/London"))["da"])
+    (tmp_path / "spec.toml").write_text(
+        'backtest = { timezone = "Europe/London", day_start = "D-1 23:00" }\n'
+        "batteries.main = { power_mw = 10, duration_h = 1, cycles_per_day = 2, degradation_cost = 1 }\n"
+        'markets.da = { prices = "da.csv", gate = "D-1 09:50", published = "D-1 10:00" }\n'
+    )
+    done = command("bid", "spec.toml", "--strategy", "online_da", "--date", DATE, "--out", "bids", cwd=tmp_path)
+    written = pd.read_csv(tmp_path / "bids/bids.csv")
+    assert "stage 1, as of 2024-03-30 09:50 Europe/London" in done.stdout
+    assert written["mw"].sum() == pytest.approx(40)
+    assert [line.split()[-2] for line in done.stdout.splitlines()[4:]] == [f"{mw:.3f}" for mw in written["mw"]]
