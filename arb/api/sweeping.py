@@ -53,5 +53,5 @@ def sweep(
     for warning in index["warnings"]:
         warn(warning)
     if failed := [case["case"] for case in index["cases"] if case["error"]]:
-        warn(f"{case_list(failed)} of {len(entries)} failed")
+        warn(f"{case_list(failed)} failed, of {len(entries)} in all")
     return Sweep(index | {"columns": column_types(index)}, sweep_table(index))

@@ -9,6 +9,7 @@ from arb.dsl.inputs import capacity_mwh
 from arb.dsl.schema import Settings
 
 MEASURES = ("npv", "irr", "payback_years")
+_LEAST_GROWTH = 0.002  # a rate of −99.8%, below which a hundred years overflow
 
 
 def appraise(settings: Settings, yearly_profit: float) -> dict[str, float | None]:
@@ -34,10 +35,15 @@ def internal_rate(flows: Floats) -> float | None:
     """The highest rate at which the NPV is zero. Late years that lose money can add a second, lower one."""
     if flows[0] >= 0:
         return None
-    # Times (1 + rate)^life, the NPV is a polynomial in 1 + rate whose coefficients are the flows.
-    roots = np.roots(flows)
-    growth = roots.real[(roots.imag == 0) & (roots.real > 0)]
-    return float(growth.max()) - 1 if len(growth) and flows.max() > 0 else None
+    # A polynomial's roots by eigenvalues are too rough for a long life, so narrow down the last change of sign.
+    low, high = _LEAST_GROWTH, 2 + np.abs(flows).max() / -flows[0]
+    for _ in range(5):
+        growth = np.geomspace(low, high, 2000)
+        gains = np.flatnonzero(np.polyval(flows[::-1], 1 / growth[:-1]) >= 0)
+        if not len(gains):
+            return None
+        low, high = growth[gains[-1] : gains[-1] + 2]
+    return float(low) - 1
 
 
 def payback_years(flows: Floats) -> float | None:

@@ -28,13 +28,13 @@ def sweep(
 ) -> None:
     """Run a spec for every combination of some keys' values. An interrupted sweep resumes."""
     from arb.api import sweeping
-    from arb.report.folder import json_text, require_writable
+    from arb.report.folder import REPORT, json_text, require_writable
     from arb.sweeps.grid import parse_vary
-    from arb.sweeps.results import CASES, INDEX, PAGE, TABLE
+    from arb.sweeps.results import CASES, INDEX, TABLE
     from arb.sweeps.terminal import failures_text
 
     if out:
-        require_writable(out, (TABLE, PAGE), INDEX)
+        require_writable(out, (TABLE, REPORT), INDEX)
     try:
         with progress_bar() as progress:
             results = sweeping.sweep(

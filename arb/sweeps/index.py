@@ -64,14 +64,17 @@ def _cell(value: Any) -> float | str:
 
 
 def _assumptions(solved: Sequence[Json]) -> list[str]:
-    """Those of the first case, marked where the others' differ."""
+    """Those of the first case, marked where the others' differ, and then what any case's data lacks."""
     if not solved:
         return []
-    common = set.intersection(*(set(case["assumptions"]) for case in solved))
-    return [
-        text if text in common else f"In case {solved[0]['case']}, and varied from there: {text}"
-        for text in solved[0]["assumptions"]
-    ]
+    first, common = solved[0], set.intersection(*(set(case["assumptions"]) for case in solved))
+    stated = [text for text in first["assumptions"] if text not in map(_sentence, first["warnings"])]
+    marked = [text if text in common else f"In case {first['case']}, and varied from there: {text}" for text in stated]
+    return [*marked, *map(_sentence, _warnings(solved))]
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
 
 
 def _warnings(solved: Sequence[Json]) -> list[str]:

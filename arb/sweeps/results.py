@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from arb.errors import DataError, Fault
-from arb.report.folder import read_index, read_listed, write_folder
+from arb.report.folder import REPORT, open_index, read_listed, without_files, write_folder
 from arb.sweeps.index import FORMAT
 from arb.sweeps.table import read_table, table_bytes
 from arb.sweeps.terminal import sweep_text
 
-INDEX, TABLE, PAGE = "sweep.json", "sweep.csv", "report.html"
+INDEX, TABLE = "sweep.json", "sweep.csv"
 CASES = "cases"  # the folder of finished cases in --out
 
 
@@ -29,26 +29,18 @@ class Sweep:
         """Write the result folder, whole or not at all."""
         from arb.report.page import sweep_page
 
-        files = {TABLE: table_bytes(self.table), PAGE: sweep_page(self.summary, self.table).encode()}
+        files = {TABLE: table_bytes(self.table), REPORT: sweep_page(self.summary, self.table).encode()}
         write_folder(Path(folder), self.summary, files, INDEX)
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Sweep":
         """Read a folder that `save` or `arb sweep --out` wrote."""
         path = Path(folder) / INDEX
-        if (index := read_index(path)) is None:
+        if not path.exists():
             fix = "name a folder that `arb sweep --out` wrote"
-            raise DataError(Fault(f"there is no {INDEX} of arb's here", fix, str(folder)))
-        if index["format"] > FORMAT:
-            message = f"this sweep is of format {index['format']}, and this arb reads format {FORMAT}"
-            raise DataError(Fault(message, "install a newer arb", str(path)))
-        content = read_listed(path.parent, index, TABLE)
-        try:
-            table = read_table(content, index["columns"])
-        except (LookupError, TypeError, ValueError, AttributeError):
-            fix = "restore the file, or run the sweep again"
-            raise DataError(Fault(f"this does not describe {TABLE}", fix, str(path))) from None
-        return cls({key: value for key, value in index.items() if key != "files"}, table)
+            raise DataError(Fault(f"there is no {INDEX} here", fix, str(folder)))
+        index = open_index(path, FORMAT)
+        return cls(without_files(index), read_table(read_listed(path.parent, index, TABLE), index["columns"]))
 
     def __repr__(self) -> str:
         return sweep_text(self.summary)

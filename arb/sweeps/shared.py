@@ -9,8 +9,8 @@ from arb.arrays.axis import Floats
 from arb.backtest.frames import no_contracts
 from arb.backtest.planning import Planner
 from arb.backtest.setup import Setup, set_up
-from arb.backtest.world import World
-from arb.dsl.schema_forecast import File, PlugIn
+from arb.backtest.world import Progress, World, unwatched
+from arb.dsl.schema_forecast import File, Mean, PlugIn, XGBoost
 from arb.dsl.spec import Spec
 from arb.forecasts.history import Ask
 from arb.forecasts.method import Method
@@ -24,6 +24,7 @@ from arb.sweeps.job import Case, Job
 # Listed by what does not count, so that a key which the language gains is safe until it is added here.
 _NOT_DATA = {"strategies", "currency", "horizon", "lookahead", "skip_gaps", "fee", "synthetic"}
 _NOT_QUESTIONS = {"batteries", "site", "solver", "params", "constraints", "cash", "penalties"}
+_SELF_CONTAINED = Mean | XGBoost | PlugIn  # a forecast that builds on another shares that one
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ class Shared:
     def _forecasts(self, setup: Setup) -> tuple[str, bytes]:
         """The fingerprint and the pickle of every forecast that the case will ask for."""
         world, spec = setup.world, setup.world.spec
-        asking = fingerprint(self._prices(spec).mark, spec.settings.model_dump(exclude=_NOT_QUESTIONS, mode="json"))
-        asking += fingerprint(setup.coverage.days)
+        settings = spec.settings.model_dump(exclude=_NOT_QUESTIONS, exclude_unset=True, mode="json")
+        asking = fingerprint(self._prices(spec).mark, settings, setup.coverage.days)
         if asking not in self._answers:
             for stage in (stage for name in spec.listed for stage in spec.strategies[name].stages):
                 planner = Planner(world, stage, setup.frame, no_contracts(setup.frame))
@@ -93,15 +94,17 @@ class Shared:
 
 @dataclass
 class _Pooled(Forecasts):
-    """One case's forecasts. Each comes from a service that all cases with that forecast and data have in common."""
+    """One case's forecasts. Those that cost time come from a service for all cases with that forecast and data."""
 
     mark: str = ""
     pool: dict[str, Forecasts] = field(default_factory=dict)
 
     def method(self, name: str) -> Method:
-        return self._service(name).method(name)
+        return self._service(name).method(name) if name in self._marks else super().method(name)
 
-    def predict(self, name: str, asks: Sequence[Ask], progress: object = None) -> list[Floats]:
+    def predict(self, name: str, asks: Sequence[Ask], progress: Progress = unwatched) -> list[Floats]:
+        if name not in self._marks:
+            return super().predict(name, asks, progress)
         if new := sorted({ask for ask in asks if (name, ask) not in self.made}):
             # A plug-in may remember earlier questions, so only the very same series of them is shared.
             series = new if isinstance(self.spec.forecasts[name].table, PlugIn) else []
@@ -121,4 +124,5 @@ class _Pooled(Forecasts):
         return {
             name: fingerprint(self.mark, markets, name, forecast.table.model_dump(mode="json"))
             for name, forecast in self.spec.forecasts.items()
+            if isinstance(forecast.table, _SELF_CONTAINED)
         }

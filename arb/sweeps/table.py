@@ -53,7 +53,7 @@ def rows_of(index: Mapping[str, Any]) -> Iterator[Json]:
     for case in index["cases"]:
         head = {**case["values"], "case": case["case"]}
         if case["error"]:
-            message = " ".join(case["error"].removeprefix("error: ").split())
+            message = "; ".join(line.strip() for line in case["error"].splitlines())
             yield from (head | {"strategy": name, "error": message} for name in case["strategies"] or [None])
             continue
         for name, figures in case["strategies"].items():
