@@ -53,8 +53,10 @@ def scenario_errors(
     """By market, what to add to its forecast in each period and scenario.
 
     One scenario takes every market's errors from the same past day. They are centred, so that the mean of the
-    scenarios is the forecast.
+    scenarios is the forecast, and a single scenario is the forecast itself.
     """
+    if scenarios.count == 1:
+        return {market: np.zeros((len(axis), 1)) for market in forecasts}
     timeline, windows = world.data.timeline, axis.groups("window")
     shifted: dict[tuple[int, int, int], Ask] = {}
     past: list[list[Ask]] = []

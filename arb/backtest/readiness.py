@@ -32,7 +32,9 @@ def require_history(world: World, axis: Axis) -> None:
         return
     first = int(axis.day[0])
     later = range(first + 1, timeline.last_day + 1)
-    ready = next((day for day in later if not any(lacking(lay_axis(spec.settings, timeline, np.array([day]))))), None)
+    span = np.unique(axis.day[axis.window == 0]) - first  # a longer plan needs more past errors
+    moved = (lay_axis(spec.settings, timeline, day + span[day + span <= timeline.last_day]) for day in later)
+    ready = next((int(at.day[0]) for at in moved if not any(lacking(at))), None)
     fix = (
         f"the first possible start is {date_of(ready)}; earlier prices serve as history"
         if ready
@@ -48,7 +50,7 @@ def _needs(world: World, stage: Stage) -> Iterator[tuple[str, Callable[[Ask], bo
         yield f"the forecast '{name}'", partial(world.forecasts.is_ready, name)
     if timing := table.timing:
         yield "the timing", lambda ask: len(known_days(world, feeds_of(world, timing), ask, timing.days)) == timing.days
-    if scenarios := table.scenarios:
+    if (scenarios := table.scenarios) and scenarios.count > 1:
 
         def has_errors(ask: Ask) -> bool:
             backs = error_days(world, table.prices, ask, scenarios)
