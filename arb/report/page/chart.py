@@ -1,6 +1,7 @@
 """What all charts share. A figure is plotly's JSON, which is far quicker to build than its objects."""
 
 import html
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -36,10 +37,13 @@ THEME = {
         "plot_bgcolor": "white",
         "hoverlabel": {"namelength": -1, "bgcolor": "white", "bordercolor": "#cfd6dc", "font": {"color": "#18222c"}},
         "xaxis": _AXIS | {"showgrid": False, "ticks": "outside", "tickcolor": "#cfd6dc"},
-        "yaxis": _AXIS,
+        "yaxis": _AXIS | {"ticklabelstandoff": 4},
     }
 }
 _LONGEST_TICK = 24
+# Plotly also drops a category that is named like a property of every JavaScript object, so its first letter is coded.
+_OBJECT_PROPERTY = r"constructor|to(Locale)?String|valueOf|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|__\w+__"
+_SPECIAL = re.compile(rf"\$|(?<=%)\{{|^(?=({_OBJECT_PROPERTY})$).")
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,7 @@ class Style:
 
 def plain(text: str) -> str:
     """Plotly reads tags, %{templates} and $mathematics$ in any text."""
-    return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
+    return _SPECIAL.sub(lambda found: f"&#{ord(found[0])};", html.escape(text, quote=False))
 
 
 def numbers(values: ArrayLike, decimals: int = 2) -> list[Any]:
@@ -113,4 +117,7 @@ def named_axis(title: str, names: Iterable[str], **settings: Any) -> Json:
 
 
 def figure(traces: Iterable[Json], x: Json, y: Json, **layout: Any) -> Json:
-    return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, "hovermode": "x unified", **layout}}
+    data = list(traces)
+    bars = sum(len(trace["x"]) for trace in data if trace["type"] == "bar")
+    spacing = {"bargap": max(0.25, 1 - bars / 8)} if bars else {}  # a lone bar would fill the chart
+    return {"data": data, "layout": {"xaxis": x, "yaxis": y, "hovermode": "x unified", **spacing, **layout}}

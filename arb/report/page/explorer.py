@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,19 +18,19 @@ BUDGET = 7_000_000  # bytes of packed numbers; the plotting library adds 5 milli
 BLOCK_DAYS = 32
 MOST_ACCOUNTS = 12
 MOST_ROWS = 3_000_000  # of a schedule whose batteries are shown one by one
-SCALE = 1000  # numbers are kept to a thousandth
 
 
 @dataclass
 class Store:
     """Packed columns. Equal ones, such as the prices of all strategies, are kept once."""
 
+    decimals: int
     columns: list[str] = field(default_factory=list)
     size: int = 0
     _places: dict[bytes, int] = field(default_factory=dict)
 
     def add(self, values: Floats) -> int:
-        whole = (np.rint(values * SCALE) + 0.0).astype("<f8")
+        whole = (np.rint(values * 10.0**self.decimals) + 0.0).astype("<f8")
         key = hashlib.sha256(whole.tobytes()).digest()
         if key not in self._places:
             planes = whole.view(np.uint8).reshape(-1, 8).T  # the n-th bytes of all numbers are alike, so pack well
@@ -54,7 +55,7 @@ def explorer_data(run: Run) -> Json:
     most = max(len(run.accounts(name)) for name in run.styles)
     apart = 1 < most <= MOST_ACCOUNTS and len(run.schedule) <= MOST_ROWS
     views = [View(name, n) for name in run.styles for n in (None, *range(len(run.accounts(name)) * apart))]
-    store, starts = Store(), np.searchsorted(run.day, np.arange(len(run.dates) + 1))
+    store, starts = Store(_decimals(run)), np.searchsorted(run.day, np.arange(len(run.dates) + 1))
     described = [_describe(run, view, store) for view in views]
     blocks = _blocks(run, views, starts.tolist(), store)
     kept = sum(len(run.dates[n * BLOCK_DAYS : (n + 1) * BLOCK_DAYS]) for n in blocks)
@@ -69,7 +70,7 @@ def explorer_data(run: Run) -> Json:
         "dates": run.dates.strftime("%Y-%m-%d").tolist(),
         "starts": starts.tolist(),
         "blockDays": BLOCK_DAYS,
-        "scale": SCALE,
+        "decimals": store.decimals,
         "money": run.money,
         "zone": run.summary["timezone"],
         "markets": run.markets,
@@ -80,6 +81,12 @@ def explorer_data(run: Run) -> Json:
         "columns": store.columns,
         "notes": notes,
     }
+
+
+def _decimals(run: Run) -> int:
+    """Three, or as many as keep three digits of the smallest battery's energy in a period."""
+    smallest = min(battery["power_mw"] for battery in run.summary["spec"]["batteries"].values()) * run.step / 3600
+    return min(9, max(3, 2 - math.floor(math.log10(smallest))))
 
 
 def _describe(run: Run, view: View, store: Store) -> Json:

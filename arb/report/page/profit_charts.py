@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from arb.report.page.chart import Chart, axis, figure, named_axis, plain
+from arb.report.page.chart import Chart, Json, axis, figure, named_axis, plain
 from arb.report.page.run import Run
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-NO_MARKET = "(no one market)"
+NO_MARKET = "(other)"
 _MOST_BARS = 60
 _MOST_MARKERS = 40
 _DAY_MS = 86_400_000
@@ -17,8 +17,10 @@ _DAY_MS = 86_400_000
 def profit_charts(run: Run) -> Iterator[tuple[str, Chart]]:
     yield "cumulative", _cumulative(run)
     yield "monthly", _monthly(run)
-    yield "markets", _parts(run, "Profit by market", "Market", by_market(run))
-    yield "cash", _parts(run, "Profit by cash term", "Cash term", by_cash_term(run))
+    markets = by_market(run)
+    note = f"{NO_MARKET} is what belongs to no one market, such as degradation." * (NO_MARKET in markets.index)
+    yield "markets", Chart("Profit by market", {"": _parts(run, "Market", markets)}, note)
+    yield "cash", Chart("Profit by cash term", {"": _parts(run, "Cash term", by_cash_term(run))})
     yield from _weekdays(run)
 
 
@@ -39,9 +41,9 @@ def _table(amounts: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
     return table[(table.round(2) != 0).any(axis=1)]
 
 
-def date_axis(dates: pd.DatetimeIndex) -> dict[str, object]:
+def date_axis(dates: pd.DatetimeIndex) -> Json:
     """Plotly would put hours between a few days."""
-    ticks = {"dtick": _DAY_MS, "tickformat": "%-d %b"} if len(dates) < 8 else {}
+    ticks = {"dtick": _DAY_MS * (1 + len(dates) // 5), "tickformat": "%-d %b"} if len(dates) < 8 else {}
     return axis("Delivery day", type="date", hoverformat="%a %-d %b %Y", **ticks)
 
 
@@ -69,9 +71,9 @@ def _monthly(run: Run) -> Chart:
     return Chart("Monthly profit", {"": drawn}, "" if whole else "A month counts only the days that were run.")
 
 
-def _parts(run: Run, title: str, kind: str, table: pd.DataFrame) -> Chart:
+def _parts(run: Run, kind: str, table: pd.DataFrame) -> Json:
     traces = [style.bars([plain(part) for part in table.index], table[name]) for name, style in run.styles.items()]
-    return Chart(title, {"": figure(traces, named_axis(kind, table.index), axis(f"Profit ({run.money})"), bargap=0.3)})
+    return figure(traces, named_axis(kind, table.index), axis(f"Profit ({run.money})"))
 
 
 def _weekdays(run: Run) -> Iterator[tuple[str, Chart]]:

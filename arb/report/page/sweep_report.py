@@ -14,6 +14,7 @@ NUMBERS = ("profit", "profit_per_mw_year", "cycles", "capture_rate", "npv", "irr
 MOST_OPTIONS = 100
 MOST_ROWS = 2000
 _MOST_LABELLED_CELLS = 64
+_MOST_TICKS = 6
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,8 @@ def _along(sweep: Sweep, cases: pd.DataFrame, key: str, measure: Measure) -> Jso
                 traces.append(labelled.line([float(value) for value in values], y))
             else:
                 traces.append(labelled.bars([plain(value) for value in values], y))
-    x = axis(key, zeroline=False) if _are_numbers(values) else named_axis(key, values)
+    ticks = {"tickvals": values} if len(values) <= _MOST_TICKS else {}
+    x = axis(key, zeroline=False, **ticks) if _are_numbers(values) else named_axis(key, values)
     return figure(traces, x, axis(f"{measure.title} ({measure.unit})", rangemode="tozero"))
 
 

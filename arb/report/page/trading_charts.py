@@ -106,7 +106,7 @@ def _forecast_errors(run: Run) -> Chart:
                 traces.append(style.line(errors.index.tolist(), errors))
         if traces:
             y = axis(f"Mean absolute error ({run.price_unit(market)})", rangemode="tozero")
-            figures[market] = figure(traces, axis(f"Hour ({run.summary['timezone']})", dtick=3), y)
+            figures[market] = figure(traces, axis(f"Hour ({run.summary['timezone']})", dtick=3, zeroline=False), y)
     note = "The last forecast that each strategy used. Equal forecasts lie on one line."
     return Chart("Forecast error by hour", figures, note, "Market")
 
@@ -127,6 +127,6 @@ def _importance(run: Run) -> Chart:
                 "marker": {"color": NEUTRAL},
                 "hovertemplate": "%{y}: %{x}%<extra></extra>",
             }
-            y = named_axis("Feature", shares, autorange="reversed", dtick=1, ticksuffix=" ")
+            y = named_axis("Feature", shares, autorange="reversed", dtick=1)
             figures[name] = figure([bars], axis("Importance (%)", showgrid=True), y, hovermode="closest")
     return Chart("Feature importance", figures, choice="Forecast")

@@ -80,5 +80,5 @@ async function drawCharts() {
 
 async function openPage(...steps) {
   for (const step of steps) await step();
-  document.body.dataset.ready = "true";
+  document.body.dataset.ready = performance.now(); // for tools that wait for the page, or time it
 }

@@ -9,7 +9,7 @@ async function unpack(place) {
   const planes = new Uint8Array(await new Response(stream).arrayBuffer());
   const count = planes.length / 8;
   const bytes = planes.map((_, n) => planes[(n % 8) * count + (n >> 3)]);
-  return Array.from(new Float64Array(bytes.buffer), (value) => value / DAYS.scale);
+  return Array.from(new Float64Array(bytes.buffer), (value) => value / 10 ** DAYS.decimals);
 }
 
 const unpacked = new Map();

@@ -6,7 +6,7 @@ const STRATEGIES = [...new Set(DAYS.views.map((view) => view.strategy))];
 const viewsOfStrategy = () => DAYS.views.filter((view) => view.strategy === STRATEGIES[part("strategy").selectedIndex]);
 const chosenView = () => viewsOfStrategy()[part("battery").selectedIndex];
 
-const FORMATS = [2, 3].map(
+const FORMATS = [2, DAYS.decimals].map(
   (most) => new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: most }),
 );
 const amount = (value, exact = false) => FORMATS[+exact].format(value + 0).replace("-", "−");

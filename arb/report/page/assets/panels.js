@@ -1,8 +1,8 @@
 // The day explorer's charts, from the periods of one day.
 "use strict";
 
-// None of these is a strategy's colour.
 const MARKET_COLOURS = ["#5f8bb8", "#ddaa33", "#bb5566", "#44aa99", "#9970ab", "#8c613c", "#99ddff"];
+const VOLUME_FORMAT = `,.${DAYS.decimals}~f`;
 const INK = "#18222c";
 const marketColour = (market) => MARKET_COLOURS[DAYS.priced.indexOf(market) % MARKET_COLOURS.length];
 
@@ -29,7 +29,7 @@ function limitOrders(market, orders) {
       x: own.map((order) => order.time),
       y: own.map((order) => order.limit),
       customdata: own.map((order) => order.volume),
-      hovertemplate: "%{customdata:,.3~f} MWh with limit %{y:,.2f}",
+      hovertemplate: `%{customdata:${VOLUME_FORMAT}} MWh with limit %{y:,.2f}`,
       marker: { color: marketColour(market), size: 9, symbol },
     };
   };
@@ -87,10 +87,11 @@ function panelFigure({ unit, traces }, { times, clock }, isLast) {
   const minutes = innerWidth < 720 ? 360 : 120;
   const onTheHour = times.filter((_, n) => clock[n] % minutes === 0 && clock.indexOf(clock[n]) === n);
   const ticks = onTheHour.length ? { tickvals: onTheHour } : { nticks: 6 };
+  const yhoverformat = ["MWh", "MW"].includes(unit) ? VOLUME_FORMAT : ",.2f";
   const range = [-0.5, times.length - 0.5];
   const title = { text: isLast ? `Start of period (${DAYS.zone})` : "" };
   return {
-    data: traces.map((trace) => ({ x: times, yhoverformat: ",.2f", ...trace, name: plain(trace.name) })),
+    data: traces.map((trace) => ({ x: times, yhoverformat, ...trace, name: plain(trace.name) })),
     layout: {
       xaxis: { type: "category", categoryarray: times, range, showgrid: true, fixedrange: true, title, ...ticks },
       yaxis: { title: { text: plain(unit) }, fixedrange: true, automargin: false },
