@@ -29,7 +29,7 @@ def prices(
         tuple(files),
         column=column,
         timezone=timezone,
-        where=tuple(map(_condition, where or ())),
+        where=tuple(map(condition, where or ())),
         date_order=date_order,
         decimal=decimal,
         labels=labels,
@@ -42,7 +42,7 @@ def prices(
     sys.stdout.writelines(as_csv(readings))
 
 
-def _condition(text: str) -> tuple[str, str]:
+def condition(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals or not name.strip():
         raise SpecError(Fault(f"'{text}' is not COLUMN=VALUE", "write it like --where Zone=FI", key="--where"))

@@ -69,7 +69,7 @@ def _plans_on(planner: Planner) -> Iterator[str]:
         yield f"Plans as near as it can to when '{timing.of}' traded on the last {timing.days} known days."
     if scenarios := table.scenarios:
         days = scenarios.days or scenarios.count
-        yield f"Plans on {scenarios.count} scenarios, each with the forecast errors of one of the last {days} known days."
+        yield f"Plans on {scenarios.count} scenarios, each with the errors of one of the last {days} known days."
     for market in table.recourse:
         yield f"Plans '{market}' apart in each scenario, and leaves trading it to a later stage."
     for market, steps in table.curve.items():

@@ -1,0 +1,53 @@
+"""`arb init` and `arb schema`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from arb.cli.prices import condition
+from arb.errors import Fault, SpecError, printable
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the project.", show_default=False)],
+    day_ahead: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Your day-ahead prices: a file or glob. Repeatable.")
+    ] = None,
+    intraday: Annotated[list[str] | None, typer.Option(metavar="FILE", help="Your intraday prices, likewise.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="TZ", help="Zone of the delivery days, and of times that state none.")
+    ] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="As in arb prices, for all the files.")] = None,
+    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Likewise.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="Likewise.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="Likewise.")] = None,
+    labels: Annotated[str | None, typer.Option(help="Likewise.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Likewise.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="Likewise.")] = None,
+) -> None:
+    """Write a starter project, on synthetic prices or on your own."""
+    from arb.starter.project import SPEC, synthetic_outline, write_project
+
+    if paths := {market: files for market, files in (("da", day_ahead), ("id", intraday)) if files}:
+        from arb.prices.readings import Request
+        from arb.starter.own_prices import own_outline
+
+        conditions = tuple(map(condition, where or ()))
+        how = Request((), Path(), column, timezone, conditions, date_order, decimal, labels, encoding, sheet)
+        outline = own_outline(paths, how)
+    elif any((timezone, column, where, date_order, decimal, labels, encoding, sheet)):
+        raise SpecError(Fault("these options describe your price files", "name one with --day-ahead or --intraday"))
+    else:
+        outline = synthetic_outline()
+    for path in write_project(folder, outline):
+        print(printable(f"wrote {path}"))
+    print(printable(f"Next: arb run {shlex.quote(str(folder / SPEC))} --out out"))
+
+
+def schema() -> None:
+    """Print the JSON Schema of a spec, for editors."""
+    from arb.starter.json_schema import schema_text
+
+    print(schema_text(), end="")
