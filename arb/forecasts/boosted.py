@@ -29,6 +29,7 @@ class Boosted(Method):
     markets: tuple[str, ...]  # the other ones
     series: tuple[str, ...]  # and reserves: all that is not an energy price
     _features: dict[Ask, Features] = field(default_factory=dict)
+    _known: dict[Ask, int] = field(default_factory=dict)
     _models: dict[tuple[Ask, int], Trees | None] = field(default_factory=dict)
 
     @property
@@ -98,9 +99,11 @@ class Boosted(Method):
 
     def _known_days(self, trainer: History) -> int:
         """The training days that have a known price, and enough such days before them for their features."""
-        timeline, days = trainer.timeline, np.array(self._training_days(trainer), dtype=int)
-        known = ~np.isnan(trainer.values(self.table.market, slice(0, trainer.periods.start)))
-        return int(np.isin(days, np.unique(timeline.day[: len(known)][known])[self._days_needed + 1 :]).sum())
+        if trainer.ask not in self._known:
+            known = ~np.isnan(trainer.values(self.table.market, slice(0, trainer.periods.start)))
+            usable = np.unique(trainer.timeline.day[: len(known)][known])[self._days_needed + 1 :]
+            self._known[trainer.ask] = int(np.isin(usable, self._training_days(trainer)).sum())
+        return self._known[trainer.ask]
 
     def _features_of(self, history: History) -> Features:
         if history.ask not in self._features:
