@@ -37,7 +37,8 @@ FLAGS = [
 FIRST_PAINT = """new Promise((done) => new PerformanceObserver((paints) => done(paints.getEntries().at(-1).startTime))
     .observe({type: "paint", buffered: true}))"""
 BARE_PAGE = """<!doctype html><meta charset="utf-8"><p>plotly</p><div id="plot"></div><script>{}</script>
-<script>Plotly.newPlot("plot", [{{y: [1, 3, 2]}}]).then(() => document.body.dataset.ready = performance.now())</script>"""
+<script>Plotly.newPlot("plot", [{{y: [1, 3, 2]}}])
+    .then(() => document.body.dataset.ready = performance.now())</script>"""
 
 
 def backtest(folder, days, step_minutes, strategies):

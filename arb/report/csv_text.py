@@ -37,6 +37,10 @@ def _column(values: "pd.Series[float]") -> pl.Series:
     return texts.extend_constant(None, 1).gather(codes)  # a missing value's code is -1
 
 
+def column_names(content: bytes) -> list[str]:
+    return [name.removeprefix("'") for name in pl.read_csv(content, infer_schema=False, n_rows=1).columns]
+
+
 def read_csv(
     content: bytes, texts: Collection[str], times: Collection[str], zone: str, counts: Collection[str] = ()
 ) -> pd.DataFrame:

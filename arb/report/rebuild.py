@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from arb.report.csv_text import read_csv
+from arb.report.csv_text import column_names, read_csv
 from arb.report.folder import REPORT, SUMMARY, open_index, read_index, read_listed, rewrite_file
 from arb.report.page import sweep_page
 from arb.report.results import read_results, report_of
@@ -24,5 +24,5 @@ def rebuild_report(folder: Path) -> Path:
 
 
 def _sweep_report(folder: Path, index: Mapping[str, Any]) -> bytes:
-    texts = (*index["keys"], "strategy", "hindsight", "error")
-    return sweep_page(index, read_csv(read_listed(folder, index, "sweep.csv"), texts, (), "UTC")).encode()
+    content = read_listed(folder, index, "sweep.csv")
+    return sweep_page(index, read_csv(content, column_names(content), (), "UTC")).encode()

@@ -161,8 +161,8 @@ def test_names_stay_text_on_a_one_day_page_without_outputs(visit, tmp_path):
     assert page.locator("#day-battery option").all_inner_texts() == ["All together", IMAGE, "__proto__"]
     assert page.locator("#day-panels .legend button").first.inner_text() == MARKUP
     assert "State of charge" not in page.inner_text("#day-panels")
-    page.locator("#day-panels .plot").first.hover()
-    assert MARKUP in page.locator("#day-panels .hoverlayer .legendtext").first.text_content()
+    page.locator("#day-panels .plot").nth(1).hover()
+    assert f"{MARKUP} buy" in page.locator("#day-panels .hoverlayer .legendtext").first.text_content()
 
 
 def test_a_thinned_page_says_so_and_keeps_every_total(visit, tmp_path, monkeypatch):

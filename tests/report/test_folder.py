@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import command, run, synthetic_prices
+from support import command, run, spec_of, synthetic_prices, write_prices
 
 import arb
 from arb.report.csv_text import csv_bytes
@@ -107,6 +107,16 @@ def test_the_command_rebuilds_a_report_or_says_why_not(folder, tmp_path):
     done = command("report", tmp_path / "nowhere")
     assert done.returncode == 2
     assert "nowhere: there is no summary.json" in done.stderr
+
+
+def test_a_sweeps_report_comes_back_from_its_folder(tmp_path):
+    write_prices(tmp_path / "da.csv", synthetic_prices(2)["da"])
+    varied = {"batteries.main.duration_h": [0.5, 2], "batteries.main.degradation_on": ["physical", "contracted"]}
+    spec = spec_of(["da"], markets={"da": {"prices": "da.csv"}}, sweep=varied)
+    arb.sweep(spec, data_dir=tmp_path, out=tmp_path / "out", threads=1)
+    written = (tmp_path / "out" / "report.html").read_bytes()
+    (tmp_path / "out" / "report.html").unlink()
+    assert rebuild_report(tmp_path / "out").read_bytes() == written
 
 
 def test_a_report_is_added_to_a_sweep_that_has_none_but_not_over_the_users(tmp_path):
