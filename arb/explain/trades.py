@@ -45,6 +45,8 @@ class DayTables:
     def spans(self, chosen: Flags) -> list[str]:
         """The day's unbroken runs of the chosen elements."""
         elements = self._elements[chosen[self._elements]]
+        if len(elements) == len(self._elements):
+            return ["all day"]
         runs = Groups.where_changes(elements - np.arange(len(elements)))
         return [self._span(elements[a], elements[b]) for a, b in zip(runs.first, runs.last[: len(runs)], strict=True)]
 

@@ -1,0 +1,36 @@
+import re
+
+import pytest
+
+from arb.api.compiling import subjects
+from arb.api.inputs import open_document
+from arb.explain.day import day_in_detail
+from arb.explain.overview import overview
+
+
+class Explained(str):
+    def table(self, title, occurrence=0):
+        """The rows of the table below a title, cut at the columns of its rule of dashes."""
+        header, rule, *rows = self.section(title, occurrence)
+        spans = [match.span() for match in re.finditer("-+", rule)]
+        return [{header[a:b].strip(): row[a:b].strip() for a, b in spans} for row in rows]
+
+    def section(self, title, occurrence=0):
+        return [part.split("\n")[1:] for part in self.split("\n\n") if part.startswith(title)][occurrence]
+
+    def worth(self, rule, column, limit=""):
+        (row,) = [row for row in self.table("What relaxing") if row["rule"] == rule and limit in row["limit"]]
+        return float(row[column].replace(",", ""))
+
+    @property
+    def profit(self):
+        return float(self.table("Settled")[-1]["amount"].replace(",", ""))
+
+
+@pytest.fixture
+def explain():
+    def text(spec, prices, strategy=None, day=None):
+        subject = subjects(open_document(spec, None, None), strategy, day, prices, threads=1)[0]
+        return Explained("\n\n".join(filter(None, (day_in_detail if day else overview)(subject))))
+
+    return text
