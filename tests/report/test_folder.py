@@ -113,7 +113,7 @@ def test_a_sweeps_report_comes_back_from_its_folder(tmp_path):
     write_prices(tmp_path / "da.csv", synthetic_prices(2)["da"])
     varied = {"batteries.main.duration_h": [0.5, 2], "batteries.main.degradation_on": ["physical", "contracted"]}
     spec = spec_of(["da"], markets={"da": {"prices": "da.csv"}}, sweep=varied)
-    arb.sweep(spec, data_dir=tmp_path, out=tmp_path / "out", threads=1)
+    arb.sweep(spec, data_dir=tmp_path, cache=tmp_path / "cases", threads=1).save(tmp_path / "out")
     written = (tmp_path / "out" / "report.html").read_bytes()
     (tmp_path / "out" / "report.html").unlink()
     assert rebuild_report(tmp_path / "out").read_bytes() == written
