@@ -28,7 +28,8 @@ def _for_toml(schema: Schema) -> Schema:
         made[key] = {name: _for_toml(inner) for name, inner in made[key].items()}
     for key in made.keys() & {"items", "additionalProperties"}:
         made[key] = _for_toml(made[key]) if isinstance(made[key], dict) else made[key]
-    forms = [_for_toml(form) for form in schema.get("anyOf", schema.get("oneOf", ())) if form != {"type": "null"}]
+    choices = [*schema.get("anyOf", ()), *schema.get("oneOf", ())]
+    forms = [_for_toml(form) for form in choices if form != {"type": "null"}]
     if forms[1:] or (forms and "$ref" in forms[0]):
         return made | {"anyOf": forms}
     return (forms[0] if forms else {}) | made
