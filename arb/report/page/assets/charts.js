@@ -8,7 +8,7 @@ const CONFIG = {
   responsive: true,
   displaylogo: false,
   displayModeBar: TOUCH ? false : "hover",
-  modeBarButtons: [["toImage", "resetScale2d"]],
+  modeBarButtons: [["resetScale2d"]], // a saved image would lack the legend, and so the hindsight labels
 };
 const DASHES = { dash: "6 3", dot: "2 2", dashdot: "6 2 2 2" };
 

@@ -7,9 +7,10 @@ const viewsOfStrategy = () => DAYS.views.filter((view) => view.strategy === STRA
 const chosenView = () => viewsOfStrategy()[part("battery").selectedIndex];
 
 const FORMATS = [2, DAYS.decimals].map(
-  (most) => new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: most }),
+  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
 );
-const amount = (value, exact = false) => FORMATS[+exact].format(value + 0).replace("-", "−");
+const amount = (value, ofVolume = false) => FORMATS[+ofVolume].format(value).replace("-", "−");
+const isVolume = (name) => !/^(price_|forecast_|profit$)/.test(name);
 
 function showTotals(view, { profit, cash, cycles }) {
   const knowledge = view.hindsight ? "hindsight" : "causal";
@@ -39,7 +40,8 @@ function showTable(view, { times, values }) {
   const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   const names = Object.keys(values);
   const heading = (name) => (name === "profit" && view.hindsight ? "profit (hindsight)" : name);
-  const rows = times.map((time, n) => row("td", [time, ...names.map((name) => amount(values[name][n], true))]));
+  const cells = (n) => names.map((name) => amount(values[name][n], isVolume(name)));
+  const rows = times.map((time, n) => row("td", [time, ...cells(n)]));
   part("table").replaceChildren(
     element("thead", {}, row("th", ["time", ...names.map(heading)])),
     element("tbody", {}, ...rows),
