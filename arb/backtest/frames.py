@@ -86,7 +86,7 @@ def _calendar(axis: Axis, timeline: Timeline) -> dict[str, Field]:
         return axis.calendar(grain)[axis.groups(grain).first]
 
     years, plans = per("year").astype("datetime64[Y]"), axis.plans
-    year_days = ((years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")).astype(float)
+    year_days = ((years + np.timedelta64(1, "Y")).astype("datetime64[D]") - years.astype("datetime64[D]")).astype(float)
     remaining = (plans.last[plans.of] - np.arange(len(axis))) / (plans.last - plans.first + 1)[plans.of]
     return {
         "step_h": Field.of(np.full(len(axis), axis.step / HOUR), grain="time"),
