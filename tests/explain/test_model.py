@@ -79,10 +79,10 @@ def test_a_window_starts_from_what_the_last_one_left(tmp_path):
         arb.compile(spec, prices=prices)
 
 
-def test_a_false_rule_on_data_stays_false(tmp_path):
-    spec = spec_of(NEGATIVE, constraints={"big": "power_mw >= 5"})
-    assert solve_file(export(tmp_path / "model.lp", spec, NEGATIVE)) is None
-    model = arb.compile(spec, prices=NEGATIVE)
+def test_a_false_rule_that_the_stage_cannot_sway_stays_false(tmp_path):
+    spec = spec_of(PRICES, "da_only", constraints={"untraded": "buy.id >= 0.1"})
+    assert solve_file(export(tmp_path / "model.lp", spec, PRICES)) is None
+    model = arb.compile(spec, prices=PRICES)
     model.solve(solver_name="highs", output_flag=False)
     assert model.termination_condition == "infeasible"
 
