@@ -1,7 +1,7 @@
 """Which prices and series can sway a stage's decisions. It errs only by naming too many."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from arb.dsl import tree
 from arb.dsl.inputs import IMBALANCE, Input
@@ -31,6 +31,7 @@ class _Form:
     free: bool = False
     factor: Feeds = frozenset()
     constant: Feeds = frozenset()
+    zero: bool = False  # whatever the data, so that a price which it multiplies is not read
 
     @property
     def feeds(self) -> Feeds:
@@ -39,7 +40,7 @@ class _Form:
 
 def stage_reads(stage: Stage, settings: Settings) -> Reads:
     scope = stage.scope
-    tracer = _Tracer(scope, settings, {*stage.changed, *stage.table.recourse})
+    tracer = _Tracer(scope, settings, {*stage.changed, *stage.table.recourse}, stage.first)
     rules = [tracer.overall(rule.term) for _, rule in scope.rules]
     terms = [*scope.penalties.values(), *(() if stage.table.timing else scope.cash.values())]
     objective = _union(tracer.overall(rule.term).factor for rule in terms)
@@ -63,7 +64,8 @@ def _union(sets: Iterable[Feeds]) -> Feeds:
 
 
 def _added(forms: list[_Form]) -> _Form:
-    return _Form(any(f.free for f in forms), _union(f.factor for f in forms), _union(f.constant for f in forms))
+    factor, constant = _union(f.factor for f in forms), _union(f.constant for f in forms)
+    return _Form(any(f.free for f in forms), factor, constant, all(f.zero for f in forms))
 
 
 @dataclass
@@ -73,6 +75,7 @@ class _Tracer:
     scope: Scope
     settings: Settings
     free: Collection[str]
+    first: bool = False  # a stage before which nothing is contracted
     bent: list[Feeds] = field(default_factory=list)  # read inside pos, abs, min, max or cvar, which become rows
     _known: dict[tuple[tree.Node, str, str], _Form] = field(default_factory=dict)
 
@@ -106,8 +109,14 @@ class _Tracer:
                 also_a_battery = [self.form(source, market, service)] if label in self.settings.batteries else []
                 return _added([self.form(source, *picked), *also_a_battery])
         parts = [self.form(argument, market, service) for argument in node.args]
-        whole = _added(parts)
+        whole = replace(_added(parts), zero=False)
         match node:
+            case tree.Number(value=0) if self.first:
+                return _Form(zero=True)
+            case tree.Arithmetic(operator="*") if any(part.zero for part in parts):
+                return _Form(zero=True)
+            case tree.Arithmetic(operator="+" | "-"):
+                return _added(parts)
             case tree.Arithmetic(operator="*" | "/") | tree.Only() if whole.free:
                 return _Form(True, whole.factor | _union(p.feeds for p in parts if not p.free), whole.constant)
             case tree.Tail() | tree.Call(function="pos" | "abs" | "min" | "max") if whole.free:
@@ -124,7 +133,8 @@ class _Tracer:
             case Series(key=key):
                 return _Form(constant=frozenset({key}))
             case Input(key=key, decision=True):
-                return _Form(free=(service if key == "reserve" else market) in self.free)
+                free = (service if key == "reserve" else market) in self.free
+                return _Form(free=free, zero=self.first and not free)
             case Input(key="price" | "reserve_price" | "imbalance_price" as key):
                 feed = {"price": market, "reserve_price": service, "imbalance_price": IMBALANCE}[key]
                 return _Form(constant=frozenset({feed}))

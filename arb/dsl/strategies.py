@@ -20,6 +20,7 @@ class Stage:
     place: Place
     own_outputs: tuple[str, ...] = ()
     delivery: bool = False  # no trading: it works out how the contracts are met
+    first: bool = False  # nothing is contracted before it
 
     @property
     def changed(self) -> list[str]:
@@ -78,7 +79,8 @@ class Resolver:
             own = read_layer(table, at, self.faults)
             kind = [*self.model.trading, *(self.model.timing if table.timing else ())]
             scope = self._scope([*outer, *kind, own, *inner] if at.document.built_in else [*outer, *kind, *inner, own])
-            stages.append(Stage(f"stage {index + 1}", table, scope, at, tuple(n for n, r in own.outputs.items() if r)))
+            outputs = tuple(n for n, r in own.outputs.items() if r)
+            stages.append(Stage(f"stage {index + 1}", table, scope, at, outputs, first=not index))
             own_layers.append(own)
         # The last stage's plan becomes the final schedule, so what it overrides stays overridden.
         shared = self._scope([*outer, *inner])
