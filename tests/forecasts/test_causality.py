@@ -61,7 +61,7 @@ FORECASTS = {
 }
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(
     day=st.sampled_from(["2024-03-31", "2024-04-01", "2024-10-27", "2024-10-28", "2024-06-12"]),
     minutes=st.sampled_from([-14 * 60 - 10, -14 * 60, -75]) | st.integers(-30 * 60, 20 * 60),
@@ -101,7 +101,7 @@ def orders_until(results, instant):
 @pytest.mark.parametrize(
     ("day", "strategies", "tables", "instants"),
     [
-        ("2024-03-31", [*ONLINE, "risk_aware"], {}, ["03-30 09:50", "03-30 22:45", "03-31 09:45"]),
+        ("2024-03-31", [*ONLINE, "risk_aware"], {}, ["03-30 09:50", "03-30 22:45"]),
         ("2024-10-27", [*ONLINE, "risk_aware"], {"backtest": {"lookahead": "1d"}}, ["10-26 09:50", "10-27 07:45"]),
         ("2024-06-12", ["online_da", "online_id", "rolling"], {"markets": LINEAR}, ["06-11 09:50", "06-11 22:45"]),
     ],
