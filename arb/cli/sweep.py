@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from arb.cli.options import DataDir, Out, Settings, SpecPath, Threads, parsed, progress_bar
+from arb.cli.startup import load_linopy_without_dask, quick_imports
 
 Vary = Annotated[
     list[str] | None,
@@ -27,7 +28,10 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a spec for every combination of some keys' values. An interrupted sweep resumes."""
-    from arb.api import sweeping
+    with quick_imports():
+        if scheduler is None:
+            load_linopy_without_dask()
+        from arb.api import sweeping
     from arb.report.folder import REPORT, json_text, require_writable
     from arb.sweeps.grid import parse_vary
     from arb.sweeps.results import CASES, INDEX, TABLE

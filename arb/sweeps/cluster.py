@@ -1,5 +1,8 @@
 """Solves cases on a Dask cluster. Everything travels with the jobs, so workers read no file of the user's."""
 
+import logging
+import queue
+import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -14,6 +17,7 @@ CONNECT_SECONDS = 5.0
 FIRST_WORKER_SECONDS = 10.0
 NEXT_WORKER_SECONDS = 60.0
 _RESUME = "finished cases are kept, so the same command resumes"
+_DASK_LOG = logging.getLogger("distributed.client")
 
 
 class Cluster(Workers):
@@ -21,8 +25,10 @@ class Cluster(Workers):
         self._address, self._client = address, self._connect(address)
         self._sent: dict[bytes, Any] = {}
         self._futures: list[Any] = []  # Dask drops a task that nobody holds
+        self._ready: queue.SimpleQueue[tuple[Any, Callable[[Outcome], None]] | None] = queue.SimpleQueue()
         self._stop: Exception | None = None
         self._last_seen = time.monotonic()
+        _DASK_LOG.addFilter(_has_no_traceback)
         try:
             while not self._has_workers(FIRST_WORKER_SECONDS):
                 time.sleep(0.1)
@@ -30,22 +36,13 @@ class Cluster(Workers):
         except BaseException:
             self.__exit__()
             raise
+        threading.Thread(target=self._gather, daemon=True).start()
 
     def submit(self, job: Job, done: Callable[[Outcome], None]) -> None:
-        def finished(future: Any) -> None:
-            from distributed import KilledWorker
-
-            try:
-                done(future.result())
-            except KilledWorker:
-                done(LOST)
-            except Exception as error:
-                self._stop = self._error(f"the cluster dropped a case ({type(error).__name__}: {error})", _RESUME)
-
         self._require_connection()
         shared = self._send(job.data), self._send(job.forecasts)
         self._futures.append(self._client.submit(solve_case, installed(), job.case, *shared, pure=False))
-        self._futures[-1].add_done_callback(finished)
+        self._futures[-1].add_done_callback(lambda future: self._ready.put((future, done)))
 
     def require_alive(self) -> None:
         self._has_workers(NEXT_WORKER_SECONDS)
@@ -53,8 +50,22 @@ class Cluster(Workers):
             raise self._stop
 
     def __exit__(self, *error: object) -> None:
+        self._ready.put(None)
         with suppress(OSError):  # a timeout too
             self._client.close(timeout=0.5)
+        _DASK_LOG.removeFilter(_has_no_traceback)
+
+    def _gather(self) -> None:
+        """Not on Dask's callback thread: a fetch never returns once the client closes, and Python would wait for it."""
+        from distributed import KilledWorker
+
+        for future, done in iter(self._ready.get, None):
+            try:
+                done(future.result())
+            except KilledWorker:
+                done(LOST)
+            except Exception as error:
+                self._stop = self._error(f"the cluster dropped a case ({type(error).__name__}: {error})", _RESUME)
 
     def _send(self, content: bytes) -> Any:
         """As a task, which the scheduler can run again. Scattered data is lost with the workers that hold it."""
@@ -67,12 +78,15 @@ class Cluster(Workers):
     def _connect(self, address: str) -> Any:
         try:
             from distributed import Client
+            from distributed.comm.addressing import get_address_host_port
         except ImportError:
             fix = "install it with: pip install 'bess-arb[cluster]'"
             raise SpecError(Fault("Dask distributed is not installed", fix, "--scheduler")) from None
         fix = "give the address that `dask scheduler` prints, like tcp://HOST:8786"
-        if not address.strip():
-            raise SpecError(Fault("the address is empty", fix, "--scheduler"))
+        try:
+            get_address_host_port(address)
+        except (ValueError, ImportError):
+            raise SpecError(Fault(f"'{address}' is not an address with a port", fix, "--scheduler")) from None
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Mismatched versions")  # those that matter are checked below
@@ -109,6 +123,11 @@ class Cluster(Workers):
 
     def _error(self, message: str, fix: str) -> DataError:
         return DataError(Fault(f"{self._address}: {message}", fix, "--scheduler"))
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs one for a lost scheduler, which arb reports in its own words."""
+    return not record.exc_info
 
 
 def installed() -> str:

@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
+from distributed import Client
 from support import command
 
 import arb
@@ -111,8 +112,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(spec_file, tmp_path
 
         worker = ("dask", "worker", address, *local, "--no-nanny", "--nthreads", 1, "--local-directory", elsewhere)
         with started(*worker, **quiet) as first, started(*worker, **quiet):
-            from distributed import Client
-
             with Client(address, set_as_default=False) as client:
                 client.wait_for_workers(2, timeout=120)
             with monkeypatch.context() as patch:
@@ -140,6 +139,12 @@ def test_an_unreachable_scheduler_is_a_clear_error(spec_file, monkeypatch):
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(arb.DataError, match="cannot reach a scheduler"):
             arb.sweep(spec_file, vary={POWER: [1]}, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "foo://127.0.0.1:1"])
+def test_a_malformed_address_is_refused(spec_file, address):
+    with pytest.raises(arb.SpecError, match="not an address"):
+        arb.sweep(spec_file, vary={POWER: [1]}, scheduler=address)
 
 
 def test_without_dask_the_error_names_the_extra(spec_file, monkeypatch):
