@@ -104,9 +104,8 @@ def test_the_command_rebuilds_a_report_or_says_why_not(folder, tmp_path):
     done = command("report", folder)
     assert (done.returncode, done.stdout, done.stderr) == (0, f"{folder / 'report.html'}\n", "")
     assert contents(folder) == written
-    done = command("report", tmp_path / "nowhere")
-    assert done.returncode == 2
-    assert "nowhere: there is no summary.json" in done.stderr
+    with pytest.raises(arb.DataError, match=r"nowhere: there is no summary\.json"):
+        rebuild_report(tmp_path / "nowhere")
 
 
 def test_a_sweeps_report_comes_back_from_its_folder(tmp_path):
