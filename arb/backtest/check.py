@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from arb.arrays.field import Field
-from arb.backtest.frames import no_contracts
+from arb.backtest.frames import no_contracts, timing_fields
 from arb.backtest.planning import Planner
 from arb.backtest.setup import Setup
 from arb.compiler.big_m import require_bounds
 from arb.compiler.bounds import fold, require_constant_rows
 from arb.compiler.contracts import Freedom
 from arb.compiler.lowering import lower
-from arb.errors import Fault, SpecError
+from arb.errors import DataError, Fault, SpecError
 
 
 def compile_all(setup: Setup) -> None:
     """Actual prices stand in for forecasts, and no stage inherits anything."""
     spec, faults = setup.world.spec, list[Fault]()
     nothing = np.zeros((len(setup.frame.axis), len(setup.frame.scale)))
-    frame = setup.frame.with_values({"usual_volume": Field.of(nothing, "battery", grain="time")})
+    frame = setup.frame.with_values(timing_fields(nothing, setup.frame.axis))
     for strategy in spec.strategies.values():
         for stage in strategy.stages:
             planner, table = Planner(setup.world, stage, frame, no_contracts(frame)), stage.table
@@ -27,7 +26,7 @@ def compile_all(setup: Setup) -> None:
                 require_bounds(fold(program))
                 if stage is strategy.stages[0] and not table.prices:
                     require_constant_rows(program, f"{stage.name} of '{strategy.name}'")
-            except SpecError as error:
+            except (SpecError, DataError) as error:
                 faults += error.faults
     if faults:
         raise SpecError(*faults)

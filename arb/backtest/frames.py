@@ -71,6 +71,20 @@ def feed_fields(spec: Spec, feeds: Mapping[str, Floats]) -> dict[str, Field]:
     return fields
 
 
+def timing_fields(usual: Floats, axis: Axis) -> dict[str, Field]:
+    """The inputs of a timing stage, from the usual volumes by element and battery."""
+    windows, element, far = axis.groups("window"), np.arange(len(axis))[:, None], 3 * len(axis)
+    before = np.maximum.accumulate(np.where(usual != 0, element, -far))
+    after = np.minimum.accumulate(np.where(usual != 0, element, far)[::-1])[::-1]
+    has_before, has_after = before >= windows.first[windows.of, None], after <= windows.last[windows.of, None]
+    nearest = np.where(has_before & (~has_after | (element - before <= after - element)), before, after)
+    direction = np.sign(np.take_along_axis(usual, nearest.clip(0, len(axis) - 1), axis=0)) * (has_before | has_after)
+    return {
+        "usual_volume": Field.of(usual, "battery", grain="time"),
+        "usual_direction": Field.of(direction, "battery", grain="time"),
+    }
+
+
 def no_contracts(frame: Frame) -> dict[str, Field]:
     def zeros(dim: str) -> Field:
         shape = (len(frame.axis), len(frame.scale), len(frame.labels[dim]))

@@ -10,7 +10,7 @@ from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Frame
 from arb.backtest.audit import Breach, broken_contracts, broken_rules
 from arb.backtest.decisions import Decisions
-from arb.backtest.frames import no_contracts
+from arb.backtest.frames import no_contracts, timing_fields
 from arb.backtest.orders import Orders, Side, to_tick
 from arb.backtest.planning import Planner, actual_values
 from arb.backtest.settle import evaluated
@@ -65,7 +65,7 @@ def prepare_stage(
 
         asks = Decisions.of(stage, frame.axis, world.data).asks()
         usual = usual_volumes(world, timing, frame.axis, asks, net_purchases)
-        frame = frame.with_values({"usual_volume": Field.of(usual, "battery", grain="time")})
+        frame = frame.with_values(timing_fields(usual, frame.axis))
     return Planner(world, stage, frame, held, progress)
 
 

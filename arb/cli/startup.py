@@ -22,11 +22,12 @@ def load_linopy_without_dask() -> None:
 
     It looks once and remembers, so dask is hidden for that moment, unless a plug-in might want the two together.
     """
-    from importlib.metadata import entry_points
+    from importlib.metadata import entry_points, version
 
     from arb.forecasts.plug_in import ENTRY_POINTS
 
-    if "dask" in sys.modules or entry_points(group=ENTRY_POINTS):
+    # Only for the version that Python 3.11 gets. Later ones leave dask alone, and would take the placeholder for it.
+    if not version("xarray").startswith("2026.9.") or "dask" in sys.modules or entry_points(group=ENTRY_POINTS):
         return
     sys.modules["dask"] = None  # type: ignore[assignment]
     try:

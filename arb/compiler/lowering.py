@@ -10,6 +10,7 @@ from arb.arrays.axis import Floats
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Frame, Layout
 from arb.arrays.places import require_finite
+from arb.arrays.rules import first_breach
 from arb.compiler.affine import Affine, widened
 from arb.compiler.contracts import Contracts, Freedom, add_contracts
 from arb.compiler.expressions import Lowerer
@@ -17,7 +18,7 @@ from arb.compiler.program import Builder, Columns, Program, Sign
 from arb.dsl import tree
 from arb.dsl.scope import Rule
 from arb.dsl.strategies import Stage
-from arb.errors import SpecError
+from arb.errors import DataError, SpecError
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,9 @@ def _add_constraint(lowerer: Lowerer, name: str, rule: Rule) -> None:
     condition = lowerer.data(rule.where.node) if rule.where else Field.of(True)
     if not condition.values.any():
         return
-    # A rule on data alone is the same in every window, or it has a time of its own.
+    if not lowerer.has_decisions(comparison):
+        _check_data(lowerer.data, rule)
+        return
     at_least = condition.layout | Layout(grain="window")
     for sign, sides in zip(comparison.operators, pairwise(comparison.args), strict=True):
         left, right = lowerer.aligned(*(lowerer.lower(rule.body, side) for side in sides), at_least=at_least)
@@ -90,10 +93,15 @@ def _add_constraint(lowerer: Lowerer, name: str, rule: Rule) -> None:
         cells = np.flatnonzero(frame.spread(condition, difference.layout))
         difference = difference if len(cells) == len(difference.constant) else difference.take(cells, difference.layout)
         require_finite(rule.body, frame, difference.layout, cells[~difference.is_finite()])
-        if sign not in ("<=", ">=", "=="):  # only data can be compared so: the row says 0 <= 0, or 1 <= 0
-            holds = frame.spread(lowerer.data(tree.Compare((sign,), args=sides)), difference.layout).ravel()[cells]
-            difference, sign = Affine.of_data(np.where(holds, 0.0, frame.scale.max()), difference.layout), "<="
         lowerer.builder.add_rows(name, difference, cast(Sign, sign), cells, name, rule.body)
+
+
+def _check_data(evaluate: Evaluator, rule: Rule) -> None:
+    """A rule without any decision is a demand on the data."""
+    if breach := first_breach(rule, evaluate):
+        raise DataError(
+            rule.body.fault(f"the data breaks this rule {breach}", rule.description or "mend one of the two")
+        )
 
 
 def _objective(lowerer: Lowerer, stage: Stage) -> Floats:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -18,6 +18,7 @@ from arb.compiler.model import matrix_of
 from arb.compiler.program import Program, Round
 
 _NOISE = 1e-10  # relative to a column's scale
+_PATIENCE = 0.1  # seconds; Ctrl-C does not end an endless wait once polars, which linopy loads, handles the signal
 _LAZY_PASSES = 3  # after these, a block gets all its binaries at once
 
 
@@ -148,8 +149,10 @@ class _Solver:
         size = max(1, min(16, len(numbers) // (4 * self.options.threads)))
         batches = [numbers[start : start + size].tolist() for start in range(0, len(numbers), size)]
         unbounded = []
-        for batch, failed in zip(batches, self.pool.map(work, batches), strict=True):
-            for number, answer in failed:
+        for batch, future in [(batch, self.pool.submit(work, batch)) for batch in batches]:
+            while not wait([future], _PATIENCE).done:
+                pass
+            for number, answer in future.result():
                 if answer.status != "unbounded" or not tolerate_unbounded:
                     raise self.failure(answer, number)
                 unbounded.append(number)

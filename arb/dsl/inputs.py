@@ -98,7 +98,10 @@ DEPTH_INPUTS = (
     Input("segment_floor", "1", "The share of capacity in shallower segments.", ("battery", "segment")),
 )
 IMBALANCE_INPUTS = (Input("imbalance_price", "money/MWh", "The imbalance price.", grain="time"),)
-TIMING_INPUTS = (Input("usual_volume", "MWh", "What a `timing` stage aims to buy, net.", ("battery",), "time"),)
+TIMING_INPUTS = (
+    Input("usual_volume", "MWh", "What a `timing` stage aims to buy, net.", ("battery",), "time"),
+    Input("usual_direction", "1", "The sign of the nearest such volume that is not zero.", ("battery",), "time"),
+)
 
 
 def labels(settings: Settings) -> dict[str, tuple[str, ...]]:

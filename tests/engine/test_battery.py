@@ -14,6 +14,10 @@ def figures(results):
     return next(iter(results.summary["strategies"].values()))
 
 
+def discharged_by_day(results):
+    return results.schedule.groupby("date")["actual_discharge"].sum().tolist()
+
+
 def test_a_lossy_battery_never_charges_and_discharges_at_once():
     """The case that energypylinear documents. Its eight hours are padded with ones in which nothing may move."""
     battery = {"power_mw": 2, "capacity_mwh": 4, "charge_efficiency": 0.9}
@@ -108,16 +112,16 @@ def test_a_yearly_budget_accrues_and_holds_across_windows():
     spreads = [10, 20, 90, 30]
     prices = {"da": series(np.concatenate([[0, spread, *[0] * 22] for spread in spreads]), start="2023-12-28")}
     battery = {"cycles_per_year": 365 / 2, "degradation_cost": 0.5}
-    assert run(prices, battery=battery).daily["cycles"].tolist() == [0.5] * 4
-    assert run(prices, battery=battery, backtest={"horizon": "all"}).daily["cycles"].tolist() == [0, 0, 1, 1]
-    assert run(prices, battery=battery, backtest={"lookahead": "1d"}).daily["cycles"].tolist() == [0, 0.5, 1, 0.5]
+    assert discharged_by_day(run(prices, battery=battery)) == [0.5] * 4
+    assert discharged_by_day(run(prices, battery=battery, backtest={"horizon": "all"})) == [0, 0, 1, 1]
+    assert discharged_by_day(run(prices, battery=battery, backtest={"lookahead": "1d"})) == [0, 0.5, 1, 0.5]
 
 
 def test_a_carried_budget_starts_afresh_in_a_new_year():
     prices = {"da": series([0, 50, *[0] * 22] * 5, start="2023-12-29")}
     budget = {"budget": {"rule": "sum(actual_charge, per=year) <= 1.5", "carry": True}}
     results = run(prices, battery={"degradation_cost": 1}, constraints=budget)
-    assert results.daily["cycles"].tolist() == [1, 0.5, 0, 1, 0.5]
+    assert discharged_by_day(results) == [1, 0.5, 0, 1, 0.5]
 
 
 def test_a_week_that_windows_cut_is_still_one_week():
@@ -134,7 +138,7 @@ def test_a_rolling_limit_reaches_across_days(step, backtest):
     prices = {"da": series(np.concatenate([[0, 50 - day, *[0] * 22] for day in range(5)]))}
     limit = {"rest": "rolling_sum(actual_discharge, '48h') <= 1"}
     results = run(prices, battery={"degradation_cost": 1}, constraints=limit, backtest=backtest | {"step": step})
-    assert results.daily["cycles"].tolist() == [1, 0, 1, 0, 1]
+    assert discharged_by_day(results) == [1, 0, 1, 0, 1]
 
 
 def test_lookahead_holds_energy_overnight():
@@ -176,6 +180,14 @@ def test_generation_is_stored_when_clipped_and_curtailed_at_negative_prices():
     results = run(prices, series={"sun": {"unit": "MW"}}, site=site, battery={"degradation_cost": 1})
     assert results.schedule.query("battery == '(site)'")["curtailed"].tolist()[:4] == [1, 0, 4, 0]
     assert results.daily.set_index("battery")["profit"].to_dict() == {"main": 30 - 20 - 2, "(site)": 3 * 20}
+
+
+def test_timing_with_losses_needs_no_branching():
+    """The usual timing is often more than the store can take, and shedding the rest would be a very hard MILP."""
+    battery = {"duration_h": 2, "cycles_per_day": 2, "round_trip_efficiency": 0.88}
+    prices = {"da": series(np.random.default_rng(3).normal(80, 30, 24 * 40).clip(1))}
+    found = figures(run(prices, "online_da", battery=battery, backtest={"start": "2024-01-08"}))
+    assert found["stages"][0] == {"name": "stage 1", "blocks": 33, "branched": 0}
 
 
 def reserve_run(prices, reserves, **tables):

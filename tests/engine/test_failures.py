@@ -34,7 +34,13 @@ def test_an_infeasible_day_names_its_date_stage_and_rules(backtest, relax):
 def test_a_rule_without_any_decision_is_not_dropped():
     assert "the rule never cannot hold" in failure(PRICES, constraints={"never": "0 * soc >= 1"})
     assert "the rule never cannot hold" in failure(PRICES, constraints={"never": "buy.id >= 0.1"})
-    assert "on 2024-01-04" in failure(PRICES, constraints={"never": "weekday < 3"})
+    with pytest.raises(arb.DataError, match="the data breaks this rule on 2024-01-04: 3 < 3 is false"):
+        run(PRICES, constraints={"never": "weekday < 3"})
+
+
+def test_availability_in_per_cent_is_refused():
+    with pytest.raises(arb.DataError, match=r"(?s)on 2024-01-01 at 01:00: 95 <= 1 is false.*0\.9 is 90%"):
+        run({"da": one_day(10, 50), "up": one_day(1, 95)}, series={"up": {}}, battery={"availability": "up"})
 
 
 def test_a_conflict_that_only_the_binaries_show():

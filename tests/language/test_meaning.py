@@ -3,6 +3,8 @@
 import pytest
 from support import one_day, profit, run
 
+import arb
+
 PRICES = {"da": one_day(10, 50, 20, 90, 30)}  # two cycles earn 40 and 70; the best single one 80
 ONE_CYCLE = {"cycles_per_day": 1}
 
@@ -94,6 +96,12 @@ def test_a_reward_for_an_absolute_value_is_exact():
 def test_an_absolute_value_bounds_its_own_argument():
     tables = {"variables": {"v": {}}, "constraints": {"box": "abs(v) <= 2"}, "cash": {"gain": "v"}}
     assert profit(run({"da": one_day(0)}, **tables)) == 48
+
+
+def test_the_resolved_spec_runs_again():
+    tables = {"params": {"p": 1}, "constraints": {"cycles": False}, "backtest": {"start": "2024-01-01"}}
+    first = run(PRICES, strategy(params={"p": False}), battery=ONE_CYCLE, **tables)
+    assert arb.run(first.summary["spec"], prices=PRICES).summary == first.summary
 
 
 def test_any_names_for_markets_and_batteries():
