@@ -1,7 +1,7 @@
 """Users' own forecasters: objects passed to `arb.run`, or entry points of installed packages."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
@@ -63,7 +63,7 @@ class PluggedIn(Method):
         return replace(self, forecaster=self.make())
 
 
-def plug_in(forecast: Forecast, objects: Mapping[str, Forecaster]) -> PluggedIn:
+def plug_in(forecast: Forecast, objects: Mapping[str, Forecaster], known_inputs: Collection[str]) -> PluggedIn:
     from importlib.metadata import entry_points
 
     table, place = forecast.table, forecast.place
@@ -83,7 +83,12 @@ def plug_in(forecast: Forecast, objects: Mapping[str, Forecaster]) -> PluggedIn:
             if given
             else partial(installed[table.method].load(), **options)
         )
-        return PluggedIn(forecast, make, make())
+        method = PluggedIn(forecast, make, make())
+        unknown = [str(name) for name in method.inputs if name not in known_inputs]
     except Exception as error:
         message = f"cannot set up '{table.method}': {type(error).__name__}: {error}"
         raise SpecError(place.fault(message, "mend the plug-in, or its options")) from error
+    if unknown:
+        message = f"'{table.method}' reads the unknown input '{unknown[0]}'"
+        raise SpecError(place.at("method").fault(message, did_you_mean(unknown[0], known_inputs)))
+    return method

@@ -67,8 +67,8 @@ class RecentDays:
         return float(spread) if spread > 1e-9 else 1.0
 
 
-def weekday(day: int | Ints) -> int | Ints:
-    return (day + 3) % 7  # 1970 began on a Thursday
+def weekday(day: int | Ints) -> Ints:
+    return np.asarray((day + 3) % 7)  # 1970 began on a Thursday
 
 
 def mean_of_known(values: Floats) -> float:

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from arb.arrays.axis import Floats, Ints
 from arb.dsl import schema_forecast as schema
+from arb.dsl.document import Place
 from arb.dsl.spec import Spec
-from arb.dsl.times import seconds
+from arb.dsl.times import date_of, seconds
 from arb.errors import DataError, SpecError
 from arb.forecasts import simple
 from arb.forecasts.boosted import Boosted
@@ -16,7 +18,9 @@ from arb.forecasts.derived import Corrected, Derived, Spread
 from arb.forecasts.history import Ask, History
 from arb.forecasts.method import Method
 from arb.forecasts.plug_in import Forecaster, plug_in
+from arb.prices.coverage import whole_days
 from arb.prices.data import Data, forecast_key
+from arb.prices.feed import Feed
 
 
 @dataclass
@@ -39,10 +43,7 @@ class Forecasts:
             case schema.Mean():
                 return simple.Mean(table.market, table.days)
             case schema.XGBoost():
-                markets = self.spec.settings.markets
-                inputs = [n for n in (markets if table.inputs is None else table.inputs) if n != table.market]
-                alike = tuple(n for n in inputs if n in markets and table.market in markets)
-                return Boosted(table, alike, tuple(n for n in inputs if n not in alike))
+                return self._boost(table, forecast.place)
             case schema.Spread() | schema.Corrected():
                 return self._derive(table)
             case schema.Actual():
@@ -51,7 +52,18 @@ class Forecasts:
                 dated = table.published is not None or self.data.origins[forecast_key(name)].has_issue_times
                 return simple.FromFile(feeds[forecast_key(name)], dated)
             case schema.PlugIn():
-                return plug_in(forecast, self.plug_ins)
+                return plug_in(forecast, self.plug_ins, self._feeds)
+
+    def _boost(self, table: schema.XGBoost, place: Place) -> Boosted:
+        first, last = (date_of(day) for day in whole_days(self.data, table.market))
+        for year in table.train_years:
+            if not first.year <= year <= last.year:
+                message = f"the prices of '{table.market}' run from {first} to {last}, and lack {year}"
+                raise DataError(place.at("train_years").fault(message, "add that year's prices, or remove it"))
+        markets = self.spec.settings.markets
+        inputs = [name for name in (markets if table.inputs is None else table.inputs) if name != table.market]
+        alike = tuple(name for name in inputs if name in markets and table.market in markets)
+        return Boosted(table, alike, tuple(name for name in inputs if name not in alike))
 
     def _derive(self, table: schema.Spread | schema.Corrected) -> Derived:
         other = self.spec.forecasts[table.base].table.market
@@ -69,12 +81,15 @@ class Forecasts:
             return None
         return method.base, sorted({question for ask in asks for question in method.questions(self.history(name, ask))})
 
-    def history(self, name: str, ask: Ask) -> History:
+    @cached_property
+    def _feeds(self) -> dict[str, Feed]:
         """Markets and reserves go by their names, and so do the series at the top of the spec."""
         series = {str(s.place.key[1]): key for key, s in self.spec.series.items() if s.place.key[0] == "series"}
         keys = series | {market: market for market in self.spec.settings.traded}
-        feeds = {name: self.data.feeds[key] for name, key in keys.items()}
-        return History(self.data.timeline, feeds, ask, self._ignores_publication(name))
+        return {name: self.data.feeds[key] for name, key in keys.items()}
+
+    def history(self, name: str, ask: Ask) -> History:
+        return History(self.data.timeline, self._feeds, ask, self._ignores_publication(name))
 
     def _ignores_publication(self, name: str) -> bool:
         table = self.spec.forecasts[name].table

@@ -95,6 +95,8 @@ def test_training_years_are_hindsight_only_until_they_are_over():
     forecasts = service(prices, forecasts={"f": XGBOOST | {"train_years": [2023]}})
     assert "trained on 2023" in forecasts.hindsight("f", [ask("2023-12-30 09:50Z", "2023-12-31")])
     assert forecasts.hindsight("f", [ask("2023-12-31 09:50Z", "2024-01-01")]) is None
+    with pytest.raises(arb.DataError, match="lack 2021"):
+        forecast(XGBOOST | {"train_years": [2021, 2024]})
 
 
 def test_hindsight_passes_through_a_derived_forecast():
@@ -192,6 +194,13 @@ def test_a_faulty_option_is_named_with_its_line(tmp_path, method, line, message)
     (tmp_path / "spec.toml").write_text(f'{setting}\n[forecasts.f]\nmarket = "id"\nmethod = "{method}"\n{line}\n')
     with pytest.raises(arb.SpecError, match=rf"(?s)spec\.toml:8: forecasts\.f\..*{message}"):
         arb.run(tmp_path / "spec.toml", prices=PRICES | {"wind": PRICES["id"]})
+
+
+def test_a_plug_in_that_reads_an_unknown_input_is_refused():
+    windy = Persistence()
+    windy.inputs = ["id", "wind"]
+    with pytest.raises(arb.SpecError, match="unknown input 'wind'"):
+        forecast({"market": "id", "method": "windy"}, forecasters={"windy": windy})
 
 
 def test_accuracy_agrees_with_scipy():
