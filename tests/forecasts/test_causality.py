@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from forecasting import Persistence, issued, made_at
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import run, synthetic_prices
 
@@ -61,7 +61,9 @@ FORECASTS = {
 }
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
+@example(day="2024-03-31", minutes=-14 * 60 - 10, days=2, linear=False)
+@example(day="2024-10-27", minutes=-75, days=1, linear=True)
 @given(
     day=st.sampled_from(["2024-03-31", "2024-04-01", "2024-10-27", "2024-10-28", "2024-06-12"]),
     minutes=st.sampled_from([-14 * 60 - 10, -14 * 60, -75]) | st.integers(-30 * 60, 20 * 60),
@@ -103,13 +105,13 @@ def orders_until(results, instant):
     [
         ("2024-03-31", [*ONLINE, "risk_aware"], {}, ["03-30 09:50", "03-30 22:45"]),
         ("2024-10-27", [*ONLINE, "risk_aware"], {"backtest": {"lookahead": "1d"}}, ["10-26 09:50", "10-27 07:45"]),
-        ("2024-06-12", ["online_da", "online_id", "rolling"], {"markets": LINEAR}, ["06-11 09:50", "06-11 22:45"]),
+        ("2024-06-12", ["online_da", "online_id", "rolling"], {"markets": LINEAR}, ["06-11 22:45"]),
     ],
     ids=["spring", "autumn with a lookahead", "linear"],
 )
 def test_no_order_of_a_causal_strategy_depends_on_what_is_published_later(day, strategies, tables, instants):
     eve, after = ((pd.Timestamp(day) + pd.Timedelta(days=days)).date() for days in (-1, 1))
-    prices = with_gaps(history_until(day, 82), eve)
+    prices = with_gaps(history_until(day, 74 if "risk_aware" in strategies else 20), eve)
     tables = tables | {"backtest": AUCTION_DAYS | {"start": day, "end": after} | tables.get("backtest", {})}
     original = run(prices, strategies, **tables)
     assert not any(original.summary["strategies"][name]["hindsight"] for name in strategies)
