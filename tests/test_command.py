@@ -45,7 +45,7 @@ def test_json_is_the_summary_that_is_written(project, tmp_path_factory):
     summary = json.loads(command("run", "spec.toml", *options, cwd=project).stdout)
     assert (summary["format"], summary["currency"], summary["strategies"]["da_only"]["profit"]) == (1, "EUR", 40)
     assert summary["spec"]["batteries"]["main"]["power_mw"] == 2
-    assert summary.items() <= json.loads((project / "out/summary.json").read_text()).items()
+    assert summary == json.loads((project / "out/summary.json").read_text())
 
 
 @pytest.mark.parametrize(

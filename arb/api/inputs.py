@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from arb.backtest.setup import Setup, make_world, set_up
-from arb.dsl.document import Document, read_document
+from arb.dsl.document import Document, key_parts, read_document
+from arb.dsl.library import with_built_ins
 from arb.dsl.spec import load_spec
 from arb.errors import Fault, SpecError, printable
 from arb.forecasts.plug_in import Forecaster
@@ -29,7 +30,7 @@ def open_document(spec: SpecSource, settings: Mapping[str, Any] | None, data_dir
                 Fault("there is no such folder", "--data-dir names the folder of the spec's files", str(data_dir))
             )
         document = replace(document, folder=Path(data_dir))
-    return document.overriding(settings) if settings else document
+    return with_built_ins(document, map(key_parts, settings)).overriding(settings) if settings else document
 
 
 def prepare(

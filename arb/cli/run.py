@@ -22,19 +22,21 @@ def run(
     with quick_imports():
         load_linopy_without_dask()
         from arb.api import running
-        from arb.report.folder import json_text, require_writable
+        from arb.report.folder import SUMMARY, json_text, read_index, require_writable
         from arb.report.results import FILES
 
     if out:
         require_writable(out, FILES)
     with progress_bar() as progress:
         results = running.run(spec, set=parsed(settings), data_dir=data_dir, threads=threads, progress=progress)
+    summary = results.summary
     try:
         if out:
             results.save(out)
+            summary = read_index(out / SUMMARY) or summary
             print(f"wrote {out}", file=sys.stderr)
     finally:  # a full disk must not lose the figures too
-        print(json_text(results.summary).rstrip() if as_json else results)
+        print(json_text(summary).rstrip() if as_json else results)
 
 
 def check(spec: SpecPath, settings: Settings = None, data_dir: DataDir = None) -> None:

@@ -179,7 +179,7 @@ def _syntax_fault(error: str, text: str, name: str) -> Fault:
     return Fault(f"not valid TOML: {match[1]}", fix, name, line, "", excerpt, (column - 1, column))
 
 
-def _parts(text: str) -> list[str]:
+def key_parts(text: str) -> list[str]:
     return [part[1:-1] if part[0] in "\"'" else part for part in _KEY_PART.findall(text)]
 
 
@@ -193,12 +193,12 @@ def _statements(text: str) -> Iterator[tuple[Key, int]]:
             bracket, header, key = match.groups()
             if header:
                 table = ()
-                for part in _parts(header):
+                for part in key_parts(header):
                     table = (*table, entries[table], part) if table in entries else (*table, part)
                 if bracket == "[[":
                     entries[table] = entries.get(table, -1) + 1
                     table = (*table, entries[table])
-            yield (*table, *_parts(key or "")), line
+            yield (*table, *key_parts(key or "")), line
         end = _end_of_statement(text, match.end() if match else position)
         position, line = end, line + text.count("\n", position, end)
 
@@ -214,7 +214,7 @@ def _end_of_statement(text: str, position: int) -> int:
 
 def _assign(data: dict[str, Any], text: str, value: Any) -> Key:
     """Set one dotted key. A number picks from a list, counting from 1 as stages do."""
-    parts = _parts(text)
+    parts = key_parts(text)
     if not re.fullmatch(_DOTTED, text) or len(parts) > MAX_NESTING:
         raise SpecError(Fault(f"'{text}' is not a dotted key", "write it like batteries.main.power_mw", "--set"))
     key: list[str | int] = []

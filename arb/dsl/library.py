@@ -1,5 +1,7 @@
 """The package's own TOML: the battery model, and the built-in strategies and forecasts."""
 
+import copy
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -34,6 +36,19 @@ def strategy_names() -> tuple[str, ...]:
 @cache
 def strategy_file(name: str) -> Document:
     return _read(f"{name}.toml")
+
+
+def with_built_ins(document: Document, keys: Iterable[Sequence[str]]) -> Document:
+    """To change one key of a built-in forecast or stage, the spec takes a copy of the whole."""
+    data = dict(document.data)
+    for table, name, key, *_ in (key for key in keys if len(key) >= 3):
+        is_stage = table == "strategies" and key == "stages" and name in strategy_names()
+        if (table == "forecasts" or is_stage) and isinstance(own := data.get(table, {}), dict):
+            entries = (strategy_file(name) if is_stage else forecast_file()).data[table]
+            if name in entries and name not in own:
+                copied = {"stages": entries[name]["stages"], "extends": name} if is_stage else entries[name]
+                data[table] = own | {name: copy.deepcopy(copied)}
+    return replace(document, data=data)
 
 
 def tables(document: Document) -> BuiltIn:

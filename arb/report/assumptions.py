@@ -22,8 +22,8 @@ def assumptions(setup: Setup) -> Iterator[str]:
     else:
         linking = f"Each window of {backtest.horizon} stands alone."
     yield (
-        f"{len(days):,} delivery days from {date_of(days[0])} to {date_of(days[-1])}, each from {backtest.day_start} "
-        f"{backtest.timezone}, in steps of {span_text(data.timeline.step)}. {linking}"
+        f"{_count(len(days), 'delivery day')} from {date_of(days[0])} to {date_of(days[-1])}, "
+        f"each from {backtest.day_start} {backtest.timezone}, in steps of {span_text(data.timeline.step)}. {linking}"
     )
     if len(skipped := setup.coverage.skipped):
         yield f"Skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}."
@@ -52,6 +52,10 @@ def assumptions(setup: Setup) -> Iterator[str]:
     yield from investment_assumptions(settings, len(days))
 
 
+def _count(number: float, noun: str) -> str:
+    return f"{number:,g} {noun}{'' if number == 1 else 's'}"
+
+
 def _battery(battery: Battery) -> Iterator[str]:
     value = {key: read(battery) for key, (_, read) in inputs.BATTERY_KEYS.items()}
     yield f"{battery.power_mw:g} MW, {value['capacity_mwh']:g} MWh"
@@ -60,7 +64,10 @@ def _battery(battery: Battery) -> Iterator[str]:
     )
     yield "lossless" if value["round_trip_efficiency"] == 1 else f"round trip {value['round_trip_efficiency']:.1%}"
     limits = {"day": battery.cycles_per_day, "year": battery.cycles_per_year}
-    yield " and ".join(f"{n:g} cycles a {span}" for span, n in limits.items() if n is not None) or "no cycle limit"
+    yield (
+        " and ".join(f"{_count(n, 'cycle')} a {span}" for span, n in limits.items() if n is not None)
+        or "no cycle limit"
+    )
     cost = f"degradation {battery.degradation_cost:g}/MWh on {battery.degradation_on} volume"
     yield (
         cost

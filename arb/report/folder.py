@@ -44,7 +44,7 @@ def open_index(path: Path, newest_format: int) -> dict[str, Any]:
     if index is None and os.path.lexists(path):
         raise DataError(Fault("this file is damaged, unreadable or not arb's", _RESTORE, str(path)))
     if index is None:
-        fix = "name a folder that `arb run --out` wrote"
+        fix = "name a folder that --out wrote: arb.load opens a run's, and arb.Sweep.load a sweep's"
         raise DataError(Fault(f"there is no {path.name} of arb's here", fix, str(path.parent)))
     if index["format"] > newest_format:
         message = f"these results are of format {index['format']}, and this arb reads format {newest_format}"

@@ -84,20 +84,7 @@ def make_grid(document: Document, vary: Mapping[str, Iterable[Any]]) -> Grid:
     if (count := math.prod(len(each.values) for each in varied.values())) > MAX_CASES:
         raise SpecError(Fault(f"this makes {count:,} cases; the limit is {MAX_CASES:,}", "vary fewer keys or values"))
     data = {key: value for key, value in document.data.items() if key != "sweep"}
-    for path in varied:
-        data |= _built_in(data, path)
-    return Grid(replace(document, data=data), tuple(varied.values()))
-
-
-def _built_in(data: Mapping[str, Any], path: KeyPath) -> dict[str, Any]:
-    """To vary a key of a built-in forecast or strategy, the spec takes a copy of it."""
-    table, own = path[0], data.get(path[0], {})
-    if table not in ("forecasts", "strategies") or len(path) < 3 or not isinstance(own, dict) or path[1] in own:
-        return {}
-    name = path[1]
-    is_strategy = table == "strategies" and name in library.strategy_names()
-    entries = (library.strategy_file(name) if is_strategy else library.forecast_file()).data.get(table, {})
-    return {table: own | {name: copy.deepcopy(entries[name])}} if name in entries else {}
+    return Grid(library.with_built_ins(replace(document, data=data), varied), tuple(varied.values()))
 
 
 def parse_vary(options: Iterable[str]) -> dict[str, list[Any]]:

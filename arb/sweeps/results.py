@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from arb.errors import DataError, Fault
 from arb.report.folder import REPORT, open_index, read_listed, without_files, write_folder
 from arb.sweeps.index import FORMAT
 from arb.sweeps.table import read_table, table_bytes
@@ -36,9 +35,6 @@ class Sweep:
     def load(cls, folder: str | PathLike[str]) -> "Sweep":
         """Read a folder that `save` or `arb sweep --out` wrote."""
         path = Path(folder) / INDEX
-        if not path.exists():
-            fix = "name a folder that `arb sweep --out` wrote"
-            raise DataError(Fault(f"there is no {INDEX} here", fix, str(folder)))
         index = open_index(path, FORMAT)
         return cls(without_files(index), read_table(read_listed(path.parent, index, TABLE), index["columns"]))
 

@@ -1,7 +1,7 @@
 """What the tables of the language mean."""
 
 import pytest
-from support import one_day, profit, run
+from support import one_day, profit, run, series, spec_of
 
 import arb
 
@@ -102,6 +102,14 @@ def test_the_resolved_spec_runs_again():
     tables = {"params": {"p": 1}, "constraints": {"cycles": False}, "backtest": {"start": "2024-01-01"}}
     first = run(PRICES, strategy(params={"p": False}), battery=ONE_CYCLE, **tables)
     assert arb.run(first.summary["spec"], prices=PRICES).summary == first.summary
+
+
+def test_set_reaches_into_built_in_forecasts_and_stages():
+    prices = {"da": series([*[10, 50] * 12, *[20, 90] * 12])}
+    spec = spec_of(prices, "da_only", battery=ONE_CYCLE, backtest={"start": "2024-01-02"})
+    settings = {"forecasts.da_mean.days": 1, "strategies.da_only.stages.1.prices.da": "da_mean"}
+    figures = arb.run(spec, prices=prices, set=settings).summary["strategies"]["da_only"]
+    assert (figures["profit"], figures["hindsight"], figures["forecasts"][0]["mae"]) == (70, False, 25)
 
 
 def test_any_names_for_markets_and_batteries():
