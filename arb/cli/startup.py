@@ -27,7 +27,8 @@ def load_linopy_without_dask() -> None:
     from arb.forecasts.plug_in import ENTRY_POINTS
 
     # Only for the version that Python 3.11 gets. Later ones leave dask alone, and would take the placeholder for it.
-    if not version("xarray").startswith("2026.9.") or "dask" in sys.modules or entry_points(group=ENTRY_POINTS):
+    is_slow = version("xarray").startswith("2026.9.")
+    if not is_slow or {"dask", "xarray"} & sys.modules.keys() or entry_points(group=ENTRY_POINTS):
         return
     sys.modules["dask"] = None  # type: ignore[assignment]
     try:

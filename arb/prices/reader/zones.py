@@ -6,6 +6,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from arb.prices.reader.known import DAY, HOUR, KNOWN, plain, words
 _FIXED = r"(?:utc|gmt) ?([-+]) ?(0?\d|1[0-4])(?::?(00|30|45))?(?!\d)"
 _REGIONS = "Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_STRETCH = 400 * DAY  # whose clock changes are found together, and remembered
 
 
 @dataclass(frozen=True)
@@ -83,13 +85,19 @@ def share_standard_time(one: tzinfo, other: tzinfo) -> bool:
 
 def changes(zone: tzinfo, times: Ints) -> list[Change]:
     """The clock changes in and just around the span of the times."""
-    found = []
-    for day in range(int(times.min()) - 2 * DAY, int(times.max()) + 2 * DAY, 4 * DAY):
-        before, after = _offset(zone, day), _offset(zone, day + 4 * DAY)
+    since, until = int(times.min()) - 2 * DAY, int(times.max()) + 2 * DAY
+    stretches = range(since // _STRETCH, until // _STRETCH + 1)
+    return [change for number in stretches for change in _changes_in(zone, number) if since < change.at <= until]
+
+
+@lru_cache(maxsize=4096)
+def _changes_in(zone: tzinfo, stretch: int) -> tuple[Change, ...]:
+    found, days = [], range(stretch * _STRETCH, (stretch + 1) * _STRETCH + 1, 4 * DAY)
+    for day, (before, after) in zip(days, pairwise(_offset(zone, day) for day in days), strict=False):
         if before != after:
             seconds = bisect_left(range(day, day + 4 * DAY), True, key=lambda at: _offset(zone, at) == after)
             found.append(Change(day + seconds, before, after))
-    return found
+    return tuple(found)
 
 
 def offsets(zone: tzinfo, times: Ints, on_wall: bool = False) -> Ints:
