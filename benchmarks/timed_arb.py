@@ -5,11 +5,10 @@ import sys
 import time
 from pathlib import Path
 
+import arb
 import arb.api
 import arb.compiler.model
 import arb.compiler.solve
-
-import arb
 
 if __name__ == "__main__":
     spec, folder, settings = sys.argv[1:]

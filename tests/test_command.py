@@ -65,7 +65,14 @@ def test_exit_statuses(project, arguments, status, message):
 
 
 def test_check_says_why_and_loads_no_solver(project):
-    done = command("check", "spec.toml", cwd=project, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    done = command(
+        "check",
+        "spec.toml",
+        "--set",
+        "constraints.low=soc <= 5",
+        cwd=project,
+        env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"},
+    )
     assert "da_only: hindsight\n  - stage 1 plans on the price of 'da'" in done.stdout
     assert " pydantic\n" in done.stderr
     assert not any(f" {heavy}\n" in done.stderr for heavy in ("linopy", "highspy", "pandas"))

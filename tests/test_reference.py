@@ -66,9 +66,14 @@ def test_totals(shared, spec, settings, total):
     assert profit(arb.run(shared / f"specs/{spec}.toml", set=settings)) == pytest.approx(total, abs=0.02)
 
 
-def test_day_ahead_on_forecasts(shared):
+def test_causal_strategies(shared):
     baseline = {"stages": [{"trade": ["da"], "prices": {"da": "da_mean"}}], "causal": True}
-    settings = {"backtest.strategies": ["online_da", "baseline"], "strategies.baseline": baseline}
+    others = ["online_da", "online_id", "integrated_online", "baseline"]
+    settings = {"backtest.strategies": ["walk_forward", *others], "strategies.baseline": baseline}
     results = arb.run(shared / "specs/causal.toml", set=settings)
-    assert 0.73 <= results.summary["strategies"]["online_da"]["capture_rate"] <= 0.88
+    figures = results.summary["strategies"]
+    assert 0.73 <= figures["online_da"]["capture_rate"] <= 0.88
     assert profit(results, "baseline") == pytest.approx(8.17e6, rel=0.01)
+    assert figures["walk_forward"]["capture_rate"] >= 0.56
+    assert all(profit(results, "walk_forward") > profit(results, name) for name in others)
+    assert not any(figures[name]["hindsight"] for name in ("walk_forward", *others))

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from arb.api.inputs import PathName, SpecSource, open_document, prepare
-from arb.backtest.check import compile_all
 from arb.forecasts.plug_in import Forecaster
 
 
@@ -18,5 +17,8 @@ def check(
 ) -> dict[str, list[str]]:
     """Raise what `run` would raise before solving. Returns each strategy's reasons for hindsight; none is causal."""
     setup = prepare(open_document(spec, set, data_dir), prices, forecasters)
-    compile_all(setup)
+    if setup.world.spec.has_own_mathematics:  # the built-in rules always compile
+        from arb.backtest.check import compile_all
+
+        compile_all(setup)
     return dict(setup.hindsight)

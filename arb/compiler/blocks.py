@@ -19,14 +19,15 @@ class Blocks:
     Columns keep the program's numbers; `order` lists them block by block.
     """
 
-    matrix: Matrix
+    lower: Floats  # scaled
+    upper: Floats
+    cost: Floats  # not scaled
+    integer: Flags
     scale: Floats
     of_column: Ints
     order: Ints
     column_start: Ints
     row_start: Ints
-    row_order: Ints
-    row_scale: Floats
     window: Ints
     rows: csr_array  # with all their entries
     row_lower: Floats
@@ -66,7 +67,7 @@ class Blocks:
 
     def scaled_cost(self, cost: Floats) -> Floats:
         """The objective for scaled columns, divided by the largest scale in each block."""
-        sized = np.where(self.matrix.integer, 0, self.scale)[self.order]
+        sized = np.where(self.integer, 0, self.scale)[self.order]
         largest = np.maximum.reduceat(sized, self.column_start[:-1])
         return cost * self.scale / np.where(largest > 0, largest, 1)[self.of_column]
 
@@ -113,14 +114,15 @@ def cut(program: Program, matrix: Matrix, like: Blocks | None = None) -> Blocks:
     return Blocks(
         basic_column=basic_column,
         basic_row=basic_row,
-        matrix=matrix,
+        lower=matrix.lower / program.scale,
+        upper=matrix.upper / program.scale,
+        cost=matrix.cost,
+        integer=matrix.integer,
         scale=program.scale,
         of_column=of_column,
         order=order,
         column_start=column_start,
         row_start=row_start,
-        row_order=row_order,
-        row_scale=row_scale[row_order],
         window=block_window,
         rows=rows,
         row_lower=(matrix.row_lower / row_scale)[row_order],

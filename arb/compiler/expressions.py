@@ -68,13 +68,16 @@ class Lowerer:
         return {name: visit(name) for name in self.scope.names}
 
     def _affine(self, node: tree.Node) -> Affine:
-        if node not in self.known:
-            if self.has_decisions(node):
-                self.known[node] = self._translate(node)
-            else:
-                value = self.data(node)
-                return Affine.of_data(self.builder.frame.spread(value, value.layout), value.layout)
-        return self.known[node]
+        if node in self.known:
+            return self.known[node]
+        if not self.has_decisions(node):
+            value = self.data(node)
+            return Affine.of_data(self.builder.frame.spread(value, value.layout), value.layout)
+        width, term = self.builder.width, self._translate(node)
+        # Keep what names share, and what must not add its columns twice. The rest would only take memory.
+        if isinstance(node, tree.Name) or (self.builder.width > width and not isinstance(node, tree.Arithmetic)):
+            self.known[node] = term
+        return term
 
     def _translate(self, node: tree.Node) -> Affine:
         frame = self.builder.frame

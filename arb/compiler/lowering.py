@@ -69,7 +69,10 @@ def lower(stage: Stage, frame: Frame, freedom: Freedom) -> Lowered:
         _add_constraint(lowerer, name, rule)
     program = builder.program(_objective(lowerer, stage))
     _check_tails(lowerer, program)
-    return Lowered(stage, program, contracts, variables, lowerer)
+    with_columns = {node: term for node, term in lowerer.known.items() if not isinstance(node, tree.Name)}
+    builder = Builder.extending(program)  # whose bounds are not a second copy
+    lean = replace(lowerer, builder=builder, data=Evaluator(scope, frame), known=with_columns)
+    return Lowered(stage, program, contracts, variables, lean)
 
 
 def _adds_columns(node: tree.Call | tree.Tail) -> bool:

@@ -1,5 +1,6 @@
 """Hands a program to linopy, as one model over the whole time axis, and takes its matrix back."""
 
+import gc
 from dataclasses import dataclass
 
 import linopy
@@ -13,6 +14,8 @@ from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.field import Frame, Layout
 from arb.compiler.program import Program
 from arb.dsl.tree import DIMS
+
+_LARGE = 1_000_000  # entries
 
 
 @dataclass(frozen=True)
@@ -88,4 +91,8 @@ def matrix_of(program: Program) -> Matrix:
         )
     row_lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
     row_upper = np.where(matrices.sense == ">", np.inf, matrices.b)
-    return Matrix(entries, row_lower, row_upper, element, matrices.lb, matrices.ub, matrices.c, matrices.vtypes != "C")
+    columns = matrices.lb, matrices.ub, matrices.c, matrices.vtypes != "C"
+    del matrices
+    if entries.nnz > _LARGE:
+        gc.collect()  # a linopy model is full of cycles, and would otherwise stay in memory through the solve
+    return Matrix(entries, row_lower, row_upper, element, *columns)

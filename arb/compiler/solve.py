@@ -67,9 +67,9 @@ class _Solver:
         self.width = len(program.cost)
         binaries = sum(len(switch.cells) for switch in program.switches)
         self.x, self.cost = np.zeros(self.width + binaries), np.zeros(self.width + binaries)
-        self.lower = np.append(self.relaxed.matrix.lower / program.scale, np.zeros(binaries))
-        self.upper = np.append(self.relaxed.matrix.upper / program.scale, np.ones(binaries))
-        self.integer = np.append(self.relaxed.matrix.integer, np.full(binaries, not options.relax))
+        self.lower = np.append(self.relaxed.lower, np.zeros(binaries))
+        self.upper = np.append(self.relaxed.upper, np.ones(binaries))
+        self.integer = np.append(self.relaxed.integer, np.full(binaries, not options.relax))
         self.committed = np.zeros(self.width, dtype=bool)
         self.switch_windows = [program.window[switch.positive] for switch in program.switches]
         self.local = threading.local()
@@ -82,7 +82,7 @@ class _Solver:
 
     def run(self, rounds: Sequence[Round]) -> Solution:
         blocks = self.relaxed
-        rounds = rounds or [Round(blocks.matrix.cost, np.ones(self.width, dtype=bool))]
+        rounds = rounds or [Round(blocks.cost, np.ones(self.width, dtype=bool))]
         costs = [blocks.scaled_cost(each.cost) for each in rounds]
         # A window that builds on earlier ones waits for them. Otherwise all are solved side by side.
         starts = [0] if blocks.earlier is None else Groups.where_changes(blocks.window).first.tolist()

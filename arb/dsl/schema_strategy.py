@@ -90,7 +90,9 @@ def _number_as_table(value: object) -> object:
 
 def _entry(expand: Any, written: Any) -> BeforeValidator:
     """Accepts an entry's short form, and `false`, which removes the entry."""
-    return BeforeValidator(lambda v: None if v is False or v is None else expand(v), json_schema_input_type=written | Literal[False])
+    return BeforeValidator(
+        lambda v: None if v is False or v is None else expand(v), json_schema_input_type=written | Literal[False]
+    )
 
 
 TermEntry = Annotated[Term | None, _entry(_formula_as_table, str | float | Term)]

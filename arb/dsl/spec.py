@@ -14,6 +14,7 @@ from arb.dsl.model import battery_model
 from arb.dsl.schema import Settings
 from arb.dsl.schema_forecast import File
 from arb.dsl.schema_setting import Priced, Source
+from arb.dsl.schema_strategy import Mathematics
 from arb.dsl.scope import Broken, Series, overlay, read_layer
 from arb.dsl.strategies import Resolver, Strategy
 from arb.dsl.times import seconds
@@ -29,6 +30,13 @@ class Spec:
     listed: tuple[str, ...]  # those to run, with their benchmarks last
     forecasts: Mapping[str, Forecast]
     series: Mapping[str, Series]  # by key
+
+    @property
+    def has_own_mathematics(self) -> bool:
+        """Whether the spec adds, changes or removes any name or rule."""
+        strategies = self.settings.strategies.values()
+        levels = [self.settings, *strategies, *(stage for strategy in strategies for stage in strategy.stages or ())]
+        return bool(self.series) or any(getattr(level, table) for level in levels for table in Mathematics.model_fields)
 
     @property
     def priced(self) -> dict[str, tuple[Priced, Place]]:
