@@ -5,7 +5,7 @@ import numpy as np
 from arb.backtest.frames import no_contracts, timing_fields
 from arb.backtest.planning import Planner
 from arb.backtest.setup import Setup
-from arb.compiler.big_m import require_bounds
+from arb.compiler.big_m import require_bounds, require_modest_m
 from arb.compiler.bounds import fold, require_constant_rows
 from arb.compiler.contracts import Freedom
 from arb.compiler.lowering import lower
@@ -23,7 +23,8 @@ def compile_all(setup: Setup) -> None:
             freedom = Freedom(planner.held, planner.products, tuple(table.trade), recourse=tuple(table.recourse))
             try:
                 program = lower(stage, planner.frame_on({}), freedom).program
-                require_bounds(fold(program))
+                require_bounds(folded := fold(program))
+                require_modest_m(folded)
                 if stage is strategy.stages[0] and not table.prices:
                     require_constant_rows(program, f"{stage.name} of '{strategy.name}'")
             except (SpecError, DataError) as error:

@@ -69,16 +69,18 @@ def _late_contracts(
     """A stage plans around all that earlier ones contracted in its window, so that must be settled by then."""
     axis = decisions.axis
     now = decisions.first[axis.window]
-    if stage.delivery:  # it meets each period's contracts when that period comes
-        now = np.maximum(now, axis.time)
+    # Delivery meets each period's contracts when it comes. Only its deviations are planned on all that cleared.
+    in_turn = np.maximum(now, axis.time) if stage.delivery else now
+    plans_on_clearing = not stage.delivery or world.spec.settings.imbalance is not None
     for other, theirs in earlier:
         for market in other.changed:
             decided = theirs.time_for(market)
-            if (late := (decided > now) & axis.committed).any():
-                yield f"builds on what {other.name} decides later {_example(world, late, decided, now, 'that is at')}"
+            if (late := (decided > in_turn) & axis.committed).any():
+                example = _example(world, late, decided, in_turn, "that is at")
+                yield f"builds on what {other.name} decides later {example}"
                 break
         for market in (*other.table.limit, *other.table.curve):
             known_at = _published(world, market, axis)
-            if not stage.delivery and (late := (known_at > now) & axis.committed).any():
+            if plans_on_clearing and (late := (known_at > now) & axis.committed).any():
                 example = _example(world, late, known_at, now, "published")
                 yield f"builds on what cleared on '{market}' before that price is published {example}"

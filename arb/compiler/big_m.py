@@ -6,10 +6,12 @@ import numpy as np
 
 from arb.arrays.axis import Floats
 from arb.arrays.places import describe_cell
-from arb.compiler.affine import Affine
+from arb.compiler.affine import Affine, row_of_entries
 from arb.compiler.bounds import fold, propagate, switch_ranges
 from arb.compiler.program import Builder, Program, Switch
 from arb.errors import SpecError
+
+_LOOSEST_M = 1e6
 
 
 def ranges(program: Program) -> Iterator[tuple[Switch, Floats, Floats]]:
@@ -32,6 +34,18 @@ def require_bounds(folded: Program) -> None:
             message = f"{switch.name} is unbounded: its argument has no {side} bound {where}, so no M can be derived"
             fix = "limit what it holds: keep the `power` rule, cap volumes, and give variables a min and a max"
             raise SpecError(switch.source.fault(message, fix))
+
+
+def require_modest_m(program: Program) -> None:
+    """Refuse a rule in which an integer weighs so much that the rest is lost in the solver's tolerance."""
+    for rows in program.rows if program.integer.any() else ():
+        matrix, row = rows.matrix, row_of_entries(rows.matrix)
+        sizes = np.zeros((2, matrix.shape[0]))
+        weight = np.abs(matrix.data) * program.scale[matrix.indices]
+        np.maximum.at(sizes, (program.integer[matrix.indices].astype(int), row), weight)
+        if rows.source and ((sizes[0] > 0) & (sizes[1] > _LOOSEST_M * sizes[0])).any():
+            message = "an integer's factor is over a million times the size of the rest, which gives wrong optima"
+            raise SpecError(rows.source.fault(message, "use the tightest factor that holds, such as e_max or capacity"))
 
 
 def with_binaries(program: Program) -> Program:

@@ -40,7 +40,7 @@ def explain_failure(program: Program, failure: Unsolved, what: str, place: Place
     literal = Window.of(with_binaries(program), failure.window, failure.known, failure.committed)
     if literal.solve(optimise=False).status == "infeasible":
         return _infeasible(literal, what, place, hint)
-    fix = "look for numbers of very different size in one rule, and for prices in the wrong unit"
+    fix = "look for a large factor on a binary, numbers of very different size, and prices in the wrong unit"
     return SolveError(_at(place, f"the solver could not solve {what} {when}", fix))
 
 
@@ -73,6 +73,8 @@ def _infeasible(window: Window, what: str, place: Place, hint: str) -> SolveErro
     when = describe_cell(program.frame, BY_PERIOD, end).replace(" at ", " by ")
     problem = f"the rules in conflict are {names}" if len(conflict) > 1 else f"the rule {names} cannot hold"
     fix = hint or "loosen one of them, or remove it with `name = false`"
+    if not axis.committed[end]:
+        fix += "; rules also bind the lookahead, so one per day may need a lookahead of whole days"
     details = [
         Fault(" ".join(source.text.split()), "", source.place.file, source.place.line, rule, level="note")
         for rule, source in conflict

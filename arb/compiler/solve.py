@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
-from arb.compiler.big_m import require_bounds, with_binaries
+from arb.compiler.big_m import ranges, require_bounds, require_modest_m, with_binaries
 from arb.compiler.blocks import Blocks, cut
 from arb.compiler.bounds import TOLERANCE, fold
 from arb.compiler.highs import Answer, Block, Highs
@@ -50,6 +50,7 @@ class Unsolved(Exception):
 def solve(program: Program, options: Options, rounds: Sequence[Round] = ()) -> Solution:
     folded = fold(program)
     require_bounds(folded)
+    require_modest_m(folded)
     stop, pool = threading.Event(), ThreadPoolExecutor(options.threads, "solver")
     try:
         return _Solver(folded, options, pool, stop).run(rounds)
@@ -117,8 +118,10 @@ class _Solver:
                 self.enforce_all(active)
             self.solve_blocks(self.literal, active, share)
             active, share = self.settle(active), 0
-        if len(active):  # only a switch without an M can still be wrong
-            raise self.failure(Answer("unbounded"), int(active[0]))
+        # With all its binaries a block is exact but for rounding, unless one of its switches has no M.
+        for switch, below, above in ranges(self.program) if len(active) else ():
+            for block in np.intersect1d(active, self.relaxed.of_column[switch.positive[np.isinf(below + above)]]):
+                raise self.failure(Answer("unbounded"), int(block))
 
     def enforce_all(self, blocks: Ints) -> None:
         for block in blocks:
@@ -177,7 +180,7 @@ class _Solver:
         for binaries in self.true_switches(is_active, blocks.window[first], blocks.window[stop - 1]):
             self.integer[binaries] = True
         after, block = self.x[columns], blocks.of_column[columns]
-        loss = np.bincount(block, self.cost[columns] * (before - after), stop)
+        loss = np.bincount(block, self.cost[columns] * (before - after) * (np.abs(before - after) > _NOISE), stop)
         size = np.bincount(block, np.abs(self.cost[columns] * before), stop)
         wrong = loss > 1e-10 * size + 1e-9
         wrong[block[(after > self.upper[columns] + 2 * TOLERANCE) | (after < self.lower[columns] - 2 * TOLERANCE)]] = (
@@ -220,4 +223,7 @@ def _polished(highs: Highs, block: Block) -> Answer:
     whole, rounded = block.integer > 0, np.round(answer.values)
     lower, upper = np.where(whole, rounded, block.lower), np.where(whole, rounded, block.upper)
     polished = highs.solve(replace(block, lower=lower, upper=upper, integer=np.zeros_like(block.integer)))
-    return polished if polished.status == "optimal" else answer
+    if polished.status != "optimal":
+        return answer
+    claimed, leak = block.cost @ answer.values, block.cost @ np.subtract(answer.values, polished.values)
+    return polished if leak <= 1e-5 * (abs(claimed) + np.abs(block.cost).max()) else Answer("failed")

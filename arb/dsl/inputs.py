@@ -59,6 +59,8 @@ BATTERY_KEYS: dict[str, tuple[str, Callable[[Battery], float]]] = {
     "soc_end": ("1", lambda b: UNSET if b.soc_end == "free" else _or(b.soc_end, soc_start(b))),
     "end_value": ("money/MWh", lambda b: b.end_value),
 }
+# Other inputs are worked out from these keys, so a spec's own definition of one could not take its place.
+DERIVED_FROM = frozenset({"power_mw", "duration_h", "round_trip_efficiency", "self_discharge_per_day"})
 RESERVE_KEYS: dict[str, tuple[str, Callable[[Reserve], float]]] = {
     "energy_h": ("h", lambda r: r.energy_h),
     "max_mw": ("MW", lambda r: _or(r.max_mw, UNSET)),

@@ -1,13 +1,13 @@
 """The names and rules that hold in one place, once outer tables have been overlaid by inner ones."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from arb.dsl import schema_strategy as schema
 from arb.dsl import tree
 from arb.dsl.document import Place
-from arb.dsl.inputs import BATTERY_KEYS, Input
+from arb.dsl.inputs import BATTERY_KEYS, DERIVED_FROM, Input
 from arb.dsl.parser import ExpressionError, parse
 from arb.dsl.tree import Node
 from arb.errors import Fault
@@ -16,7 +16,7 @@ from arb.errors import Fault
 # meaning inside built-in rules, so that a name added in a later release cannot change what a spec computes.
 REPLACEABLE = frozenset(
     {"net", "actual_charge", "actual_discharge", "soc", "soc_before", "e_max", "capacity", "availability", "generation"}
-    | set(BATTERY_KEYS)
+    | (BATTERY_KEYS.keys() - DERIVED_FROM)
 )
 
 
@@ -202,24 +202,27 @@ def _protect_library(layers: list[Layer]) -> list[Layer]:
     """Move the library's names aside where a user has taken them for something else."""
     taken = {name for layer in layers if not layer.library for name in layer.names}
     clashes = {name for layer in layers if layer.library for name in layer.names if name in taken} - REPLACEABLE
-    if not clashes:
-        return layers
+    return [set_aside(layer, clashes, "_") if layer.library and clashes else layer for layer in layers]
+
+
+def set_aside(layer: Layer, names: Collection[str], prefix: str) -> Layer:
+    """The layer with a prefix on these names, where it defines them and where it uses them."""
 
     def rename(name: str) -> str:
-        return f"_{name}" if name in clashes else name
+        return prefix + name if name in names else name
 
-    def moved(expression: Expression | None) -> Expression | None:
-        return expression and replace(expression, node=tree.renamed(expression.node, rename))
+    def moved(expression: Expression) -> Expression:
+        return replace(expression, node=tree.renamed(expression.node, rename))
 
-    def entry(value: Entry) -> Entry:
-        if isinstance(value, Rule):
-            return replace(value, body=moved(value.body), where=moved(value.where))  # type: ignore[arg-type]
-        if isinstance(value, Variable):
-            return replace(value, lower=moved(value.lower), upper=moved(value.upper))
-        return value
+    def rule(entry: Rule) -> Rule:
+        return replace(entry, body=moved(entry.body), where=entry.where and moved(entry.where))
 
-    def protected(layer: Layer) -> Layer:
-        rules = {t: {name: entry(rule) for name, rule in getattr(layer, t).items()} for t in RULE_TABLES}
-        return replace(layer, names={rename(name): entry(value) for name, value in layer.names.items()}, **rules)  # type: ignore[arg-type]
+    def definition(entry: Definition | None) -> Definition | None:
+        if isinstance(entry, Variable):
+            return replace(entry, lower=entry.lower and moved(entry.lower), upper=entry.upper and moved(entry.upper))
+        return rule(entry) if isinstance(entry, Rule) else entry
 
-    return [protected(layer) if layer.library else layer for layer in layers]
+    tables = ({name: entry and rule(entry) for name, entry in getattr(layer, table).items()} for table in RULE_TABLES)
+    constraints, cash, penalties, outputs = tables
+    defined = {rename(name): definition(entry) for name, entry in layer.names.items()}
+    return Layer(defined, constraints, cash, penalties, outputs, layer.place, layer.library)

@@ -1,6 +1,6 @@
 """Resolves a strategy's name to its stages, each with the whole scope that it is solved in."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from arb.dsl import library, tree
@@ -8,7 +8,19 @@ from arb.dsl import schema_strategy as schema
 from arb.dsl.document import Document, Place
 from arb.dsl.model import Model
 from arb.dsl.schema import Settings
-from arb.dsl.scope import RULE_TABLES, Expression, Layer, Rule, Scope, overlay, read_layer
+from arb.dsl.scope import (
+    RULE_TABLES,
+    Definition,
+    Expression,
+    Layer,
+    Param,
+    Rule,
+    Scope,
+    Variable,
+    overlay,
+    read_layer,
+    set_aside,
+)
 from arb.errors import Fault, did_you_mean
 
 
@@ -84,15 +96,17 @@ class Resolver:
             own_layers.append(own)
         # The last stage's plan becomes the final schedule, so what it overrides stays overridden.
         shared = self._scope([*outer, *inner])
-        kept = Layer(
-            constraints={n: None for n in own_layers[-1].constraints if n in shared.constraints},
+        own_layers = [_private(layer, number, shared) for number, layer in enumerate(own_layers, 1)]
+        kept = _with_its_names(
+            own_layers[-1],
+            constraints={n: rule for n, rule in own_layers[-1].constraints.items() if n in shared.constraints},
             cash={n: None for n, rule in own_layers[-1].cash.items() if rule is None},
         )
         last = stages[-1].table
         if self.settings.imbalance or last.limit or last.timing or last.scenarios:
             scope = _with_profit(overlay([*outer, *self.model.delivery, *inner, kept]))
             stages.append(Stage("delivery", schema.Stage(), scope, place, delivery=True))
-        final = _with_profit(overlay([*outer, *inner, kept, *_stage_cash(own_layers, shared)]))
+        final = _with_profit(overlay([*outer, *inner, kept, *_stage_cash(own_layers, shared, self.faults)]))
         tables = [source.table for source in reversed(chain)]
         return Strategy(
             name=name,
@@ -152,12 +166,39 @@ class Resolver:
                 yield at.fault(f"there is no '{name}' to remove", did_you_mean(name, known), name)
 
 
-def _stage_cash(stages: Sequence[Layer], shared: Scope) -> Iterator[Layer]:
-    """A stage's own cash terms are settled too, with the names that they need."""
+def _private(stage: Layer, number: int, shared: Scope) -> Layer:
+    """A stage's layer for use outside the stage. Its rules keep its own names, apart from the outer series and
+    variables that it only stood in for.
+    """
+    own = {
+        n for n, entry in stage.names.items() if entry and (n not in shared.names or isinstance(entry, Param | Rule))
+    }
+    return set_aside(replace(stage, names={name: stage.names[name] for name in own}), own, f"_{number}_")
+
+
+def _with_its_names(stage: Layer, constraints: Mapping[str, Rule | None], cash: Mapping[str, Rule | None]) -> Layer:
+    """These rules of a stage, and those of its names that they need."""
+    names: dict[str, Definition] = {}
+    nodes = [rule.term for rule in (*constraints.values(), *cash.values()) if rule]
+    for node in nodes:  # grows as it goes
+        for name in (part.name for part in tree.walk(node) if isinstance(part, tree.Name)):
+            if name not in names and (entry := stage.names.get(name)):
+                names[name] = entry
+                nodes += [entry.term] if isinstance(entry, Rule) else []
+                nodes += [b.node for b in (entry.lower, entry.upper) if b] if isinstance(entry, Variable) else []
+    return Layer(names, constraints, cash)
+
+
+def _stage_cash(stages: Sequence[Layer], shared: Scope, faults: list[Fault]) -> Iterator[Layer]:
+    """A stage's own cash terms are settled too. One that several stages repeat is settled once."""
+    settled: dict[str, Rule] = {}
     for layer in stages:
         cash = {n: rule for n, rule in layer.cash.items() if rule and (n not in shared.cash or layer is stages[-1])}
-        if cash:
-            yield Layer({n: entry for n, entry in layer.names.items() if n not in shared.names}, cash=cash)
+        for name, rule in cash.items():
+            if settled.setdefault(name, rule).term != rule.term:
+                fix = "give each its own name, or move one term to the strategy"
+                faults.append(rule.place.fault(f"an earlier stage has another cash term named '{name}'", fix))
+        yield _with_its_names(layer, {}, cash)
 
 
 def _with_profit(scope: Scope) -> Scope:

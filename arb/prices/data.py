@@ -9,8 +9,10 @@ from arb.dsl.document import Place
 from arb.dsl.inputs import IMBALANCE
 from arb.dsl.schema_forecast import File
 from arb.dsl.schema_setting import Priced, Source
+from arb.dsl.scope import Series
 from arb.dsl.spec import Spec
 from arb.dsl.times import DAY, HOUR, day_number, moment, seconds, span_text
+from arb.dsl.units import parse_unit
 from arb.errors import ArbError, DataError, Fault, SpecError
 from arb.prices import reader
 from arb.prices.calendar import Calendar, Ints
@@ -84,12 +86,16 @@ def load_data(
 
     intervals = {name: tiled(name) for name in spec.priced}
     products = {
-        name: _product_edges(table, intervals[name], wanted[name].rules.calendar, day_edges, place)
+        name: intervals[name].edges
+        if table.product is None or (readings[name].length == seconds(table.product)).all()
+        else _product_edges(table.product, calendar, day_edges, place)
         for name, (table, place) in spec.priced.items()
     }
     timeline = Timeline(calendar, _step(spec, products, day_edges), int(min(days)), day_edges)
     _require_size(len(timeline), spec.document.at("backtest", "step"))
     periods = np.append(timeline.time, day_edges[-1])
+    if faults := [f for key, series in spec.series.items() for f in _unfitting(series, readings[key], timeline.step)]:
+        raise SpecError(*faults)
     feeds = {}
     for key, entry in wanted.items():
         if key in spec.priced:
@@ -118,11 +124,11 @@ def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:
         yield name, _Wanted(name.strip("()"), label, table.prices, place.at("prices"), rules, True)
     for key, series in spec.series.items():
         name, entry = str(series.place.key[-1]), series.table
-        rules = Rules(calendar, entry.published, seconds(entry.max_gap), entry.upsample == "linear")
+        rules = Rules(calendar, entry.published, seconds(entry.max_gap), entry.upsample == "linear", has_products=False)
         yield key, _Wanted(name, f"the series '{name}'", entry, series.place, rules, False)
     for name, forecast in spec.forecasts.items():
         if isinstance(forecast.table, File):
-            rules = Rules(calendar, forecast.table.published or "always", 0, False)
+            rules = Rules(calendar, forecast.table.published or "always", 0, False, has_products=False)
             yield (
                 forecast_key(name),
                 _Wanted(name, f"the forecast '{name}'", forecast.table, forecast.place, rules, True),
@@ -159,20 +165,26 @@ def _read_all(
     return readings
 
 
+def _unfitting(series: Series, readings: Readings, step: int) -> Iterator[Fault]:
+    """Values are held or averaged to fit the step. That suits a rate or a level, but not an amount per interval."""
+    is_energy = parse_unit(series.table.unit) == parse_unit("MWh")
+    if is_energy and (readings.length != step).any() and "upsample" not in series.table.model_fields_set:
+        message = f"its rows are not periods of {span_text(step)}, so amounts in MWh would be counted wrongly"
+        yield series.place.fault(message, 'give it in MW and multiply by step_h; for a level, add upsample = "hold"')
+
+
 def _require_size(periods: float, place: Place) -> None:
     if periods > MAX_PERIODS:
         fix = "use a longer step, or check start, end and the files for a date that is far off"
         raise SpecError(place.fault(f"this makes {periods:,.0f} periods; the limit is {MAX_PERIODS:,}", fix))
 
 
-def _product_edges(table: Priced, intervals: Intervals, calendar: Calendar, day_edges: Ints, place: Place) -> Ints:
+def _product_edges(product: str, calendar: Calendar, day_edges: Ints, place: Place) -> Ints:
     """Products up to an hour run on through a clock change; longer ones keep their times on the clock."""
-    if table.product is None:
-        return intervals.edges
-    length = seconds(table.product)
+    length = seconds(product)
     if (HOUR if length <= HOUR else DAY) % length:
-        fix = "use one that divides an hour, or a day"
-        raise SpecError(place.at("product").fault(f"products of {table.product} do not fit the clock", fix))
+        fix = "up to an hour, a product must divide an hour; above that, a day"
+        raise SpecError(place.at("product").fault(f"products of {product} do not fit the clock", fix))
     _require_size((day_edges[-1] - day_edges[0]) / length, place.at("product"))
     first, last = calendar.day_of(day_edges[[0, -1]])
     if length <= HOUR:

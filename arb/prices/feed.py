@@ -55,6 +55,7 @@ class Rules:
     published: str | None
     max_gap: int
     linear: bool
+    has_products: bool = True  # whose own starts `published` also refers to
 
     def publication(self, edges: Ints) -> Ints:
         if self.published == "always":
@@ -85,7 +86,7 @@ def align(readings: Readings, intervals: Intervals, products: Ints, timeline: Ti
     first = np.searchsorted(pieces, products[:-1])
     of_period = np.searchsorted(products, timeline.time, side="right") - 1
     weights = width / np.repeat(np.diff(products), np.diff(np.append(first, len(width))))
-    product_due = rules.publication(products)
+    product_due = rules.publication(products) if rules.has_products else ALWAYS
 
     def mean(values: Floats) -> Floats:
         return np.add.reduceat(values * weights, first)[of_period]

@@ -106,6 +106,13 @@ def warnings(setup: Setup) -> Iterator[str]:
             yield f"{origin.label} is in {origin.currency}, not {backtest.currency}; nothing is converted"
     if len(skipped := setup.coverage.skipped):
         yield f"skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}"
+    for name, table in spec.settings.traded.items():
+        known_in_time = (data.feeds[name].due_at <= data.gates[name])[setup.frame.axis.position].any()
+        if known_in_time and table.published != "always" and table.gate == "T":
+            yield f"'{name}' has no `gate`, so trading it after its price is published counts as causal"
+    scopes = [stage.scope for strategy in spec.strategies.values() for stage in strategy.stages]
+    for key in sorted(key for key in inputs.DERIVED_FROM if any(f"_{key}" in scope.names for scope in scopes)):
+        yield f"defining '{key}' does not change the battery; set it under [batteries] for that"
     restarts = setup.frame.axis.window[-1] > 0 and not setup.frame.axis.carries_state
     for name, battery in spec.settings.batteries.items():
         if restarts and battery.soc_end not in (None, inputs.soc_start(battery)):

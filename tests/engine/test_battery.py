@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import daily_profits, one_day, profit, run, series
+from support import daily_profits, one_day, profit, run, series, synthetic_prices
 
 import arb
 
@@ -106,6 +106,12 @@ def test_an_outage_that_was_not_planned_for_is_imbalance():
         prices, strategy, battery={"availability": "up", "degradation_cost": 1}, series={"up": {}}, imbalance={}
     )
     assert profit(results) == 40 + 4 - 80
+
+
+def test_an_imbalance_price_changes_nothing_where_all_is_delivered():
+    prices, battery = synthetic_prices(20), {"round_trip_efficiency": 0.85, "self_discharge_per_day": 0.01}
+    priced = run(prices | {"imbalance": prices["id"]}, "sequential", battery=battery, imbalance={})
+    assert profit(priced) == pytest.approx(profit(run(prices, "sequential", battery=battery)), abs=1e-4)
 
 
 def test_a_yearly_budget_accrues_and_holds_across_windows():

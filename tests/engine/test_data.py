@@ -36,6 +36,19 @@ def test_a_longer_product_or_step_takes_the_mean():
     assert prices_seen(day, {"product": "2h"}, backtest={"step": "1h"})[:3] == [20, 20, 40]
 
 
+def test_a_markets_own_clock_does_not_move_its_products():
+    prices = series(np.arange(24.0), start="2024-07-01", zone="Europe/London")
+    seen = prices_seen(prices, {"product": "4h", "timezone": "UTC"}, backtest={"timezone": "Europe/London"})
+    assert seen[:2] == [1.5, 5.5]
+
+
+def test_amounts_per_row_are_not_spread_over_other_periods():
+    prices, tables = {"da": one_day(30), "load": one_day(1)}, {"cash": {"bill": "-price.da * load"}}
+    assert profit(run(prices, series={"load": {"unit": "MWh"}}, **tables)) == -720
+    with pytest.raises(arb.SpecError, match="amounts in MWh would be counted wrongly"):
+        run(prices, series={"load": {"unit": "MWh"}}, backtest={"step": "30min"}, **tables)
+
+
 def test_products_follow_a_file_whose_step_changes():
     quarters = series(np.resize([10, 50], 96 * 2), "15min", "2024-01-03")
     results = run({"da": pd.concat([series(np.resize([10, 50], 48)), quarters])}, battery={"degradation_cost": 1})

@@ -73,6 +73,22 @@ def test_a_series_is_hindsight_unless_it_is_published_in_time():
     assert reasons(DA, series={"up": {"published": "always"}}, **tables) == ""
 
 
+def test_a_daily_series_is_published_with_its_row():
+    daily = PRICES["da"].resample("1D").mean() * 0 + 1
+    tables = {"prices": PRICES | {"up": daily}, "battery": {"availability": "up"}}
+    assert reasons(DA, series={"up": {"published": "T-1d"}}, **tables) == ""
+
+
+def test_deviations_cannot_be_planned_on_what_clears_during_the_day():
+    tables = {"prices": PRICES | {"imbalance": PRICES["id"]}, "imbalance": {}}
+    assert reasons(DA | {"limit": {"da": "da_mean"}}, **tables) == ""
+    assert "delivery builds on what cleared on 'id'" in reasons(ID | {"limit": {"id": "id_mean"}}, **tables)
+
+
+def test_a_forgotten_gate_is_pointed_out():
+    assert "'da' has no `gate`" in run(PRICES, markets={"da": {"gate": "T"}}, backtest=DAY).summary["warnings"][0]
+
+
 def test_causal_true_makes_hindsight_an_error():
     with pytest.raises(arb.SpecError, match="'s' must be causal, but stage 1 plans on the price of 'da'"):
         run(PRICES, {"s": {"extends": "da_only", "causal": True}})

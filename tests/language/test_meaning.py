@@ -71,6 +71,35 @@ def test_a_stages_own_cash_term_is_settled():
     assert results.summary["strategies"]["s"]["cash"]["toll"] == -45
 
 
+def test_each_stages_cash_is_settled_on_its_own_names():
+    first, second = ({"params": {"rate": rate}, "cash": {f"fee_{rate}": "-rate * step_h"}} for rate in (1, 5))
+    cash = run(PRICES, strategy(first, second)).summary["strategies"]["s"]["cash"]
+    assert (cash["fee_1"], cash["fee_5"]) == (-24, -120)
+    with pytest.raises(arb.SpecError, match="an earlier stage has another cash term named 'fee_1'"):
+        run(PRICES, strategy(first, second | {"cash": first["cash"]}))
+
+
+@pytest.mark.parametrize("restated", [{}, {"storage": "0 <= soc <= top"}])
+def test_a_rule_that_the_last_stage_overrides_still_binds_delivery(restated):
+    prices = {"da": one_day(10, 50, 30), "cut": one_day(5, 40, 0), "imbalance": one_day(200)}
+    stage = {"limit": {"da": "cut"}, "params": {"top": 1}, "constraints": restated}
+    tables = {"forecasts": {"cut": {"market": "da", "method": "file"}}, "imbalance": {}}
+    assert (
+        profit(run(prices, strategy(stage), battery={"soc_end": "free", "degradation_cost": 1}, **tables)) == 50 - 200
+    )
+
+
+def test_a_key_that_cannot_be_redefined_is_pointed_out():
+    results = run(PRICES, params={"round_trip_efficiency": 0.5})
+    assert profit(results) == 110
+    assert "defining 'round_trip_efficiency' does not change the battery" in results.summary["warnings"][0]
+
+
+def test_a_loose_m_is_refused():
+    with pytest.raises(arb.SpecError, match="over a million times"):
+        run(PRICES, variables={"on": {"binary": True}}, constraints={"gate": "actual_charge <= 1e9 * on"})
+
+
 def test_cash_by_the_hour_by_the_day_and_in_places():
     cash = {"rent": "-2 * step_h", "standing": "-3 + 0 * weekday", "bonus": {"rule": "5 * soc", "where": "hour == 2"}}
     found = run(PRICES, cash=cash).summary["strategies"]["da_only"]["cash"]
