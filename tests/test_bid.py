@@ -60,11 +60,22 @@ def test_positions_stand_in_for_the_earlier_decisions(tmp_path, strategy):
     held = held[(held["market"] == "id") | (held["time"].dt.minute == 0)]
     length = pd.to_timedelta(held["market"].map({"da": "1h", "id": "30min"}))
     table = held[["market", "side"]].assign(start=held["time"], end=held["time"] + length, mw=held["cleared"] * 2)
-    table.to_csv(tmp_path / "held.csv", index=False, sep=";", decimal=",")
+    table[:1].to_csv(tmp_path / "held_1.csv", index=False)
+    table[1:].to_csv(tmp_path / "held_2.csv", index=False, sep=";", decimal=",")
     at = f"{'D' if now.day == 31 else 'D-1'} {now:%H:%M}"
-    bids = arb.bid(SPEC, strategy, DATE, at=at, positions=tmp_path / "held.csv", prices=known_at(now))
+    bids = arb.bid(SPEC, strategy, DATE, at=at, positions=tmp_path / "held_*.csv", prices=known_at(now))
     assert bids.attrs["stage"] == 2
     assert by_period(bids) == as_rows(orders[orders["decided"] == now])
+
+
+def test_a_position_without_an_offset_is_on_the_backtests_clock(tmp_path):
+    def bids_after(start, end):
+        (tmp_path / "held.csv").write_text(f"start,end,market,side,mw\n{start},{end},da,sell,10\n")
+        return arb.bid(SPEC, "integrated_online", DATE, positions=[tmp_path / "held.csv"], prices=PRICES)
+
+    assert bids_after("2024-03-31 12:00", "2024-03-31 13:00").equals(
+        bids_after("2024-03-31T11:00Z", "2024-03-31T12:00Z")
+    )
 
 
 def test_the_state_of_charge_is_sold_by_the_days_end():
@@ -87,7 +98,8 @@ def test_hindsight_and_stale_data_are_refused(caplog):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("2024-03-31T10:00,2024-03-31T11:00Z,da,buy,1", "not a time with an offset"),
+        ("2024-03-31T01:00,2024-03-31T11:00Z,da,buy,1", "the clock changes then"),
+        ("31/03/2024 10:00,2024-03-31T11:00Z,da,buy,1", "not a time"),
         ("2024-03-31T10:30Z,2024-03-31T11:00Z,da,buy,1", "not where a product of 'da' starts or ends"),
         ("2024-04-02T10:00Z,2024-04-02T11:00Z,da,buy,1", "on that day"),
         ("2024-03-31T10:00Z,2024-03-31T11:00Z,da,buy,-1", "not a volume"),
@@ -109,6 +121,6 @@ def test_the_command_writes_the_table_that_it_prints(tmp_path):
     )
     done = command("bid", "spec.toml", "--strategy", "online_da", "--date", DATE, "--out", "bids", cwd=tmp_path)
     written = pd.read_csv(tmp_path / "bids/bids.csv")
-    assert "stage 1, as of 2024-03-30 09:50 Europe/London" in done.stdout
+    assert "stage 1, as of 2024-03-30T09:50:00+00:00" in done.stdout
     assert written["mw"].sum() == pytest.approx(40)
     assert [line.split()[-2] for line in done.stdout.splitlines()[4:]] == [f"{mw:.3f}" for mw in written["mw"]]

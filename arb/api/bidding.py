@@ -1,25 +1,26 @@
 """The orders to submit for a coming day."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from arb.api.inputs import PathName, SpecSource, open_document, warn
+from arb.api.inputs import PathName, SpecSource, as_date, as_spec_error, open_document, running, warn
 from arb.backtest.bidding import choose_decision, days_ahead, decide, late_data, window_frame
 from arb.backtest.positions import read_positions
 from arb.backtest.setup import make_world
-from arb.dsl.fields import parse_date
 from arb.dsl.schema import Settings
 from arb.dsl.spec import load_spec
 from arb.dsl.strategies import Strategy
-from arb.dsl.times import day_number, moment
+from arb.dsl.times import day_number
 from arb.errors import Fault, SpecError, did_you_mean
 from arb.forecasts.plug_in import Forecaster
 from arb.prices.data import load_data
+from arb.report.assumptions import idle_names
 from arb.report.bids import bid_table
 
 
@@ -31,7 +32,7 @@ def bid(
     stage: int | None = None,
     at: str | None = None,
     soc: float | Mapping[str, float] | None = None,
-    positions: PathName | None = None,
+    positions: PathName | Sequence[PathName] | None = None,
     set: Mapping[str, Any] | None = None,
     data_dir: PathName | None = None,
     prices: Mapping[str, object] | None = None,
@@ -44,28 +45,22 @@ def bid(
     `at`, such as "D 10:45", picks the run of a stage that repeats. `soc` is the share of capacity in store when the
     day starts, for every battery or by name. The result's `attrs` say which decision it is.
     """
-    try:
-        delivery = parse_date(date)
-        if at is not None:
-            moment(at)
-    except ValueError as error:
-        message, _, fix = str(error).rpartition("; ")
-        raise SpecError(Fault(message, fix)) from None
+    delivery = as_date(date)
+    document = running(open_document(spec, set, data_dir), strategy)
     fixed = {"backtest.strategies": [strategy], "backtest.start": delivery, "backtest.end": delivery}
-    checked = load_spec(open_document(spec, {**(set or {}), **fixed}, data_dir), prices or ())
+    checked = load_spec(document.overriding(fixed), prices or ())
     checked, day = replace(checked, listed=(strategy,)), day_number(delivery)
     data = load_data(checked, prices, until_day=day + days_ahead(checked.settings)[1])
-    world, chosen, calendar = (
-        make_world(checked, data, forecasters, threads),
-        checked.strategies[strategy],
-        data.timeline.calendar,
-    )
+    world, chosen = make_world(checked, data, forecasters, threads), checked.strategies[strategy]
+    calendar = data.timeline.calendar
 
+    files = [positions] if isinstance(positions, str | PathLike) else list(positions or ())
     frame = window_frame(world, chosen, day, _levels(soc, checked.settings))
-    held, markets = (None, None) if positions is None else read_positions(Path(positions), world, frame)
-    instant = None if at is None else int(calendar.when(at, frame.axis.time[:1])[0])
+    held, markets = read_positions(files, world, frame) if files else (None, None)
+    with as_spec_error():
+        instant = None if at is None else int(calendar.when(at, frame.axis.time[:1])[0])
     decision = choose_decision(world, chosen, frame, _stage_index(chosen, stage, markets, at), instant)
-    for warning in late_data(world, frame, decision, replays=held is None):
+    for warning in (*idle_names(checked), *late_data(world, frame, decision, replays=held is None)):
         warn(warning)
     if held is None and (decision.index or decision.run):
         warn("no positions were given, so the earlier orders are taken to have cleared as in a backtest")
@@ -73,12 +68,8 @@ def bid(
         warn("what is left of cycles_per_year is not known here, so this window gets its even share")
 
     bids = bid_table(decide(world, frame, decision, held), frame, calendar.zone)
-    synthetic = any(table.synthetic for table, _ in checked.priced.values())
-    bids.attrs = {
-        "stage": decision.index + 1,
-        "decided": f"{calendar.text(decision.now)} {calendar.zone}",
-        "synthetic": synthetic,
-    }
+    decided = str(calendar.iso(np.array([decision.now]))[0])
+    bids.attrs = {"stage": decision.index + 1, "decided": decided, "synthetic": checked.is_synthetic}
     return bids
 
 

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from arb.api.inputs import PathName, SpecSource, open_document, prepare
+from arb.api.inputs import PathName, SpecSource, as_date, open_document, prepare, running
 from arb.compiler.program import Program
-from arb.dsl import library
 from arb.dsl.document import Document
 from arb.dsl.strategies import Strategy
-from arb.errors import Fault, SpecError, did_you_mean
+from arb.errors import Fault, SpecError
 from arb.explain.literal import literal_program
 from arb.explain.subject import Subject
 from arb.forecasts.plug_in import Forecaster
@@ -51,8 +50,8 @@ def subjects(
     threads: int | None = None,
 ) -> list[Subject]:
     """The named strategy, which may be any that the spec could run, or else those that it does run."""
-    date = None if day is None else _date(day)
-    setup = prepare(document if strategy is None else _running(document, strategy), prices, forecasters, threads)
+    date = None if day is None else as_date(day)
+    setup = prepare(document if strategy is None else running(document, strategy), prices, forecasters, threads)
     settings = setup.world.spec.settings
     names = [strategy] if strategy is not None else settings.backtest.strategies or list(settings.strategies)
     return [Subject.of(setup, name, date) for name in dict.fromkeys(names)]
@@ -79,24 +78,3 @@ def stage_number(strategy: Strategy, stage: int | None) -> int:
         problem = "has several stages" if stage is None else f"has no stage {stage!r}"
         raise SpecError(Fault(f"'{strategy.name}' {problem}", f"choose one (--stage, or stage=): {choices}"))
     return int(stage)
-
-
-def _date(day: dt.date | str) -> dt.date:
-    if isinstance(day, dt.date):
-        return dt.date(day.year, day.month, day.day)
-    try:
-        return dt.date.fromisoformat(str(day).strip())
-    except ValueError:
-        raise SpecError(Fault(f"'{day}' is not a date", "write year-month-day, like 2024-01-31", key="--day")) from None
-
-
-def _running(document: Document, strategy: str) -> Document:
-    """A spec that runs the strategy stays as it is, so that the days are those of its run."""
-    backtest, defined = (document.data.get(key, {}) for key in ("backtest", "strategies"))
-    if not isinstance(backtest, dict) or not isinstance(defined, dict):
-        return document  # loading it names that fault
-    if strategy not in (known := [*library.strategy_names(), *defined]):
-        raise SpecError(Fault(f"unknown strategy '{strategy}'", did_you_mean(str(strategy), known), document.name))
-    listed = backtest.get("strategies", list(defined))
-    is_listed = strategy in listed if isinstance(listed, list) else strategy == listed
-    return document if is_listed else document.overriding({"backtest.strategies": [strategy]})

@@ -1,18 +1,21 @@
 """From what a caller passes to a checked spec with its data."""
 
 import copy
+import datetime as dt
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from arb.backtest.setup import Setup, make_world, set_up
+from arb.dsl import library
 from arb.dsl.document import Document, key_parts, read_document
-from arb.dsl.library import with_built_ins
+from arb.dsl.fields import parse_date
 from arb.dsl.spec import load_spec
-from arb.errors import Fault, SpecError, printable
+from arb.errors import Fault, SpecError, did_you_mean, printable
 from arb.forecasts.plug_in import Forecaster
 from arb.prices.data import load_data
 from arb.report.assumptions import warnings
@@ -30,7 +33,34 @@ def open_document(spec: SpecSource, settings: Mapping[str, Any] | None, data_dir
                 Fault("there is no such folder", "--data-dir names the folder of the spec's files", str(data_dir))
             )
         document = replace(document, folder=Path(data_dir))
-    return with_built_ins(document, map(key_parts, settings)).overriding(settings) if settings else document
+    return library.with_built_ins(document, map(key_parts, settings)).overriding(settings) if settings else document
+
+
+def running(document: Document, strategy: str) -> Document:
+    """A spec that runs the strategy stays as it is, so that the days are those of its run."""
+    backtest, defined = (document.data.get(key, {}) for key in ("backtest", "strategies"))
+    if not isinstance(backtest, dict) or not isinstance(defined, dict):
+        return document  # loading it names that fault
+    if strategy not in (known := [*library.strategy_names(), *defined]):
+        raise SpecError(Fault(f"unknown strategy '{strategy}'", did_you_mean(str(strategy), known), document.name))
+    listed = backtest.get("strategies", list(defined))
+    is_listed = strategy in listed if isinstance(listed, list) else strategy == listed
+    return document if is_listed else document.overriding({"backtest.strategies": [strategy]})
+
+
+def as_date(date: dt.date | str) -> dt.date:
+    with as_spec_error():
+        return parse_date(date.date() if isinstance(date, dt.datetime) else date)
+
+
+@contextmanager
+def as_spec_error() -> Iterator[None]:
+    """For an argument that is checked as a spec's key would be, whose ValueError reads "problem; fix"."""
+    try:
+        yield
+    except ValueError as error:
+        message, _, fix = str(error).rpartition("; ")
+        raise SpecError(Fault(message, fix)) from None
 
 
 def prepare(
@@ -39,8 +69,6 @@ def prepare(
     forecasters: Mapping[str, Forecaster] | None = None,
     threads: int | None = None,
 ) -> Setup:
-    if threads is not None and threads < 1:
-        raise SpecError(Fault(f"cannot run on {threads} threads", "give 1 or more"))
     spec = load_spec(document, prices or ())
     setup = set_up(make_world(spec, load_data(spec, prices), forecasters, threads))
     for warning in warnings(setup):

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from arb.api.inputs import PathName, SpecSource, open_document, warn
-from arb.backtest.setup import cores
-from arb.errors import Fault, SpecError
+from arb.backtest.setup import thread_count
 from arb.forecasts.plug_in import Forecaster
 from arb.sweeps.cluster import Cluster
 from arb.sweeps.grid import make_grid
@@ -39,9 +38,7 @@ def sweep(
     user's. The other options are those of `run`. A failed case raises nothing: it is logged, and its rows have an
     `error`. A fault of the spec or the data that leaves no case to run is raised.
     """
-    if threads is not None and threads < 1:
-        raise SpecError(Fault(f"cannot run on {threads} threads", "give 1 or more"))
-    grid, threads = make_grid(open_document(spec, set, data_dir), vary or {}), threads or cores()
+    grid, threads = make_grid(open_document(spec, set, data_dir), vary or {}), thread_count(threads)
     shared = Shared(prices or {}, forecasters or {}, threads)
     store = Store(user_folder() if cache is None else Path(cache), once(warn))
     entries = plan(grid, prices or (), shared, store)

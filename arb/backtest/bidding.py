@@ -18,7 +18,7 @@ from arb.dsl.schema import Settings
 from arb.dsl.spec import context_of
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.times import DAY, seconds
-from arb.errors import DataError, Fault, SpecError
+from arb.errors import DataError, Fault, SolveError, SpecError
 from arb.prices.data import forecast_key
 
 
@@ -111,6 +111,10 @@ def decide(world: World, frame: Frame, decision: Decision, held: Mapping[str, Fi
         earlier = run_stages(world, replace(strategy, stages=strategy.stages[: decision.index]), frame)
         held = earlier[-1].held if earlier else no_contracts(frame)
     planner = replace(prepare_stage(world, decision.stage, frame, held), runs=runs)
-    plan = read_plan(planner, strategy, solve_stage(planner, strategy))
+    try:
+        plan = read_plan(planner, strategy, solve_stage(planner, strategy))
+    except SolveError as error:
+        fix = "check --soc, and that the positions are in MW and each is listed once"
+        raise SolveError(replace(error.faults[0], fix=fix), *error.faults[1:]) from None
     due = [(order.decided == decision.now) & frame.axis.committed for order in plan.orders]
     return [replace(order, volume=order.volume * now[:, None]) for order, now in zip(plan.orders, due, strict=True)]

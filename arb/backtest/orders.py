@@ -1,14 +1,12 @@
 """Orders, bid curves, and their clearing against actual prices."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Ints
-from arb.compiler.contracts import Bands
+from arb.compiler.contracts import Bands, Side
 
-Side = Literal["buy", "sell"]
 TICK = 0.01  # of a limit price
 
 

@@ -1,8 +1,9 @@
 """Reads the contracts that are already held, from a table like the one that `arb bid` writes."""
 
 import datetime as dt
-from collections.abc import Collection
-from pathlib import Path
+from collections.abc import Collection, Sequence
+from os import PathLike, fspath
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -20,17 +21,22 @@ from arb.prices.readings import Request
 _REQUIRED = ("start", "end", "market", "side", "mw")
 
 
-def read_positions(path: Path, world: World, frame: Frame) -> tuple[dict[str, Field], set[str]]:
-    """The contracts on the frame's axis, and the markets that they are in. Rows add up."""
-    request = Request((str(path),))
-    (name, content), *_ = sources.contents(request)
-    columns = _columns(sources.open_grid(content, name, request, []), len(frame.labels["battery"]))
-    held, axis = no_contracts(frame), frame.axis
-    if not len(columns["mw"]):
-        return held, set()
+def read_positions(
+    paths: Sequence[str | PathLike[str]], world: World, frame: Frame
+) -> tuple[dict[str, Field], set[str]]:
+    """The contracts on the frame's axis, and the markets that they are in. Rows and files add up."""
+    request, held, markets = Request(tuple(fspath(path) for path in paths)), no_contracts(frame), set[str]()
+    for name, content in sources.contents(request):
+        columns = _columns(sources.open_grid(content, name, request, []), len(frame.labels["battery"]))
+        markets |= _add(columns, held, world, frame) if len(columns["mw"]) else set()
+    return held, markets
+
+
+def _add(columns: dict[str, Column], held: dict[str, Field], world: World, frame: Frame) -> set[str]:
+    axis, zone = frame.axis, ZoneInfo(world.spec.settings.backtest.timezone)
     power, _ = read_numbers(columns["mw"], None)
     columns["mw"].refuse(~(power >= 0), "is not a volume", "give MW of 0 or more; `side` says which way")
-    start, end = _instants(columns["start"]), _instants(columns["end"])
+    start, end = _instants(columns["start"], zone), _instants(columns["end"], zone)
     columns["end"].refuse(end <= start, "is not after the start", "give the end of the product")
     markets = _among(columns["market"], world.spec.settings.traded)
     sides = _among(columns["side"], ("buy", "sell"))
@@ -49,7 +55,7 @@ def read_positions(path: Path, world: World, frame: Frame) -> tuple[dict[str, Fi
             held["reserve"].values[periods, battery, 0, frame.labels["service"].index(market)] += power[row]
         else:
             raise columns["side"].error(row, "does not apply to a reserve", "a reserve is only sold")
-    return held, set(markets)
+    return set(markets)
 
 
 def _columns(grid: Grid, batteries: int) -> dict[str, Column]:
@@ -60,19 +66,26 @@ def _columns(grid: Grid, batteries: int) -> dict[str, Column]:
         if set(required) <= set(header):
             names = [name for name in (*_REQUIRED, "battery") if name in header]
             return {name: grid.column(header.index(name), lines[number + 1 :]) for name in names}
-    raise grid.error("has no header of positions", f"start it with the columns {', '.join(required)}")
+    found = max(
+        ({cell.lower() for cell in grid.row(line)} & {*required} for line in lines[:20]), key=len, default=set()
+    )
+    raise grid.error(
+        f"has no column {', '.join(n for n in required if n not in found)}",
+        f"start it with the columns {', '.join(required)}",
+    )
 
 
-def _instants(column: Column) -> Ints:
-    instants = []
+def _instants(column: Column, zone: ZoneInfo) -> Ints:
+    """A time without an offset is on the backtest's clock."""
+    instants, fix = [], "write it like 2024-06-01T17:00+01:00"
     for row in range(len(column)):
         try:
             time = dt.datetime.fromisoformat(column.text(row))
         except ValueError:
-            time = None
-        if time is None or time.tzinfo is None:
-            raise column.error(row, "is not a time with an offset", "write it like 2024-06-01T17:00+01:00")
-        instants.append(round(time.timestamp()))
+            raise column.error(row, "is not a time", fix) from None
+        if time.tzinfo is None and zone.utcoffset(time) != zone.utcoffset(time.replace(fold=1)):
+            raise column.error(row, "needs an offset, since the clock changes then", fix)
+        instants.append(round(time.replace(tzinfo=time.tzinfo or zone).timestamp()))
     return np.array(instants)
 
 

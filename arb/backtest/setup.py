@@ -36,10 +36,16 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def thread_count(threads: int | None) -> int:
+    if threads is not None and threads < 1:
+        raise SpecError(Fault(f"cannot run on {threads} threads", "give 1 or more"))
+    return threads or cores()
+
+
 def make_world(
     spec: Spec, data: Data, plug_ins: Mapping[str, Forecaster] | None = None, threads: int | None = None
 ) -> World:
-    threads = threads or cores()
+    threads = thread_count(threads)
     return World(spec, data, Forecasts(spec, data, plug_ins or {}, threads), threads)
 
 

@@ -11,20 +11,19 @@ from arb.arrays.field import Field, Frame
 from arb.backtest.audit import Breach, broken_contracts, broken_rules
 from arb.backtest.decisions import Decisions
 from arb.backtest.frames import no_contracts, timing_fields
-from arb.backtest.orders import Orders, Side, to_tick
+from arb.backtest.orders import Orders, to_tick
 from arb.backtest.planning import Planner, actual_values
 from arb.backtest.settle import evaluated
 from arb.backtest.timing import usual_volumes
 from arb.backtest.world import Progress, World, part_of, unwatched
 from arb.compiler.bounds import require_constant_rows
-from arb.compiler.contracts import read
+from arb.compiler.contracts import SIDES, read
 from arb.compiler.diagnose import explain_failure
 from arb.compiler.solve import Options, Solution, Unsolved, solve
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.times import seconds
 from arb.errors import AuditError, Fault
 
-_SIDES: tuple[Side, ...] = ("buy", "sell")
 _REPAIR = "what was contracted cannot be delivered: add a stage that repairs it, or an [imbalance] price"
 
 
@@ -89,7 +88,7 @@ def read_plan(planner: Planner, strategy: Strategy, solution: Solution) -> Plan:
     evaluate = Evaluator(stage.scope, lowered.program.frame.with_values(decided))
     clawed = Field.of([market in stage.table.clawback for market in frame.labels["market"]], "market").values
     kept = {key: held.values for key, held in planner.held.items()}
-    kept |= {side: np.where(clawed, read(lowered.contracts.kept[side], x), kept[side]) for side in _SIDES}
+    kept |= {side: np.where(clawed, read(lowered.contracts.kept[side], x), kept[side]) for side in SIDES}
     limits = {market: planner.forecast(market, name) for market, name in stage.table.limit.items()}
     orders = list(_orders(planner, x, limits))
     new = _cleared(orders, planner)
@@ -99,7 +98,7 @@ def read_plan(planner: Planner, strategy: Strategy, solution: Solution) -> Plan:
         stage=stage,
         orders=orders,
         held={key: Field(kept[key] + new[key], held.layout) for key, held in planner.held.items()},
-        clawed_back={side: planner.held[side].values - kept[side] for side in _SIDES},
+        clawed_back={side: planner.held[side].values - kept[side] for side in SIDES},
         variables={key: decided[key] for key in lowered.variables},
         outputs={
             name: evaluated(stage.scope.outputs[name], evaluate)
@@ -118,7 +117,7 @@ def _orders(planner: Planner, solution: Floats, limits: Mapping[str, Floats]) ->
     for market in planner.stage.table.trade:
         decided, product = planner.decisions.time_for(market), planner.products[market]
         limit = to_tick(limits[market]) if market in limits else np.full(len(frame.axis), np.nan)
-        sides = _SIDES[1:] if market in frame.labels["service"] else _SIDES
+        sides = SIDES[1:] if market in frame.labels["service"] else SIDES
         for side, columns in zip(sides, contracts.new_in(market, frame), strict=True):
             steps = [(read(columns, solution), limit)]
             if market in planner.curves:

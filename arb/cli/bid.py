@@ -12,7 +12,7 @@ from arb.errors import DataError, Fault, SpecError, printable
 def bid(
     spec: SpecPath,
     strategy: Annotated[str, typer.Option(metavar="NAME", help="A causal strategy.")],
-    date: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The delivery day.")],
+    date: Annotated[str, typer.Option("--date", "--day", metavar="DATE", help="The delivery day.")],
     stage: Annotated[
         int | None, typer.Option(metavar="N", help="The stage that bids. By default the first without positions.")
     ] = None,
@@ -25,7 +25,8 @@ def bid(
         typer.Option(metavar="[BATTERY=]SHARE", help="The share of capacity in store when the day starts. Repeatable."),
     ] = None,
     positions: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="What is already contracted: start, end, market, side, mw.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="What is already contracted: start, end, market, side, mw. Repeatable."),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write bids.csv to this folder.")] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
@@ -54,15 +55,15 @@ def bid(
         data_dir=data_dir,
         threads=threads,
     )
-    if out:
-        if positions and positions.resolve() == (out / "bids.csv").resolve():
-            raise DataError(Fault("the new bids would replace the positions", "choose another --out", str(positions)))
-        index = {"format": FORMAT, "strategy": strategy, "date": date, **{str(k): v for k, v in bids.attrs.items()}}
-        write_folder(out, index, {"bids.csv": csv_bytes(bids)}, "bids.json")
     title = printable(f"Orders of '{strategy}' for {date}: stage {bids.attrs['stage']}, as of {bids.attrs['decided']}")
     heading = paragraphs(SYNTHETIC if bids.attrs["synthetic"] else "", title)
     typer.echo(heading, err=as_csv)
     typer.echo(csv_bytes(bids).rstrip() if as_csv else f"\n{bid_text(bids)}")
+    if out:
+        if (out / "bids.csv").resolve() in [path.resolve() for path in positions or ()]:
+            raise DataError(Fault("the new bids would replace the positions", "choose another --out", str(out)))
+        index = {"format": FORMAT, "strategy": strategy, "date": date, **{str(k): v for k, v in bids.attrs.items()}}
+        write_folder(out, index, {"bids.csv": csv_bytes(bids)}, "bids.json")
 
 
 def _levels(given: list[str]) -> float | dict[str, float] | None:

@@ -18,7 +18,8 @@ def explain(
     ] = None,
     stage: Annotated[int | None, typer.Option(metavar="N", help="Only this stage, counting from 1.")] = None,
     day: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Show this day's trades, binding rules and their worth.")
+        str | None,
+        typer.Option("--day", "--date", metavar="DATE", help="Show this day's trades, binding rules and their worth."),
     ] = None,
     export: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a stage's MILP to a .lp or .mps file instead.")

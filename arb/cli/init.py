@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from arb.cli.prices import condition
+from arb.cli.prices import Column, DateOrder, Decimal, Encoding, Labels, Sheet, Where, condition
 from arb.errors import Fault, SpecError, printable
 
 
@@ -19,13 +19,13 @@ def init(
     timezone: Annotated[
         str | None, typer.Option(metavar="TZ", help="Zone of the delivery days, and of times that state none.")
     ] = None,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="As in arb prices, for all the files.")] = None,
-    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Likewise.")] = None,
-    date_order: Annotated[str | None, typer.Option(help="Likewise.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="Likewise.")] = None,
-    labels: Annotated[str | None, typer.Option(help="Likewise.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Likewise.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="Likewise.")] = None,
+    column: Column = None,
+    where: Where = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    labels: Labels = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
 ) -> None:
     """Write a starter project, on synthetic prices or on your own."""
     from arb.starter.project import SPEC, synthetic_outline, write_project

@@ -15,6 +15,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key with a TOML value. Repeatable."),
 ]
+Strategies = Annotated[
+    list[str] | None,
+    typer.Option("--strategy", metavar="NAME", help="Run this in place of the spec's list. Repeatable."),
+]
 DataDir = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where the spec's paths start. By default beside the spec.")
 ]
@@ -24,10 +28,11 @@ Threads = Annotated[
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result files to this folder.")]
 
 
-def parsed(settings: list[str] | None) -> dict[str, Any]:
-    from arb.dsl.document import parse_value, split_setting
+def parsed(settings: list[str] | None, strategies: list[str] | None = None) -> dict[str, Any]:
+    from arb.dsl.overrides import parse_value, split_setting
 
-    return {key: parse_value(text) for key, text in map(split_setting, settings or ())}
+    values = {key: parse_value(text) for key, text in map(split_setting, settings or ())}
+    return values | ({"backtest.strategies": strategies} if strategies else {})
 
 
 @contextmanager

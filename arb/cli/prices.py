@@ -7,17 +7,25 @@ import typer
 
 from arb.errors import Fault, SpecError, printable
 
+Column = Annotated[str | None, typer.Option(metavar="NAME", help="Column of prices, or part of its name.")]
+Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")]
+DateOrder = Annotated[str | None, typer.Option(metavar="ORDER", help="day-first or month-first.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="Decimal mark: '.' or ','.")]
+Labels = Annotated[str | None, typer.Option(metavar="start|end", help="Which end of its interval a time is.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Code page of a file that is not Unicode.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Sheet of a workbook.")]
+
 
 def prices(
     files: Annotated[list[str], typer.Argument(help="CSV, TSV, Excel, Parquet or JSON files, or globs.")],
     timezone: Annotated[str | None, typer.Option(help="Zone of times that state none, such as Europe/London.")] = None,
-    column: Annotated[str | None, typer.Option(help="Column of prices, or part of its name.")] = None,
-    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")] = None,
-    date_order: Annotated[str | None, typer.Option(help="day-first or month-first.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="Decimal mark: '.' or ','.")] = None,
-    labels: Annotated[str | None, typer.Option(help="Whether a time is its interval's start or end.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Code page of a file that is not Unicode.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="Sheet of a workbook.")] = None,
+    column: Column = None,
+    where: Where = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    labels: Labels = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
     issued: Annotated[str | None, typer.Option(help="Column of a forecast's issue times.")] = None,
 ) -> None:
     """Print price files as time,price in UTC, and say what was understood."""

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from arb.cli.options import DataDir, Out, Settings, SpecPath, Threads, parsed, progress_bar
+from arb.cli.options import DataDir, Out, Settings, SpecPath, Strategies, Threads, parsed, progress_bar
 from arb.cli.startup import load_linopy_without_dask, quick_imports
 from arb.errors import printable
 
@@ -14,6 +14,7 @@ def run(
     spec: SpecPath,
     out: Out = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print summary.json in place of the table.")] = False,
+    strategies: Strategies = None,
     settings: Settings = None,
     data_dir: DataDir = None,
     threads: Threads = None,
@@ -22,29 +23,32 @@ def run(
     with quick_imports():
         load_linopy_without_dask()
         from arb.api import running
-        from arb.report.folder import SUMMARY, json_text, read_index, require_writable
+        from arb.report.folder import REPORT, SUMMARY, json_text, read_index, require_writable
         from arb.report.results import FILES
 
     if out:
         require_writable(out, FILES)
     with progress_bar() as progress:
-        results = running.run(spec, set=parsed(settings), data_dir=data_dir, threads=threads, progress=progress)
+        results = running.run(
+            spec, set=parsed(settings, strategies), data_dir=data_dir, threads=threads, progress=progress
+        )
     summary = results.summary
     try:
         if out:
             results.save(out)
             summary = read_index(out / SUMMARY) or summary
-            print(f"wrote {out}", file=sys.stderr)
     finally:  # a full disk must not lose the figures too
-        print(json_text(summary).rstrip() if as_json else results)
+        print(json_text(summary).rstrip() if as_json else results, flush=True)
+    if out:
+        print(printable(f"wrote {out}; open {out / REPORT}"), file=sys.stderr)
 
 
-def check(spec: SpecPath, settings: Settings = None, data_dir: DataDir = None) -> None:
+def check(spec: SpecPath, strategies: Strategies = None, settings: Settings = None, data_dir: DataDir = None) -> None:
     """Find every error that needs no solve, and say which strategies are causal."""
     with quick_imports():
         from arb.api import checking
 
-    reasons = checking.check(spec, set=parsed(settings), data_dir=data_dir)
+    reasons = checking.check(spec, set=parsed(settings, strategies), data_dir=data_dir)
     print(printable(f"{spec}: no errors"))
     for name, found in reasons.items():
         verdict = "hindsight" if found else "causal: each stage uses only what is published when it decides"

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from arb.cli.options import DataDir, Out, Settings, SpecPath, Threads, parsed, progress_bar
+from arb.cli.options import DataDir, Out, Settings, SpecPath, Strategies, Threads, parsed, progress_bar
 from arb.cli.startup import load_linopy_without_dask, quick_imports
+from arb.errors import printable
 
 Vary = Annotated[
     list[str] | None,
@@ -22,6 +23,7 @@ def sweep(
     vary: Vary = None,
     out: Out = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print sweep.json in place of the table.")] = False,
+    strategies: Strategies = None,
     settings: Settings = None,
     data_dir: DataDir = None,
     threads: Threads = None,
@@ -32,7 +34,7 @@ def sweep(
         if scheduler is None:
             load_linopy_without_dask()
         from arb.api import sweeping
-    from arb.report.folder import REPORT, json_text, require_writable
+    from arb.report.folder import REPORT, json_text, read_index, require_writable
     from arb.sweeps.grid import parse_vary
     from arb.sweeps.results import CASES, INDEX, TABLE
     from arb.sweeps.terminal import failures_text
@@ -44,7 +46,7 @@ def sweep(
             results = sweeping.sweep(
                 spec,
                 vary=parse_vary(vary or ()),
-                set=parsed(settings),
+                set=parsed(settings, strategies),
                 data_dir=data_dir,
                 threads=threads,
                 scheduler=scheduler,
@@ -57,12 +59,15 @@ def sweep(
     cases = results.summary["cases"]
     if reused := sum(case["reused"] for case in cases):
         print(f"reused {reused} of {len(cases)} cases from an earlier sweep", file=sys.stderr)
+    summary = results.summary
     try:
         if out:
             results.save(out)
-            print(f"wrote {out}", file=sys.stderr)
+            summary = read_index(out / INDEX) or summary
     finally:  # a full disk must not lose the figures too
-        print(json_text(results.summary).rstrip() if as_json else results, flush=True)
+        print(json_text(summary).rstrip() if as_json else results, flush=True)
+    if out:
+        print(printable(f"wrote {out}; open {out / REPORT}"), file=sys.stderr)
     if statuses := [case["exit_status"] for case in cases if case["error"]]:
         print(failures_text(results.summary), file=sys.stderr)
         raise typer.Exit(min(statuses))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from arb.arrays.field import Field, Frame, Layout
 from arb.compiler.affine import Affine
 from arb.compiler.program import Builder, Switch
 
-SIDES = ("buy", "sell")
+Side = Literal["buy", "sell"]
+SIDES: tuple[Side, ...] = ("buy", "sell")
 VOLUMES = Layout(frozenset({"battery", "market"}), "time")
 SCENARIO_VOLUMES = Layout(VOLUMES.dims | {"scenario"}, "time")
 RESERVES = Layout(frozenset({"battery", "service"}), "time")
@@ -59,7 +61,7 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
     new = _exclusive_pair(builder, "", VOLUMES, markets.starts & plain, markets)
     layout = SCENARIO_VOLUMES if "scenario" in frame.labels else VOLUMES
     clawed = markets.among(set(freedom.clawback))
-    planned, kept = {}, {}
+    planned, kept = dict[str, Affine](), dict[str, Ints]()
     for side in SIDES:
         held = freedom.held[side].values
         shrinks = markets.starts & clawed & (held > 0)

@@ -18,8 +18,8 @@ MAX_NESTING = 30
 
 _STRING = r'"(?:[^"\\\n]|\\.)*"|' + r"'[^'\n]*'"
 _KEY_PART = re.compile(rf"[\w-]+|{_STRING}")
-_DOTTED = rf"(?:{_KEY_PART.pattern})(?:[ \t]*\.[ \t]*(?:{_KEY_PART.pattern}))*"
-_STATEMENT = re.compile(rf"[ \t]*(?:(\[\[?)[ \t]*({_DOTTED})[ \t]*\]\]?|({_DOTTED})[ \t]*=)")
+DOTTED = rf"(?:{_KEY_PART.pattern})(?:[ \t]*\.[ \t]*(?:{_KEY_PART.pattern}))*"
+_STATEMENT = re.compile(rf"[ \t]*(?:(\[\[?)[ \t]*({DOTTED})[ \t]*\]\]?|({DOTTED})[ \t]*=)")
 _TOKEN = re.compile(r'"""(?:[^\\]|\\.)*?"{3,5}|' + rf"'''.*?'{{3,5}}|{_STRING}|#[^\n]*|[\[\]{{}}\n]", re.DOTALL)
 
 
@@ -31,6 +31,7 @@ class Document:
     folder: Path = Path()
     overridden: tuple[Key, ...] = ()
     built_in: bool = False
+    added: tuple[Key, ...] = ()  # the entries that an override began by setting one of their keys
 
     @cached_property
     def lines(self) -> dict[Key, int]:
@@ -47,7 +48,8 @@ class Document:
         """The document with each dotted key set to its value."""
         data = copy.deepcopy(self.data)
         keys = tuple(_assign(data, key, value) for key, value in values.items())
-        return replace(self, data=data, overridden=self.overridden + keys)
+        added = tuple(key[:2] for key in keys if key[2:] and key[1] not in self.data.get(str(key[0]), ()))
+        return replace(self, data=data, overridden=self.overridden + keys, added=self.added + added)
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Place:
 
     @property
     def file(self) -> str:
-        was_set = any(self.key[: len(key)] == key for key in self.document.overridden)
+        was_set = any(self.key[: len(key)] == key for key in (*self.document.overridden, *self.document.added))
         return "--set" if was_set else self.document.name
 
     @property
@@ -99,6 +101,7 @@ def dotted(key: Key) -> str:
 
 def read_document(path: Path) -> Document:
     try:
+        path = path / "spec.toml" if path.is_dir() else path
         with path.open("rb") as stream:
             content = stream.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
@@ -125,27 +128,6 @@ def parse_document(text: str, name: str) -> Document:
     return Document(name, data, text)
 
 
-def parse_value(text: str) -> Any:
-    """A TOML value from the command line. A shell strips quotes, so bare text is a string."""
-    try:
-        return parse_document(f"value = {text}", "--set").data["value"]
-    except SpecError:
-        text = text.strip()
-        if text.startswith("[") and text.endswith("]") and not re.search(r"""["'\[{]""", text[1:]):
-            return [parse_value(item) for item in text[1:-1].split(",")]
-        if text.startswith(("[", "{", '"', "'")):
-            fix = "close each quote and bracket, and put the whole KEY=VALUE in single quotes"
-            raise SpecError(Fault(f"{text} is not a TOML value", fix, "--set")) from None
-        return text
-
-
-def split_setting(setting: str, flag: str = "--set") -> tuple[str, str]:
-    """The dotted key and the value's text in KEY=VALUE."""
-    if match := re.fullmatch(rf"\s*({_DOTTED})\s*=(.*)", setting, re.DOTALL):
-        return match[1], match[2]
-    raise SpecError(Fault(f"'{setting}' is not KEY=VALUE", f"write {flag} batteries.main.power_mw=50", flag))
-
-
 def _decode(content: bytes, name: str) -> str:
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -170,6 +152,10 @@ def _syntax_fault(error: str, text: str, name: str) -> Fault:
     excerpt = text.split("\n")[line - 1]
     if re.search("[“”„‘’]", excerpt):  # noqa: RUF001
         fix = 'use straight quotes: "'
+    elif "\xa0" in excerpt:
+        fix = "it holds a non-breaking space, as pasted text may; type a plain one"
+    elif re.search(r"= *\d+[./]\d+[./]\d+", excerpt):
+        fix = "write a date as year-month-day, like 2024-01-31"
     elif "\\" in excerpt:
         fix = "write paths with / or put them in 'single quotes'"
     elif "twice" in error or "overwrite" in error:
@@ -215,7 +201,7 @@ def _end_of_statement(text: str, position: int) -> int:
 def _assign(data: dict[str, Any], text: str, value: Any) -> Key:
     """Set one dotted key. A number picks from a list, counting from 1 as stages do."""
     parts = key_parts(text)
-    if not re.fullmatch(_DOTTED, text) or len(parts) > MAX_NESTING:
+    if not re.fullmatch(DOTTED, text) or len(parts) > MAX_NESTING:
         raise SpecError(Fault(f"'{text}' is not a dotted key", "write it like batteries.main.power_mw", "--set"))
     key: list[str | int] = []
     table: Any = data

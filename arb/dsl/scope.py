@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
 from arb.dsl import schema_strategy as schema
@@ -124,6 +125,14 @@ class Scope:
     @property
     def variables(self) -> dict[str, Variable]:
         return {name: entry for name, entry in self.names.items() if isinstance(entry, Variable)}
+
+    @cached_property
+    def used(self) -> set[str]:
+        """The names that any of its expressions holds."""
+        lets = [entry for entry in self.names.values() if isinstance(entry, Rule)]
+        tables = (self.cash, self.penalties, self.outputs)
+        rules = [*lets, *(rule for _, rule in self.rules), *(rule for table in tables for rule in table.values())]
+        return {node.name for rule in rules for node in tree.walk(rule.term) if isinstance(node, tree.Name)}
 
     @property
     def rules(self) -> list[tuple[str, Rule]]:

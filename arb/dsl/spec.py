@@ -11,11 +11,12 @@ from arb.dsl.consistency import Forecast, check_forecast, check_setting, check_s
 from arb.dsl.document import Document, Key, Place, dotted
 from arb.dsl.inputs import IMBALANCE, labels
 from arb.dsl.model import battery_model
+from arb.dsl.overrides import unknown_entries
 from arb.dsl.schema import Settings
 from arb.dsl.schema_forecast import File
 from arb.dsl.schema_setting import Priced, Source
 from arb.dsl.schema_strategy import Mathematics
-from arb.dsl.scope import Broken, Series, overlay, read_layer
+from arb.dsl.scope import Broken, Scope, Series, overlay, read_layer
 from arb.dsl.strategies import Resolver, Strategy
 from arb.dsl.times import seconds
 from arb.dsl.validation import validate
@@ -30,6 +31,14 @@ class Spec:
     listed: tuple[str, ...]  # those to run, with their benchmarks last
     forecasts: Mapping[str, Forecast]
     series: Mapping[str, Series]  # by key
+
+    @property
+    def is_synthetic(self) -> bool:
+        return any(table.synthetic for table, _ in self.priced.values())
+
+    @property
+    def scopes(self) -> list[Scope]:
+        return [scope for s in self.strategies.values() for scope in (s.scope, *(stage.scope for stage in s.stages))]
 
     @property
     def has_own_mathematics(self) -> bool:
@@ -91,6 +100,9 @@ def load_spec(document: Document, supplied: Collection[str] = ()) -> Spec:
     spec = Spec(document, settings, strategies, tuple(listed), forecasts, series)
     faults += _check_files(spec, supplied)
     faults = invalid + [fault for fault in faults if not _follows_from(fault, faulty)]
+    for unknown in unknown_entries(document):
+        if caused := [fault for fault in faults if f"{fault.key}.".startswith(f"{unknown.key}.")]:
+            faults = [unknown, *(fault for fault in faults if fault not in caused)]
     if faults:
         raise SpecError(*sorted(faults, key=lambda fault: (fault.file != document.name, fault.line or 0)))
     return spec

@@ -55,6 +55,10 @@ def validate(document: Document) -> tuple[Settings, list[Fault], list[Key]]:
             errors = [(_key(error, data), error) for error in invalid.errors()]
         for key, error in errors if attempt == 0 else ():
             faults.setdefault(key, _fault(document, key, error))
+        for key, fault in list(faults.items()):  # a misspelt key is not also missing
+            meant = f"did you mean '{key[-1]}'?"
+            if fault.message == "is missing" and any(k[:-1] == key[:-1] and f.fix == meant for k, f in faults.items()):
+                del faults[key]
         faulty += [key for key, _ in errors]
         data = copy.deepcopy(data)
         for key, error in reversed(errors):

@@ -73,7 +73,7 @@ class Subject:
 
     @property
     def is_synthetic(self) -> bool:
-        return any(table.synthetic for table, _ in self.setup.world.spec.priced.values())
+        return self.setup.world.spec.is_synthetic
 
     def steps(self) -> Iterator[Step]:
         setup, before = self.setup, None

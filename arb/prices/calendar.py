@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from arb.arrays.axis import Ints
 from arb.dsl.times import DAY, moment
 from arb.prices.reader.zones import offsets, zone_named
-
-Ints = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

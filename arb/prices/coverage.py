@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arb.arrays.axis import Ints
 from arb.dsl.document import Place
 from arb.dsl.reads import feeds_in
 from arb.dsl.spec import Spec
 from arb.dsl.times import date_of, day_number, span_text
 from arb.errors import DataError, Fault, SpecError
-from arb.prices.calendar import Ints
 from arb.prices.data import Data
 from arb.prices.intervals import Gap
 
@@ -24,8 +24,7 @@ class Coverage:
 
 def needed_feeds(spec: Spec) -> dict[str, Place]:
     """Every price, and the series that rules read. A series that only feeds a forecast may have gaps."""
-    scopes = [scope for s in spec.strategies.values() for scope in (s.scope, *(stage.scope for stage in s.stages))]
-    read = {key for scope in scopes if spec.series for key in feeds_in(scope, spec.settings)}
+    read = {key for scope in spec.scopes if spec.series for key in feeds_in(scope, spec.settings)}
     return {name: place for name, (_, place) in spec.priced.items()} | {
         key: series.place for key, series in spec.series.items() if key in read
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from arb.arrays.axis import Ints
 from arb.dsl.document import Place
 from arb.dsl.inputs import IMBALANCE
 from arb.dsl.schema_forecast import File
@@ -15,7 +16,7 @@ from arb.dsl.times import DAY, HOUR, day_number, moment, seconds, span_text
 from arb.dsl.units import parse_unit
 from arb.errors import ArbError, DataError, Fault, SpecError
 from arb.prices import reader
-from arb.prices.calendar import Calendar, Ints
+from arb.prices.calendar import Calendar
 from arb.prices.feed import Feed, Rules, align, align_versions
 from arb.prices.intervals import Intervals, tile
 from arb.prices.readings import Readings, Request

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from arb.prices.calendar import Calendar, Ints
-from arb.prices.intervals import Floats, Gap, Intervals, block_ends, fill
+from arb.arrays.axis import Floats, Ints
+from arb.prices.calendar import Calendar
+from arb.prices.intervals import Gap, Intervals, block_ends, fill
 from arb.prices.readings import Readings
 from arb.prices.timeline import Timeline
 

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from arb.arrays.axis import Floats, Ints
 from arb.dsl.times import HOUR
-from arb.prices.calendar import Calendar, Ints
+from arb.prices.calendar import Calendar
 from arb.prices.readings import Readings
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

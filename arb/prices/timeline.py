@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from arb.arrays.axis import Ints
 from arb.dsl.times import DAY
-from arb.prices.calendar import Calendar, Ints
+from arb.prices.calendar import Calendar
 
 
 @dataclass(frozen=True)

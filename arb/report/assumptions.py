@@ -8,7 +8,10 @@ from arb.backtest.investment import investment_assumptions
 from arb.backtest.setup import Setup
 from arb.dsl import inputs
 from arb.dsl.schema_setting import Battery, Market, Reserve, Source
+from arb.dsl.scope import Param
+from arb.dsl.spec import Spec
 from arb.dsl.times import date_of, span_text
+from arb.errors import did_you_mean
 from arb.prices.coverage import describe_gap
 
 
@@ -89,6 +92,23 @@ def _battery(battery: Battery) -> Iterator[str]:
     )
 
 
+def idle_names(spec: Spec) -> Iterator[str]:
+    """A misspelt param makes a valid spec, which runs as if it were not there."""
+    for key in sorted(key for key in inputs.DERIVED_FROM if any(f"_{key}" in scope.names for scope in spec.scopes)):
+        yield f"defining '{key}' does not change the battery; set it under [batteries] for that"
+    params = {name: entry for scope in spec.scopes for name, entry in scope.names.items() if isinstance(entry, Param)}
+    used = {name for name in params if any(name in scope.used for scope in spec.scopes)}
+    for name, param in params.items():
+        if (
+            name not in used
+            and name not in inputs.DERIVED_FROM
+            and name[0] != "_"
+            and not param.place.document.built_in
+        ):
+            hint = f"; {did_you_mean(name, used)}" if used else ""
+            yield f"{param.place}: no strategy of this run reads the param '{name}'{hint}"
+
+
 def warnings(setup: Setup) -> Iterator[str]:
     spec, data = setup.world.spec, setup.world.data
     backtest = spec.settings.backtest
@@ -110,9 +130,7 @@ def warnings(setup: Setup) -> Iterator[str]:
         known_in_time = (data.feeds[name].due_at <= data.gates[name])[setup.frame.axis.position].any()
         if known_in_time and table.published != "always" and table.gate == "T":
             yield f"'{name}' has no `gate`, so trading it after its price is published counts as causal"
-    scopes = [stage.scope for strategy in spec.strategies.values() for stage in strategy.stages]
-    for key in sorted(key for key in inputs.DERIVED_FROM if any(f"_{key}" in scope.names for scope in scopes)):
-        yield f"defining '{key}' does not change the battery; set it under [batteries] for that"
+    yield from idle_names(spec)
     restarts = setup.frame.axis.window[-1] > 0 and not setup.frame.axis.carries_state
     for name, battery in spec.settings.batteries.items():
         if restarts and battery.soc_end not in (None, inputs.soc_start(battery)):

@@ -52,7 +52,7 @@ def describe_setup(setup: Setup) -> Json:
     stated = next((origin.currency for name in spec.priced if (origin := data.origins[name]).currency), None)
     return {
         "currency": spec.settings.backtest.currency or stated,
-        "synthetic": any(table.synthetic for table, _ in spec.priced.values()),
+        "synthetic": spec.is_synthetic,
         "timezone": calendar.zone,
         "step": span_text(data.timeline.step),
         "start": str(date_of(coverage.days[0])),

@@ -11,6 +11,7 @@ from arb.arrays.axis import Floats, Ints
 from arb.arrays.field import Field
 from arb.backtest.planning import actual_values
 from arb.backtest.run import Backtest, Outcome
+from arb.dsl.times import HOUR
 
 SITE = "(site)"  # in the `battery` column: what belongs to no one battery
 ORDER_COLUMNS = ["time", "strategy", "battery", "market", "side", "volume", "limit", "cleared", "stage", "decided"]
@@ -64,7 +65,7 @@ def schedule_table(backtest: Backtest) -> pd.DataFrame:
 def orders_table(backtest: Backtest) -> pd.DataFrame:
     """One row for each period of an order. A reserve's volume is MW × hours."""
     frame, parts = backtest.setup.frame, list[Columns]()
-    batteries, hours = np.array(frame.labels["battery"], dtype=object), frame.axis.step / 3600
+    batteries, hours = np.array(frame.labels["battery"], dtype=object), frame.axis.step / HOUR
     for name, outcome in backtest.outcomes.items():
         for number, plan in enumerate(outcome.plans, 1):
             for order in plan.orders:

@@ -25,12 +25,12 @@ def summary_text(summary: Mapping[str, Any]) -> str:
 
 
 def hindsight_text(reasons: Mapping[str, Sequence[str]]) -> str:
-    items = [
-        f"{name}: {found[0]}" + (f"; and {len(found) - 1} more" if found[1:] else "")
-        for name, found in reasons.items()
-        if found
-    ]
-    return bullets("Hindsight: these profits use what was not known in time", items)
+    sharing: dict[str, list[str]] = {}
+    for name, found in reasons.items():
+        if found:
+            sharing.setdefault(found[0], []).append(name)
+    items = [f"{', '.join(names)}: {reason}" for reason, names in sharing.items()]
+    return bullets("Hindsight: these profits use what was not known in time; `arb check` gives every reason", items)
 
 
 def label(hindsight: bool) -> str:

@@ -1,5 +1,8 @@
 """Tables and numbers as plain text."""
 
+import shutil
+import sys
+import textwrap
 from collections.abc import Sequence
 
 from rich.cells import cell_len
@@ -29,7 +32,10 @@ def percent(share: float | None) -> str:
 
 
 def bullets(title: str, items: Sequence[str]) -> str:
-    return "\n".join([title, *(f"  - {printable(item)}" for item in items)]) if items else ""
+    """Wrapped for a terminal, and one to a line otherwise."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    wrapper = textwrap.TextWrapper(max(width, 40), "  - ", "    ", break_long_words=False, break_on_hyphens=False)
+    return "\n".join([title, *(wrapper.fill(printable(item)) for item in items)]) if items else ""
 
 
 def paragraphs(*parts: str) -> str:

@@ -14,7 +14,8 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from arb.dsl import library
-from arb.dsl.document import Document, Place, parse_value, split_setting
+from arb.dsl.document import Document, Place
+from arb.dsl.overrides import parse_value, split_setting
 from arb.dsl.schema_study import Sweep, swept
 from arb.dsl.validation import validate
 from arb.errors import Fault, SpecError

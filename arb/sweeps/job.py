@@ -1,7 +1,9 @@
 """One case as a worker gets it, complete and with no file to read, and what the worker makes of it."""
 
 import json
+import os
 import pickle
+import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -63,6 +65,8 @@ def failure(error: Exception) -> ArbError:
         return type(error)(*error.faults)
     if isinstance(error, MemoryError):
         return LOST
+    if os.environ.get("ARB_TRACEBACK"):
+        traceback.print_exception(error)
     return AuditError(Fault(f"{type(error).__name__}: {error}", "this is a bug in arb; please report it"))
 
 

@@ -17,14 +17,13 @@ from typing import IO
 from arb.sweeps.job import LOST, Job, Outcome, Workers, solve
 
 # Ctrl-C is the parent's to handle. What a library prints must not get into the replies.
-# Hiding dask and pausing the collector only make the imports quicker.
+# Pausing the collector only makes the imports quicker.
 _START = """
 import gc, os, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 replies = os.fdopen(os.dup(1), "wb")
 os.dup2(2, 1)
 sys.path[:] = sys.argv[1:]
-sys.modules["dask"] = None
 gc.disable()
 from arb.sweeps.local import serve
 gc.freeze()

@@ -10,7 +10,7 @@ from arb.dsl.spec import Spec, load_spec
 from arb.errors import ArbError, DataError, SpecError
 from arb.sweeps.grid import Grid
 from arb.sweeps.job import Outcome, Workers, failure
-from arb.sweeps.misspelt import unknown_entries, unread_names
+from arb.sweeps.misspelt import unread_names
 from arb.sweeps.shared import Shared
 from arb.sweeps.store import Store
 
@@ -37,7 +37,7 @@ def plan(grid: Grid, supplied: Collection[str], shared: Shared, store: Store) ->
         except ArbError as error:
             entry.outcome = failure(error)
     specs = [entry.spec for entry in entries if entry.spec]
-    if faults := list(unread_names(grid, specs) if specs else unknown_entries(grid)):
+    if specs and (faults := list(unread_names(grid, specs))):
         raise SpecError(*faults)
     for entry in entries:
         if entry.spec:

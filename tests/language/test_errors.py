@@ -152,6 +152,22 @@ def test_a_fault_in_an_override_is_not_blamed_on_the_file(spec):
     assert (fault.file, fault.line, fault.fix) == ("--set", None, "did you mean 'power_mw'?")
 
 
+def test_a_misspelt_entry_in_an_override_is_not_taken_for_a_new_one(spec):
+    (fault,) = faults(spec, SPEC, set={"batteries.mian.power_mw": 2})
+    assert (fault.file, fault.message, fault.fix) == ("--set", "[batteries] has no 'mian'", "did you mean 'main'?")
+
+
+def test_a_misspelt_key_is_not_also_missing(spec):
+    (fault,) = faults(spec, SPEC.replace("power_mw", "power_MW"))
+    assert fault.fix == "did you mean 'power_mw'?"
+
+
+def test_a_param_that_nothing_reads_is_pointed_out(spec):
+    spec.write_text(SPEC + '[params]\nmost = 1\n[constraints]\ncap = "soc <= most"\n')
+    (warning,) = arb.run(spec, set={"params.mots": 0}).summary["warnings"]
+    assert warning == "--set: no strategy of this run reads the param 'mots'; did you mean 'most'?"
+
+
 @pytest.mark.parametrize(
     ("mark", "encoding"),
     [

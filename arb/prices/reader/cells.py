@@ -14,13 +14,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from arb.arrays.axis import Flags, Ints
 from arb.errors import DataError, Fault
 from arb.prices.reader import limits
 from arb.prices.reader.known import plain
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 SEPARATOR = "\x1f"
 _WIDEST = 96
@@ -112,7 +109,7 @@ class Column:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def take(self, rows: Ints | Mask) -> "Column":
+    def take(self, rows: Ints | Flags) -> "Column":
         return replace(self, lines=self.lines[rows], cells=self.cells[rows])
 
     def text(self, row: int) -> str:
@@ -121,7 +118,7 @@ class Column:
     def error(self, row: int | np.integer, complaint: str, fix: str) -> DataError:
         return DataError(self.grid.fault(self.lines[row], f"'{self.text(int(row))}' {complaint}", fix))
 
-    def refuse(self, wrong: Mask, complaint: str, fix: str) -> None:
+    def refuse(self, wrong: Flags, complaint: str, fix: str) -> None:
         """Raise an error at the first cell that is wrong, if any is."""
         if wrong.any():
             raise self.error(wrong.argmax(), complaint, fix)
@@ -166,7 +163,7 @@ def shape_of(text: str) -> str:
     return plain(text).translate(_ZEROS)
 
 
-def runs(values: Ints | Mask) -> list[tuple[int, int]]:
+def runs(values: Ints | Flags) -> list[tuple[int, int]]:
     """The start and stop of each run of equal values."""
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
     return list(pairwise(edges)) if len(values) else []

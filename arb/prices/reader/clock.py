@@ -5,8 +5,10 @@ from datetime import tzinfo
 
 import numpy as np
 
-from arb.prices.reader.cells import Column, Floats, Ints, runs
-from arb.prices.reader.known import DAY, option, where_option
+from arb.arrays.axis import Floats, Ints
+from arb.dsl.times import DAY
+from arb.prices.reader.cells import Column, runs
+from arb.prices.reader.known import option, where_option
 from arb.prices.reader.stamps import ABSENT
 from arb.prices.reader.zones import Change, changes, offsets
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from arb.arrays.axis import Ints
 from arb.prices.reader import limits
-from arb.prices.reader.cells import Column, Ints, distinct
+from arb.prices.reader.cells import Column, distinct
 from arb.prices.reader.known import option
 from arb.prices.reader.stamps import UNORDERED_SHORT_YEAR, YEAR_FIRST, Stamps
 

@@ -9,7 +9,6 @@ from functools import lru_cache
 from pathlib import Path
 
 KNOWN = tomllib.loads(Path(__file__).with_name("known.toml").read_text(encoding="utf-8"))
-HOUR, DAY = 3600, 86400
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 

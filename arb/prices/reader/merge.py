@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from arb.arrays.axis import Ints
 from arb.errors import DataError, Fault
-from arb.prices.reader.cells import Ints
 from arb.prices.reader.known import listed, option, plain, where_option
 from arb.prices.reader.records import Records
 from arb.prices.reader.stamps import ABSENT, is_date

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from arb.prices.reader.cells import Column, Floats, Shape, shape_of
+from arb.arrays.axis import Floats
+from arb.prices.reader.cells import Column, Shape, shape_of
 from arb.prices.reader.known import KNOWN, option, plain
 from arb.prices.reader.units import is_only_unit
 

@@ -6,9 +6,11 @@ from datetime import tzinfo
 
 import numpy as np
 
-from arb.prices.reader.cells import Column, Ints, Mask, distinct, runs, shape_of
+from arb.arrays.axis import Flags, Ints
+from arb.dsl.times import DAY, HOUR
+from arb.prices.reader.cells import Column, distinct, runs, shape_of
 from arb.prices.reader.clock import OTHER_ZONE, Clues, to_instants
-from arb.prices.reader.known import DAY, HOUR, option, says, words
+from arb.prices.reader.known import option, says, words
 from arb.prices.reader.stamps import ABSENT, SECOND_PASS_MARKS
 from arb.prices.reader.zones import changes, offsets
 
@@ -111,9 +113,9 @@ def _steps_by_count(column: Column, day: Ints, index: Ints, numbering: Numbering
 
 def _counted_from_midnight(
     day: Ints, elapsed: Ints, step: Ints, numbering: Numbering, zone: tzinfo, clues: Clues
-) -> Mask:
+) -> Flags:
     """Which rows count time since midnight. The two numberings differ only on the day of a clock change."""
-    counted: Mask = clues.fold == ABSENT
+    counted: Flags = clues.fold == ABSENT
     filled = ~np.isnan(clues.value)
     for change in changes(zone, day * DAY):
         date, low = divmod(change.walls[0], DAY)

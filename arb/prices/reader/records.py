@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from arb.arrays.axis import Flags, Floats, Ints
 from arb.errors import did_you_mean
 from arb.prices.reader import limits
-from arb.prices.reader.cells import Column, Floats, Ints, Mask
+from arb.prices.reader.cells import Column
 from arb.prices.reader.known import listed, option, plain, says, where_option, words
 from arb.prices.reader.layout import Layout, lay_out
 from arb.prices.reader.numbers import is_number, read_numbers
@@ -107,7 +108,7 @@ def _refuse_spilled_cells(table: Table, layout: Layout, lines: Ints) -> None:
         column.refuse(np.strings.strip(column.cells) != b"", "stands beyond the last column of the header", fix)
 
 
-def _matching(table: Table, lines: Ints, name: str, wanted: str) -> Mask:
+def _matching(table: Table, lines: Ints, name: str, wanted: str) -> Flags:
     texts, codes = table.column(table.find(name), lines).categories()
     keys = list(map(plain, texts))
     if plain(wanted) not in keys:
@@ -126,7 +127,7 @@ def _blank_untraded(table: Table, layout: Layout, lines: Ints, value: Floats, no
         notes.append("a price of 0 at a volume of 0 is read as missing")
 
 
-def _one_series(table: Table, layout: Layout, time: Column, value: Floats, notes: list[str]) -> Mask:
+def _one_series(table: Table, layout: Layout, time: Column, value: Floats, notes: list[str]) -> Flags:
     """Leave out providers or zones without values, and refuse to mix those that remain."""
     keep, filled = np.ones(len(time), np.bool_), ~np.isnan(value)
     for place in _text_columns(table, layout, "series"):
@@ -143,7 +144,7 @@ def _one_series(table: Table, layout: Layout, time: Column, value: Floats, notes
     return keep
 
 
-def _share_times(time: Column, part: Mask) -> bool:
+def _share_times(time: Column, part: Flags) -> bool:
     return not set(time.cells[part].tolist()).isdisjoint(time.cells[~part].tolist())
 
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arb.prices.reader.cells import Column, Ints, Shape, shape_of
-from arb.prices.reader.known import DAY, HOUR, KNOWN, plain
+from arb.arrays.axis import Ints
+from arb.dsl.times import DAY, HOUR
+from arb.prices.reader.cells import Column, Shape, shape_of
+from arb.prices.reader.known import KNOWN, plain
 
 ABSENT = -(2**62)
 ABBREVIATIONS = list(KNOWN["abbreviations"])

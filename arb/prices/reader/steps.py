@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from arb.arrays.axis import Ints
+from arb.dsl.times import DAY, HOUR
 from arb.errors import DataError
-from arb.prices.reader.cells import Ints, runs
-from arb.prices.reader.known import DAY, HOUR
+from arb.prices.reader.cells import runs
 
 Blame = Callable[[int, str, str], DataError]  # a row, what is wrong with it, and the fix
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arb.prices.reader.cells import Ints, runs
-from arb.prices.reader.known import HOUR
+from arb.arrays.axis import Ints
+from arb.dsl.times import HOUR
+from arb.prices.reader.cells import runs
 from arb.prices.reader.steps import spoken
 from arb.prices.reader.zones import iso
 from arb.prices.readings import Readings

@@ -7,8 +7,9 @@ from itertools import islice, zip_longest
 
 import numpy as np
 
+from arb.arrays.axis import Ints
 from arb.errors import DataError, Fault, did_you_mean
-from arb.prices.reader.cells import Column, Grid, Ints
+from arb.prices.reader.cells import Column, Grid
 from arb.prices.reader.known import listed, plain, says, squashed, words
 from arb.prices.reader.numbers import is_number
 from arb.prices.reader.stamps import is_date, is_date_number

@@ -6,12 +6,14 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
+from arb.arrays.axis import Ints
+from arb.dsl.times import DAY, HOUR
 from arb.errors import DataError
 from arb.prices.reader import periods
-from arb.prices.reader.cells import Column, Ints, distinct
+from arb.prices.reader.cells import Column, distinct
 from arb.prices.reader.clock import Clues, ends_are_instants, to_instants
 from arb.prices.reader.dates import evident_order, to_days
-from arb.prices.reader.known import DAY, HOUR, KNOWN, option, plain, says
+from arb.prices.reader.known import KNOWN, option, plain, says
 from arb.prices.reader.records import Records
 from arb.prices.reader.stamps import ABBREVIATIONS, ABSENT, Stamps, is_clock, is_date, read_stamps
 from arb.prices.reader.steps import find_steps

@@ -10,9 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from arb.arrays.axis import Ints
+from arb.dsl.times import DAY, HOUR
 from arb.errors import DataError, Fault, did_you_mean
-from arb.prices.reader.cells import Ints
-from arb.prices.reader.known import DAY, HOUR, KNOWN, plain, words
+from arb.prices.reader.known import KNOWN, plain, words
 
 _FIXED = r"(?:utc|gmt) ?([-+]) ?(0?\d|1[0-4])(?::?(00|30|45))?(?!\d)"
 _REGIONS = "Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US"

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from arb.arrays.axis import Floats
+from arb.dsl.times import HOUR
 from arb.report.page.chart import Json
 from arb.report.page.run import Run
 
@@ -85,7 +86,7 @@ def explorer_data(run: Run) -> Json:
 
 def _decimals(run: Run) -> int:
     """Three, or as many as keep three digits of the smallest battery's energy in a period."""
-    smallest = min(battery["power_mw"] for battery in run.summary["spec"]["batteries"].values()) * run.step / 3600
+    smallest = min(battery["power_mw"] for battery in run.summary["spec"]["batteries"].values()) * run.step / HOUR
     return min(9, max(3, 2 - math.floor(math.log10(smallest))))
 
 

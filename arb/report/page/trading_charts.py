@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from arb.arrays.axis import Floats
-from arb.dsl.times import DAY
+from arb.dsl.times import DAY, HOUR
 from arb.report.page.chart import DIVERGING, NEUTRAL, Chart, Json, axis, figure, named_axis, numbers, plain
 from arb.report.page.profit_charts import date_axis
 from arb.report.page.run import Run
 
-_HOUR = 3600
-_FINEST_ROW = _HOUR // 2
+_FINEST_ROW = HOUR // 2
 _MOST_COLUMNS = 9000  # of all strategies together
 _MOST_FEATURES = 15
 
@@ -47,8 +46,8 @@ def _timing(run: Run) -> Chart:
     slots = np.arange(slot.min(), slot.max() + 1)
     cell = (slot - slots[0]) * len(starts) + (run.dates - run.dates[0]).days.to_numpy()[run.day] // days
     periods = np.bincount(cell, minlength=len(slots) * len(starts))
-    full_power = sum(battery["power_mw"] for battery in run.summary["spec"]["batteries"].values()) * step / _HOUR
-    clock = [f"{start // _HOUR:02}:{start % _HOUR // 60:02}" for start in (slots * seconds % DAY).tolist()]
+    full_power = sum(battery["power_mw"] for battery in run.summary["spec"]["batteries"].values()) * step / HOUR
+    clock = [f"{start // HOUR:02}:{start % HOUR // 60:02}" for start in (slots * seconds % DAY).tolist()]
     heatmap = {
         "type": "heatmap",
         "x": starts.strftime("%Y-%m-%d").tolist(),
@@ -96,7 +95,7 @@ def _rainflow(run: Run) -> Chart:
 
 
 def _forecast_errors(run: Run) -> Chart:
-    figures, hour = {}, run.clock % DAY // _HOUR
+    figures, hour = {}, run.clock % DAY // HOUR
     for market in run.priced:
         traces = []
         for name, style in run.styles.items():
