@@ -115,3 +115,8 @@ def test_ctrl_c_ends_a_solve_that_would_take_hours(project):
 def test_a_short_fuzz(tmp_path, kind, cases):
     fuzz = runpy.run_path(str(ROOT / "benchmarks/fuzz_specs.py"))["fuzz"]
     assert set(Counter(fuzz(kind, 0, range(cases), tmp_path))) == {"ran", "refused"}
+
+
+def test_factors_of_very_different_size_end_in_a_clear_error(tmp_path):
+    fuzz = runpy.run_path(str(ROOT / "benchmarks/fuzz_specs.py"))["fuzz"]
+    assert list(fuzz("expression", 2, [717], tmp_path)) == ["refused"]  # pos(…) <= 1e9 * buy

@@ -18,11 +18,12 @@ from arb.backtest.timing import usual_volumes
 from arb.backtest.world import Progress, World, part_of, unwatched
 from arb.compiler.bounds import require_constant_rows
 from arb.compiler.contracts import SIDES, read
-from arb.compiler.diagnose import explain_failure
+from arb.compiler.diagnose import explain_failure, lopsided_rule
+from arb.compiler.program import Program
 from arb.compiler.solve import Options, Solution, Unsolved, solve
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.times import seconds
-from arb.errors import AuditError, Fault
+from arb.errors import AuditError, Fault, SolveError
 
 _REPAIR = "what was contracted cannot be delivered: add a stage that repairs it, or an [imbalance] price"
 
@@ -93,7 +94,7 @@ def read_plan(planner: Planner, strategy: Strategy, solution: Solution) -> Plan:
     orders = list(_orders(planner, x, limits))
     new = _cleared(orders, planner)
     breaches = [*broken_rules(evaluate), *broken_contracts(frame, planner.held, kept, new, planner.products)]
-    _refuse(breaches, f"{stage.name} of '{strategy.name}'")
+    _refuse(breaches, lowered.program, f"{stage.name} of '{strategy.name}'")
     return Plan(
         stage=stage,
         orders=orders,
@@ -141,7 +142,11 @@ def _cleared(orders: Iterable[Orders], planner: Planner) -> dict[str, Floats]:
     return new
 
 
-def _refuse(breaches: list[Breach], what: str) -> None:
+def _refuse(breaches: list[Breach], program: Program, what: str) -> None:
+    for breach in breaches:
+        if source := lopsided_rule(program, breach.rule):
+            message = f"the solver cannot keep this rule in {what} {breach.detail}"
+            raise SolveError(source.fault(message, "its factors differ by over a million times; bring them closer"))
     if breaches:
         fix = "this is a bug in arb, and no result was kept; please report it with the spec"
         raise AuditError(*(Fault(f"the plan of {what} breaks '{b.rule}' {b.detail}", fix) for b in breaches))

@@ -13,6 +13,7 @@ from arb.compiler.program import Program
 from arb.compiler.solve import Unsolved
 from arb.compiler.window import Window
 from arb.dsl.document import Place
+from arb.dsl.scope import Expression
 from arb.dsl.times import date_of
 from arb.errors import Fault, SolveError
 
@@ -42,6 +43,17 @@ def explain_failure(program: Program, failure: Unsolved, what: str, place: Place
         return _infeasible(literal, what, place, hint)
     fix = "look for a large factor on a binary, numbers of very different size, and prices in the wrong unit"
     return SolveError(_at(place, f"the solver could not solve {what} {when}", fix))
+
+
+def lopsided_rule(program: Program, rule: str) -> Expression | None:
+    """The rule, if it or a pos, abs, min or max in it has factors so unequal that the small ones are lost."""
+    for source in (rows.source for rows in program.rows if rows.rule == rule and rows.source):
+        parts = [rows.matrix for rows in program.rows if rows.source is source]
+        parts += [switch.argument.matrix for switch in program.switches if switch.source is source]
+        sizes = np.abs(np.concatenate([part.data * program.scale[part.indices] for part in parts]))
+        if sizes.max(initial=0) > _FAR * sizes[sizes > 0].min(initial=np.inf):
+            return source
+    return None
 
 
 def _at(place: Place, message: str, fix: str) -> Fault:
