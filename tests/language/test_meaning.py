@@ -122,6 +122,13 @@ def test_a_reward_for_an_absolute_value_is_exact():
     assert profit(run({"da": one_day(0)}, cash={"mileage": "3 * abs(net)"}, constraints=rules)) == 6
 
 
+def test_a_reward_for_charging_is_paid_only_for_charging():
+    """Relaxed, the model would take the reward and stay idle."""
+    rules = {"closed": {"rule": "net == 0", "where": "hour >= 2"}}
+    tables = {"cash": {"reward": "3 * actual_charge"}, "constraints": rules, "battery": ONE_CYCLE}
+    assert profit(run({"da": one_day(10, 9)}, **tables)) == 3 - 1
+
+
 def test_an_absolute_value_bounds_its_own_argument():
     tables = {"variables": {"v": {}}, "constraints": {"box": "abs(v) <= 2"}, "cash": {"gain": "v"}}
     assert profit(run({"da": one_day(0)}, **tables)) == 48
