@@ -15,6 +15,11 @@ def reasons(*stages, prices=PRICES, backtest=DAY, **tables):
     return " | ".join(arb.check(spec_of(prices, strategies, backtest=backtest, **tables), prices=prices)["s"])
 
 
+def test_a_stage_in_two_markets_decides_at_the_earlier_gate():
+    orders = run(PRICES, ["simultaneous", "integrated"], backtest=DAY).orders
+    assert set(orders["decided"].astype(str)) == {"2024-01-13 09:50:00+00:00"}
+
+
 def test_orders_are_decided_at_the_earliest_gate_or_the_last_run_before_their_own():
     stages = [DA, ID | {"every": "2h"}]
     orders = run(PRICES, {"s": {"extends": "sequential", "stages": stages}}, backtest=DAY).orders
