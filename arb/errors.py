@@ -69,6 +69,12 @@ class AuditError(ArbError):
     exit_status = 1
 
 
+def problem_and_fix(error: ValueError) -> tuple[str, str]:
+    """The checks of single values word their errors as "problem; fix"."""
+    problem, _, fix = str(error).rpartition("; ")
+    return problem, fix
+
+
 def printable(text: str) -> str:
     """Spell out control characters, so that a user's text cannot drive a terminal."""
     if text.isprintable():

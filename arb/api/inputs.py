@@ -15,7 +15,7 @@ from arb.dsl import library
 from arb.dsl.document import Document, key_parts, read_document
 from arb.dsl.fields import parse_date
 from arb.dsl.spec import load_spec
-from arb.errors import Fault, SpecError, did_you_mean, printable
+from arb.errors import Fault, SpecError, did_you_mean, printable, problem_and_fix
 from arb.forecasts.plug_in import Forecaster
 from arb.prices.data import load_data
 from arb.report.assumptions import warnings
@@ -55,12 +55,11 @@ def as_date(date: dt.date | str) -> dt.date:
 
 @contextmanager
 def as_spec_error() -> Iterator[None]:
-    """For an argument that is checked as a spec's key would be, whose ValueError reads "problem; fix"."""
+    """For an argument that is checked as a spec's key would be."""
     try:
         yield
     except ValueError as error:
-        message, _, fix = str(error).rpartition("; ")
-        raise SpecError(Fault(message, fix)) from None
+        raise SpecError(Fault(*problem_and_fix(error))) from None
 
 
 def prepare(

@@ -1,6 +1,5 @@
 """`arb run` and `arb check`."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -23,7 +22,8 @@ def run(
     with quick_imports():
         load_linopy_without_dask()
         from arb.api import running
-        from arb.report.folder import REPORT, SUMMARY, json_text, read_index, require_writable
+        from arb.cli.output import save_and_print
+        from arb.report.folder import SUMMARY, require_writable
         from arb.report.results import FILES
 
     if out:
@@ -32,15 +32,7 @@ def run(
         results = running.run(
             spec, set=parsed(settings, strategies), data_dir=data_dir, threads=threads, progress=progress
         )
-    summary = results.summary
-    try:
-        if out:
-            results.save(out)
-            summary = read_index(out / SUMMARY) or summary
-    finally:  # a full disk must not lose the figures too
-        print(json_text(summary).rstrip() if as_json else results, flush=True)
-    if out:
-        print(printable(f"wrote {out}; open {out / REPORT}"), file=sys.stderr)
+    save_and_print(results, out, SUMMARY, as_json)
 
 
 def check(spec: SpecPath, strategies: Strategies = None, settings: Settings = None, data_dir: DataDir = None) -> None:

@@ -7,7 +7,6 @@ import typer
 
 from arb.cli.options import DataDir, Out, Settings, SpecPath, Strategies, Threads, parsed, progress_bar
 from arb.cli.startup import load_linopy_without_dask, quick_imports
-from arb.errors import printable
 
 Vary = Annotated[
     list[str] | None,
@@ -34,7 +33,8 @@ def sweep(
         if scheduler is None:
             load_linopy_without_dask()
         from arb.api import sweeping
-    from arb.report.folder import REPORT, json_text, read_index, require_writable
+    from arb.cli.output import save_and_print
+    from arb.report.folder import REPORT, require_writable
     from arb.sweeps.grid import parse_vary
     from arb.sweeps.results import CASES, INDEX, TABLE
     from arb.sweeps.terminal import failures_text
@@ -59,15 +59,7 @@ def sweep(
     cases = results.summary["cases"]
     if reused := sum(case["reused"] for case in cases):
         print(f"reused {reused} of {len(cases)} cases from an earlier sweep", file=sys.stderr)
-    summary = results.summary
-    try:
-        if out:
-            results.save(out)
-            summary = read_index(out / INDEX) or summary
-    finally:  # a full disk must not lose the figures too
-        print(json_text(summary).rstrip() if as_json else results, flush=True)
-    if out:
-        print(printable(f"wrote {out}; open {out / REPORT}"), file=sys.stderr)
+    save_and_print(results, out, INDEX, as_json)
     if statuses := [case["exit_status"] for case in cases if case["error"]]:
         print(failures_text(results.summary), file=sys.stderr)
         raise typer.Exit(min(statuses))

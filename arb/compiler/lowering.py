@@ -88,9 +88,8 @@ def _add_constraint(lowerer: Lowerer, name: str, rule: Rule) -> None:
     if not lowerer.has_decisions(comparison):
         _check_data(lowerer.data, rule)
         return
-    at_least = condition.layout | Layout(grain="window")
     for sign, sides in zip(comparison.operators, pairwise(comparison.args), strict=True):
-        left, right = lowerer.aligned(*(lowerer.lower(rule.body, side) for side in sides), at_least=at_least)
+        left, right = lowerer.aligned(*(lowerer.lower(rule.body, side) for side in sides), at_least=condition.layout)
         with np.errstate(all="ignore"):
             difference = left - right
         cells = np.flatnonzero(frame.spread(condition, difference.layout))

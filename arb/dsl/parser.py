@@ -8,7 +8,7 @@ from arb.dsl import tree
 from arb.dsl.fields import LARGEST
 from arb.dsl.times import seconds
 from arb.dsl.tree import DIMS, Node
-from arb.errors import did_you_mean
+from arb.errors import did_you_mean, problem_and_fix
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 120
@@ -118,7 +118,7 @@ class _Reader:
                 try:
                     return tree.RollingSum(seconds(span), args=(self.node(x, depth),))
                 except ValueError as error:
-                    message, _, fix = str(error).rpartition("; ")
+                    message, fix = problem_and_fix(error)
                     raise ExpressionError(message, fix, self.span(written)) from None
             case "cvar", [x, ast.Constant(value=int() | float() as level)], [] if 0 <= level < 1:
                 return tree.Tail(1.0 - level, args=(self.node(x, depth),))

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from arb.dsl.document import Document, Key
 from arb.dsl.schema import FORMAT, Settings
-from arb.errors import Fault, SpecError, did_you_mean
+from arb.errors import Fault, SpecError, did_you_mean, problem_and_fix
 
 # Stand-ins for required keys, so that the rest of a faulty spec can still be checked. Never used in a run.
 _STAND_INS: dict[str, Any] = {
@@ -97,8 +97,7 @@ def _fault(document: Document, key: Key, error: ErrorDetails) -> Fault:
     if kind == "missing" or (kind == "too_short" and name in _EXAMPLES):
         return place.fault("is missing", f"add {_EXAMPLES.get(name, f'{name} = …')}")
     if kind == "value_error":
-        message, _, fix = str(error["ctx"]["error"]).rpartition("; ")
-        return place.fault(message, fix)
+        return place.fault(*problem_and_fix(error["ctx"]["error"]))
     found = repr(error["input"])[:60].replace("True", "true").replace("False", "false")
     if kind in _EXPECTED:
         expected, fix = _EXPECTED[kind]
