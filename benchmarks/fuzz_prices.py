@@ -23,9 +23,9 @@ import openpyxl
 import polars as pl
 
 from arb.errors import DataError
-from arb.prices.reader import read
-from arb.prices.reader.summary import as_csv, describe
-from arb.prices.readings import Request
+from arb.reader import read
+from arb.reader.readings import Request
+from arb.reader.summary import as_csv, describe
 
 SLOW_SECONDS = 5
 PIECES = [

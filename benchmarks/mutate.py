@@ -56,8 +56,8 @@ MUTATIONS = {
     "a bid misses its limit": ("backtest/orders.py", "price <= limit", "price < limit"),
     "an audit that passes anything": ("arrays/rules.py", "TOLERANCE = 1e-6", "TOLERANCE = 1e6"),
     "the last gate for the first": ("backtest/decisions.py", "np.min(list(gates", "np.max(list(gates"),
-    "a gate a day late": ("prices/calendar.py", "self.day_of(starts) * DAY", "(self.day_of(starts) + 1) * DAY"),
-    "a filled price known too soon": ("prices/feed.py", "np.maximum(due, due[filled.needs])", "due"),
+    "a gate a day late": ("feeds/calendar.py", "self.day_of(starts) * DAY", "(self.day_of(starts) + 1) * DAY"),
+    "a filled price known too soon": ("feeds/feed.py", "np.maximum(due, due[filled.needs])", "due"),
 }
 
 

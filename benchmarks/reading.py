@@ -13,7 +13,7 @@ from measure import Sample, run_once
 ZONE = "Europe/Berlin"
 READ = f"""
 import sys
-from arb.prices.reader import Request, read
+from arb.reader import Request, read
 found = read(Request((sys.argv[1],), timezone="{ZONE}"))
 print(len(found.start), found.start.sum(), round(found.value.sum()))
 """

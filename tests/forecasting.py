@@ -8,8 +8,8 @@ from arb.api.inputs import open_document
 from arb.backtest.setup import make_world
 from arb.dsl.spec import load_spec
 from arb.dsl.times import day_number
+from arb.feeds.loading import load_data
 from arb.forecasts.history import Ask
-from arb.prices.data import load_data
 
 
 class Persistence:

@@ -18,8 +18,8 @@ from arb.dsl.spec import load_spec
 from arb.dsl.strategies import Strategy
 from arb.dsl.times import day_number
 from arb.errors import Fault, SpecError, did_you_mean
+from arb.feeds.loading import load_data
 from arb.forecasts.plug_in import Forecaster
-from arb.prices.data import load_data
 from arb.report.assumptions import idle_names
 from arb.report.bids import bid_table
 

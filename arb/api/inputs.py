@@ -16,8 +16,8 @@ from arb.dsl.document import Document, key_parts, read_document
 from arb.dsl.fields import parse_date
 from arb.dsl.spec import load_spec
 from arb.errors import Fault, SpecError, did_you_mean, printable, problem_and_fix
+from arb.feeds.loading import load_data
 from arb.forecasts.plug_in import Forecaster
-from arb.prices.data import load_data
 from arb.report.assumptions import warnings
 
 PathName = str | PathLike[str]

@@ -19,7 +19,7 @@ from arb.dsl.spec import context_of
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.times import DAY, seconds
 from arb.errors import DataError, Fault, SolveError, SpecError
-from arb.prices.data import forecast_key
+from arb.feeds.loading import forecast_key
 
 
 @dataclass(frozen=True)

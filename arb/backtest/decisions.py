@@ -7,9 +7,9 @@ import numpy as np
 from arb.arrays.axis import Axis, Flags, Ints
 from arb.dsl.strategies import Stage
 from arb.dsl.times import seconds
+from arb.feeds.feed import NEVER
+from arb.feeds.loading import Data
 from arb.forecasts.history import Ask
-from arb.prices.data import Data
-from arb.prices.feed import NEVER
 
 ALL_RUNS = range(2**62)
 

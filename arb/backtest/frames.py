@@ -11,8 +11,8 @@ from arb.dsl.inputs import IMBALANCE
 from arb.dsl.schema import Settings
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import DAY, HOUR, seconds
-from arb.prices.data import Data
-from arb.prices.timeline import Timeline
+from arb.feeds.loading import Data
+from arb.feeds.timeline import Timeline
 
 
 def lay_axis(settings: Settings, timeline: Timeline, days: Ints, plannable_days: Ints | None = None) -> Axis:

@@ -9,7 +9,7 @@ from arb.backtest.decisions import Decisions
 from arb.backtest.world import World
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage, Strategy
-from arb.prices.feed import ALWAYS, NEVER
+from arb.feeds.feed import ALWAYS, NEVER
 
 
 def hindsight_reasons(world: World, strategy: Strategy, axis: Axis) -> list[str]:

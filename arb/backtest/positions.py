@@ -13,10 +13,10 @@ from arb.backtest.frames import no_contracts
 from arb.backtest.world import World
 from arb.dsl.times import HOUR
 from arb.errors import DataError, did_you_mean
-from arb.prices.reader import sources
-from arb.prices.reader.cells import Column, Grid
-from arb.prices.reader.numbers import read_numbers
-from arb.prices.readings import Request
+from arb.reader import sources
+from arb.reader.cells import Column, Grid
+from arb.reader.numbers import read_numbers
+from arb.reader.readings import Request
 
 _REQUIRED = ("start", "end", "market", "side", "mw")
 

@@ -16,10 +16,10 @@ from arb.dsl.reads import stage_reads
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import seconds
 from arb.errors import Fault, SpecError
+from arb.feeds.coverage import Coverage, cover, require_whole_products
+from arb.feeds.loading import Data
 from arb.forecasts.plug_in import Forecaster
 from arb.forecasts.service import Forecasts
-from arb.prices.coverage import Coverage, cover, require_whole_products
-from arb.prices.data import Data
 
 MAX_CELLS = 50_000_000  # periods × batteries × markets × scenarios in one model
 

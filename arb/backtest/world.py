@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from arb.dsl.spec import Spec
+from arb.feeds.loading import Data
 from arb.forecasts.service import Forecasts
-from arb.prices.data import Data
 
 Progress = Callable[[float], None]  # is told the share of its work that was just done
 

@@ -23,7 +23,7 @@ def fetch(
     GB gets day_ahead.csv from NESO and intraday.csv from Elexon. Other zones get day_ahead.csv from Energy-Charts.
     Run the same command again to resume.
     """
-    from arb.prices.fetch.update import fetch_prices
+    from arb.fetch.update import fetch_prices
 
     first, last = _day("--start", start), _day("--end", end)
     terminal = _Terminal()

@@ -31,7 +31,7 @@ def init(
     from arb.starter.project import SPEC, synthetic_outline, write_project
 
     if paths := {market: files for market, files in (("da", day_ahead), ("id", intraday)) if files}:
-        from arb.prices.readings import Request
+        from arb.reader.readings import Request
         from arb.starter.own_prices import own_outline
 
         conditions = tuple(map(condition, where or ()))

@@ -29,9 +29,9 @@ def prices(
     issued: Annotated[str | None, typer.Option(help="Column of a forecast's issue times.")] = None,
 ) -> None:
     """Print price files as time,price in UTC, and say what was understood."""
-    from arb.prices.reader import read
-    from arb.prices.reader.summary import as_csv, describe
-    from arb.prices.readings import Request
+    from arb.reader import read
+    from arb.reader.readings import Request
+    from arb.reader.summary import as_csv, describe
 
     request = Request(
         tuple(files),

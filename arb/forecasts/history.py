@@ -8,8 +8,8 @@ import numpy as np
 
 from arb.arrays.axis import Floats, Ints
 from arb.dsl.times import DAY
-from arb.prices.feed import NEVER, Feed
-from arb.prices.timeline import Timeline
+from arb.feeds.feed import NEVER, Feed
+from arb.feeds.timeline import Timeline
 
 if TYPE_CHECKING:
     import pandas as pd

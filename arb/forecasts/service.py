@@ -12,15 +12,15 @@ from arb.dsl.document import Place
 from arb.dsl.spec import Spec
 from arb.dsl.times import date_of, seconds
 from arb.errors import DataError, SpecError
+from arb.feeds.coverage import whole_days
+from arb.feeds.feed import Feed
+from arb.feeds.loading import Data, forecast_key
 from arb.forecasts import simple
 from arb.forecasts.boosted import Boosted
 from arb.forecasts.derived import Corrected, Derived, Spread
 from arb.forecasts.history import Ask, History
 from arb.forecasts.method import Method
 from arb.forecasts.plug_in import Forecaster, plug_in
-from arb.prices.coverage import whole_days
-from arb.prices.data import Data, forecast_key
-from arb.prices.feed import Feed
 
 
 @dataclass

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from arb.arrays.axis import Floats
+from arb.feeds.feed import Feed
 from arb.forecasts.history import History
 from arb.forecasts.method import Method
-from arb.prices.feed import Feed
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from arb.dsl.scope import Param
 from arb.dsl.spec import Spec
 from arb.dsl.times import date_of, span_text
 from arb.errors import did_you_mean
-from arb.prices.coverage import describe_gap
+from arb.feeds.coverage import describe_gap
 
 
 def assumptions(setup: Setup) -> Iterator[str]:

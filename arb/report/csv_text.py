@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from arb.prices.calendar import Calendar
+from arb.feeds.calendar import Calendar
 
 # A spreadsheet runs a cell that starts like a formula. A leading apostrophe stops that, and is taken off on reading.
 _FORMULA = r"^(['\t\r]|\s*[-+=@])"

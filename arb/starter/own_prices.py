@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from arb import reader
 from arb.dsl.document import Document
 from arb.dsl.spec import load_spec
 from arb.dsl.times import date_of
 from arb.errors import ArbError, Fault, SpecError
-from arb.prices import reader
-from arb.prices.coverage import Coverage, cover, require_whole_products
-from arb.prices.data import load_data
-from arb.prices.readings import Readings, Request
+from arb.feeds.coverage import Coverage, cover, require_whole_products
+from arb.feeds.loading import load_data
+from arb.reader.readings import Readings, Request
 from arb.starter.project import BRITISH_DAY_START, BRITISH_ZONE, Outline, Source
 
 _HISTORY_DAYS = 8  # the week that online_da looks back on, which is all published by its gate

@@ -16,10 +16,10 @@ from arb.backtest.setup import Setup
 from arb.backtest.world import World
 from arb.dsl.spec import Spec
 from arb.errors import ArbError, AuditError, Fault, SolveError
+from arb.feeds.coverage import Coverage
+from arb.feeds.loading import Data
 from arb.forecasts.history import Ask
 from arb.forecasts.service import Forecasts
-from arb.prices.coverage import Coverage
-from arb.prices.data import Data
 from arb.report.folder import json_text
 from arb.report.summary import Json, describe_setup, describe_strategies
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
+from arb import reader
 from arb.arrays.axis import Floats
 from arb.backtest.frames import no_contracts
 from arb.backtest.planning import Planner
@@ -12,12 +13,11 @@ from arb.backtest.setup import Setup, set_up
 from arb.backtest.world import Progress, World, unwatched
 from arb.dsl.schema_forecast import File, Mean, PlugIn, XGBoost
 from arb.dsl.spec import Spec
+from arb.feeds.loading import Data, load_data
 from arb.forecasts.history import Ask
 from arb.forecasts.method import Method
 from arb.forecasts.plug_in import Forecaster
 from arb.forecasts.service import Forecasts
-from arb.prices import reader
-from arb.prices.data import Data, load_data
 from arb.sweeps.fingerprint import fingerprint, libraries, this_arb
 from arb.sweeps.job import Case, Job
 

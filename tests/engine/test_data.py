@@ -8,7 +8,7 @@ from support import one_day, profit, run, series, spec_of, synthetic_prices
 import arb
 from arb.dsl.document import Document
 from arb.dsl.spec import load_spec
-from arb.prices.data import load_data
+from arb.feeds.loading import load_data
 
 
 def prices_seen(prices, market, **tables):

@@ -120,7 +120,7 @@ def services(monkeypatch):
 def waits(monkeypatch):
     """The seconds that the command would have slept."""
     slept = []
-    monkeypatch.setattr("arb.prices.fetch.web.sleep", slept.append)
+    monkeypatch.setattr("arb.fetch.web.sleep", slept.append)
     return slept
 
 

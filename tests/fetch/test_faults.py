@@ -28,7 +28,7 @@ def test_retry_after_may_be_a_date(fetch, services, waits):
 
 
 def test_a_silent_service_times_out_and_is_asked_again(fetch, services, waits, monkeypatch):
-    monkeypatch.setattr("arb.prices.fetch.web.TIMEOUT_S", 0.1)
+    monkeypatch.setattr("arb.fetch.web.TIMEOUT_S", 0.1)
     services.faults["charts"] = [lambda: time.sleep(0.3) or "drop"]
     outcome = fetch("DE-LU", *DAY)
     assert outcome.status == 0 and "timed out" in outcome.stderr
@@ -77,7 +77,7 @@ def test_lasting_faults_are_errors_at_once(fetch, services, waits, contents, ser
 
 
 def test_an_oversized_reply_is_refused(fetch, monkeypatch):
-    monkeypatch.setattr("arb.prices.fetch.web.LARGEST_REPLY_MB", 0.001)
+    monkeypatch.setattr("arb.fetch.web.LARGEST_REPLY_MB", 0.001)
     assert "is larger than 0.001 MB" in fetch("DE-LU", *DAY).stderr
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from arb.errors import DataError
-from arb.prices.reader import read
-from arb.prices.readings import Request
+from arb.reader import read
+from arb.reader.readings import Request
 
 
 @pytest.fixture

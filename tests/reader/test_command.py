@@ -10,7 +10,7 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from arb.cli.main import app
-from arb.prices.reader.known import Publisher, publisher_of
+from arb.reader.known import Publisher, publisher_of
 
 ROOT = Path(__file__).parents[2]
 
@@ -37,7 +37,7 @@ def test_the_example_in_the_docs(tmp_path):
 
 def test_a_csv_file_needs_no_heavy_library(tmp_path):
     (tmp_path / "p.csv").write_text("time,price\n2024-01-31T00:00Z,1\n2024-01-31T01:00Z,2")
-    script = "import sys; from arb.prices.reader import Request, read; read(Request(('p.csv',))); print(*sys.modules)"
+    script = "import sys; from arb.reader import Request, read; read(Request(('p.csv',))); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()
     assert "numpy" in modules
     assert not {"pandas", "polars"} & set(modules)

@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 from arb.errors import DataError
-from arb.prices.reader import from_pandas, limits, read
-from arb.prices.readings import Request
+from arb.reader import from_pandas, limits, read
+from arb.reader.readings import Request
 
 TIMES = ["2024-01-31T00:00Z", "2024-01-31T01:00Z"]
 TEXT = f"time,price (£/MWh)\n{TIMES[0]},1.125\n{TIMES[1]},2\n"

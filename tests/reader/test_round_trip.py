@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from arb.errors import DataError
-from arb.prices.reader import read
-from arb.prices.readings import Request
+from arb.reader import read
+from arb.reader.readings import Request
 
 CHANGES = {
     "Europe/London": [date(2024, 3, 31), date(2024, 10, 27)],

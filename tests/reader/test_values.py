@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arb.prices.reader import read
-from arb.prices.readings import Request
+from arb.reader import read
+from arb.reader.readings import Request
 
 
 def column(*cells, header="price", delimiter=";"):

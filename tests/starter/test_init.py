@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, command, synthetic_prices, write_prices
 
 import arb
-from arb.prices.readings import Request
+from arb.reader.readings import Request
 from arb.starter import synthetic
 from arb.starter.json_schema import spec_schema
 from arb.starter.own_prices import own_outline

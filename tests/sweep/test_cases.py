@@ -7,8 +7,8 @@ import pytest
 from support import one_day, profit, run, series, spec_of, synthetic_prices, write_prices
 
 import arb
+from arb import reader
 from arb.forecasts import boosted
-from arb.prices import reader
 from arb.sweeps import fingerprint
 
 DURATION, POWER = "batteries.main.duration_h", "batteries.main.power_mw"

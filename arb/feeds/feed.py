@@ -1,0 +1,130 @@
+"""A series on the timeline, in which every value carries the time at which it became known."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arb.arrays.axis import Floats, Ints
+from arb.feeds.calendar import Calendar
+from arb.feeds.intervals import Gap, Intervals, block_ends, fill
+from arb.feeds.timeline import Timeline
+from arb.reader.readings import Readings
+
+ALWAYS, NEVER = -(2**62), 2**62
+
+
+@dataclass(frozen=True)
+class Versions:
+    """Values that stand until a later one for the same period is known, in order of period and then of time."""
+
+    position: Ints
+    known_at: Ints
+    value: Floats
+
+
+@dataclass(frozen=True)
+class Feed:
+    value: Floats  # final; NaN where there is none
+    known_at: Ints
+    due_at: Ints  # when it would have been known, had nothing been missing
+    product: Ints  # the instant at which each period's product starts
+    earlier: Versions  # what stood before the final value was known
+    gaps: tuple[Gap, ...]
+
+    def as_of(self, now: int, start: int, stop: int) -> Floats:
+        """A copy of what was known at `now` about the periods from `start` to `stop`. The rest is NaN."""
+        values, earlier = np.full(stop - start, np.nan), self.earlier
+        if len(earlier.position):
+            part = slice(*earlier.position.searchsorted([start, stop]))
+            known = earlier.known_at[part] <= now
+            values[earlier.position[part][known] - start] = earlier.value[part][known]
+        return np.where(self.known_at[start:stop] <= now, self.value[start:stop], values)
+
+    @cached_property
+    def span(self) -> tuple[int, int]:
+        """The positions from the first value to after the last."""
+        present = np.flatnonzero(~np.isnan(self.value))
+        return (int(present[0]), int(present[-1]) + 1) if len(present) else (0, 0)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How a file becomes a feed."""
+
+    calendar: Calendar
+    published: str | None
+    max_gap: int
+    linear: bool
+    has_products: bool = True  # whose own starts `published` also refers to
+
+    def publication(self, edges: Ints) -> Ints:
+        if self.published == "always":
+            return np.full(len(edges) - 1, ALWAYS)
+        return edges[1:] if self.published is None else self.calendar.when(self.published, edges[:-1])
+
+
+def align(readings: Readings, intervals: Intervals, products: Ints, timeline: Timeline, rules: Rules) -> Feed:
+    """A product that spans several rows has their mean, and is known once they all are."""
+    filled, edges = fill(intervals, readings.value, rules.max_gap), intervals.edges
+    due = rules.publication(edges)
+    known = np.maximum(due, due[filled.needs])
+
+    # Pieces lie within one row and one product.
+    products = products[(products >= edges[0]) & (products <= edges[-1])]
+    inner = edges[(edges > products[0]) & (edges < products[-1])]
+    pieces = products if np.array_equal(inner, products[1:-1]) else np.union1d(products, inner)
+    row, width = intervals.index(pieces[:-1]), np.diff(pieces)
+    value, piece_known = filled.value[row], known[row]
+    if rules.linear:
+        following = np.minimum(row + 1, len(due) - 1)
+        weight = (pieces[:-1] - edges[row]) / (edges[row + 1] - edges[row])
+        between = weight > 0
+        towards = np.where(np.isnan(filled.value[following]), value, filled.value[following])
+        value = np.where(between, value + weight * (towards - value), value)
+        piece_known = np.where(between, np.maximum(piece_known, known[following]), piece_known)
+
+    first = np.searchsorted(pieces, products[:-1])
+    of_period = np.searchsorted(products, timeline.time, side="right") - 1
+    weights = width / np.repeat(np.diff(products), np.diff(np.append(first, len(width))))
+    product_due = rules.publication(products) if rules.has_products else ALWAYS
+
+    def mean(values: Floats) -> Floats:
+        return np.add.reduceat(values * weights, first)[of_period]
+
+    def latest(times: Ints) -> Ints:
+        return np.maximum(np.maximum.reduceat(times, first), product_due)[of_period]
+
+    final, standing, due_at = mean(value), mean(filled.standing[row]), latest(due[row])
+    known_at = np.where(np.isnan(final), NEVER, latest(piece_known))
+    early = np.flatnonzero((known_at > due_at) & ~np.isnan(standing))
+    return Feed(
+        final, known_at, due_at, products[of_period], Versions(early, due_at[early], standing[early]), filled.gaps
+    )
+
+
+def align_versions(readings: Readings, timeline: Timeline) -> Feed:
+    """For a file with issue times, in which each issue replaces the earlier ones. Nothing is filled."""
+    assert readings.issued is not None
+    present = ~np.isnan(readings.value)
+    start, issued, value = readings.start[present], readings.issued[present], readings.value[present]
+    end = block_ends(readings.start, readings.length, timeline.calendar)[present]
+    origin, step = timeline.time[0], timeline.step
+    first, stop = (
+        np.clip((start - origin) // step, 0, len(timeline)),
+        np.clip(-((origin - end) // step), 0, len(timeline)),
+    )
+    row = np.repeat(np.arange(len(start)), stop - first)
+    position = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
+    overlap = np.minimum(end[row], timeline.time[position] + step) - np.maximum(start[row], timeline.time[position])
+    keys, version = np.unique(np.stack([position, issued[row]]), axis=1, return_inverse=True)
+    covered = np.bincount(version.ravel(), overlap)
+    whole = covered >= step
+    versions = Versions(
+        keys[0][whole], keys[1][whole], (np.bincount(version.ravel(), overlap * value[row]) / covered)[whole]
+    )
+    final, known_at = np.full(len(timeline), np.nan), np.full(len(timeline), NEVER)
+    final[versions.position], known_at[versions.position] = versions.value, versions.known_at
+    held = timeline.time[~np.isnan(final)]
+    gaps = tuple(Gap(int(held[n]) + step, int(held[n + 1]), False) for n in np.flatnonzero(np.diff(held) > step))
+    return Feed(final, known_at, known_at, timeline.time, versions, gaps)

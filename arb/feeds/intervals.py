@@ -1,0 +1,86 @@
+"""A file's rows as intervals that tile time, with short gaps filled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arb.arrays.axis import Floats, Ints
+from arb.dsl.times import HOUR
+from arb.feeds.calendar import Calendar
+from arb.reader.readings import Readings
+
+
+@dataclass(frozen=True)
+class Intervals:
+    edges: Ints  # one more than there are intervals
+    row: Ints  # of the readings, or -1 where there is none
+
+    def index(self, instants: Ints) -> Ints:
+        return np.searchsorted(self.edges, instants, side="right") - 1
+
+
+@dataclass(frozen=True)
+class Gap:
+    start: int
+    end: int
+    filled: bool
+
+
+@dataclass(frozen=True)
+class Filled:
+    value: Floats  # NaN in a gap that is too long, and outside the data
+    needs: Ints  # the latest interval that each value depends on
+    standing: Floats  # the last real value, for at most `max_gap`: all there is until the gap's end is published
+    gaps: tuple[Gap, ...]
+
+
+def block_ends(start: Ints, length: Ints, calendar: Calendar) -> Ints:
+    """The end of each row. Blocks that follow the local clock are an hour shorter or longer where it changes."""
+    return (
+        calendar.instant(calendar.local(start) + length) if _follows_clock(start, length, calendar) else start + length
+    )
+
+
+def _follows_clock(start: Ints, length: Ints, calendar: Calendar) -> bool:
+    if length.max() <= HOUR:
+        return False
+    on_the_clock, in_utc = (np.count_nonzero(np.diff(times) % length[:-1]) for times in (calendar.local(start), start))
+    return bool(on_the_clock <= in_utc)
+
+
+def tile(readings: Readings, calendar: Calendar, since: int, until: int) -> Intervals:
+    """Intervals from before `since` to after `until`. Where rows are absent, the file's step goes on."""
+    start, length = readings.start, readings.length
+    on_clock = _follows_clock(start, length, calendar)
+    times = calendar.local(start) if on_clock else start
+    margin = 24 * HOUR * on_clock
+    before = max(0, -((since - margin - times[0]) // length[0])) + 1
+    times, length = np.append(times[0] - before * length[0], times), np.append(length[0], length)
+    following = np.append(times[1:], max(until + margin, times[-1]) + 2 * length[-1])
+    counts = np.maximum(-((times - following) // length), 1)
+    first = np.cumsum(counts) - counts
+    edges = np.repeat(times, counts) + np.repeat(length, counts) * (np.arange(counts.sum()) - np.repeat(first, counts))
+    edges = calendar.instant(edges) if on_clock else edges
+    edges[first[1:]] = start
+    row = np.full(len(edges), -1)
+    row[first[1:]] = np.arange(len(start))
+    distinct = np.append(np.diff(edges) > 0, True)
+    return Intervals(edges[distinct], row[distinct][:-1])
+
+
+def fill(intervals: Intervals, values: Floats, max_gap: int) -> Filled:
+    """Fill each gap of at most `max_gap` seconds linearly between the starts of its neighbours."""
+    edges, own = intervals.edges, np.arange(len(intervals.row))
+    value = np.where(intervals.row >= 0, values[intervals.row], np.nan)
+    real = np.flatnonzero(~np.isnan(value))
+    if not len(real):
+        return Filled(value, own, value, ())
+    before = real[np.maximum(np.searchsorted(real, own, side="right") - 1, 0)]
+    after = real[np.minimum(np.searchsorted(real, own), len(real) - 1)]
+    standing = np.where((before <= own) & (edges[1:] - edges[before + 1] <= max_gap), value[before], np.nan)
+    short = (before < own) & (own < after) & (edges[after] - edges[before + 1] <= max_gap)
+    value[short] = np.interp(edges[:-1][short], edges[real], value[real])
+    broken = np.flatnonzero(np.diff(real) > 1)
+    ends = zip(edges[real[broken] + 1].tolist(), edges[real[broken + 1]].tolist(), strict=True)
+    gaps = tuple(Gap(start, end, end - start <= max_gap) for start, end in ends)
+    return Filled(value, np.where(short, after, own), standing, gaps)

@@ -1,0 +1,217 @@
+"""Reads everything that a spec names, and aligns it to one timeline."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arb import reader
+from arb.arrays.axis import Ints
+from arb.dsl.document import Place
+from arb.dsl.inputs import IMBALANCE
+from arb.dsl.schema_forecast import File
+from arb.dsl.schema_setting import Priced, Source
+from arb.dsl.scope import Series
+from arb.dsl.spec import Spec
+from arb.dsl.times import DAY, HOUR, day_number, moment, seconds, span_text
+from arb.dsl.units import parse_unit
+from arb.errors import ArbError, DataError, Fault, SpecError
+from arb.feeds.calendar import Calendar
+from arb.feeds.feed import Feed, Rules, align, align_versions
+from arb.feeds.intervals import Intervals, tile
+from arb.feeds.timeline import Timeline
+from arb.reader.readings import Readings, Request
+
+MAX_PERIODS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a feed was read from."""
+
+    label: str
+    files: tuple[tuple[str, str], ...]
+    column: str
+    timezone: str
+    currency: str | None
+    notes: tuple[str, ...]
+    has_issue_times: bool
+
+
+@dataclass(frozen=True)
+class Data:
+    """Feeds are keyed by a market's name, a series' key, or `forecast_key`."""
+
+    timeline: Timeline
+    feeds: Mapping[str, Feed]
+    gates: Mapping[str, Ints]  # by market and reserve, for each period
+    origins: Mapping[str, Origin]
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    name: str  # under which a caller may supply it
+    label: str
+    source: Source | None
+    place: Place
+    rules: Rules
+    is_price: bool
+
+
+def forecast_key(name: str) -> str:
+    return f"forecasts.{name}"
+
+
+def load_data(
+    spec: Spec,
+    supplied: Mapping[str, object] | None = None,
+    until_day: int | None = None,
+    read_files: Callable[[Request], Readings] | None = None,
+) -> Data:
+    """`supplied` holds pandas objects that stand in for files. The timeline reaches at least to `until_day`."""
+    backtest = spec.settings.backtest
+    calendar = Calendar(backtest.timezone, moment(backtest.day_start).offset)
+    wanted = dict(_wanted(spec, calendar))
+    readings = _read_all(spec, wanted, supplied or {}, read_files or reader.read)
+    starts = np.concatenate(
+        [readings[name].start[[0, -1]] + [0, readings[name].length[-1] - 1] for name in spec.priced]
+    )
+    days = [*calendar.day_of(starts), *([] if until_day is None else [until_day])]
+    days += [day_number(date) for date in (backtest.start, backtest.end) if date]
+    day_edges = calendar.start_of(np.arange(min(days), max(days) + 2))
+    since, until = int(day_edges[0]) - 2 * DAY, int(day_edges[-1]) + 2 * DAY
+
+    def tiled(key: str) -> Intervals:
+        _require_size((until - since) / readings[key].length.min(), wanted[key].place)
+        return tile(readings[key], wanted[key].rules.calendar, since, until)
+
+    intervals = {name: tiled(name) for name in spec.priced}
+    products = {
+        name: intervals[name].edges
+        if table.product is None or (readings[name].length == seconds(table.product)).all()
+        else _product_edges(table.product, calendar, day_edges, place)
+        for name, (table, place) in spec.priced.items()
+    }
+    timeline = Timeline(calendar, _step(spec, products, day_edges), int(min(days)), day_edges)
+    _require_size(len(timeline), spec.document.at("backtest", "step"))
+    periods = np.append(timeline.time, day_edges[-1])
+    if faults := [f for key, series in spec.series.items() for f in _unfitting(series, readings[key], timeline.step)]:
+        raise SpecError(*faults)
+    feeds = {}
+    for key, entry in wanted.items():
+        if key in spec.priced:
+            edges = _on_timeline(products[key], timeline, *spec.priced[key], key == IMBALANCE)
+            feeds[key] = align(readings[key], intervals[key], edges, timeline, entry.rules)
+        elif readings[key].issued is None:
+            feeds[key] = align(readings[key], tiled(key), periods, timeline, entry.rules)
+        else:
+            feeds[key] = align_versions(readings[key], timeline)
+    gates = {
+        name: wanted[name].rules.calendar.when(t.gate, feeds[name].product) for name, t in spec.settings.traded.items()
+    }
+    origins = {
+        key: Origin(wanted[key].label, r.files, r.column, r.timezone, r.currency, r.notes, r.issued is not None)
+        for key, r in readings.items()
+    }
+    return Data(timeline, feeds, gates, origins)
+
+
+def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:
+    for name, (table, place) in spec.priced.items():
+        day_start = moment(table.day_start).offset if table.day_start else calendar.day_start
+        own = Calendar(table.timezone or calendar.zone, day_start)
+        rules = Rules(own, table.published, seconds(table.max_gap), table.upsample == "linear")
+        label = "the imbalance price" if name == IMBALANCE else f"the price of '{name}'"
+        yield name, _Wanted(name.strip("()"), label, table.prices, place.at("prices"), rules, True)
+    for key, series in spec.series.items():
+        name, entry = str(series.place.key[-1]), series.table
+        rules = Rules(calendar, entry.published, seconds(entry.max_gap), entry.upsample == "linear", has_products=False)
+        yield key, _Wanted(name, f"the series '{name}'", entry, series.place, rules, False)
+    for name, forecast in spec.forecasts.items():
+        if isinstance(forecast.table, File):
+            rules = Rules(calendar, forecast.table.published or "always", 0, False, has_products=False)
+            yield (
+                forecast_key(name),
+                _Wanted(name, f"the forecast '{name}'", forecast.table, forecast.place, rules, True),
+            )
+
+
+def _read_all(
+    spec: Spec, wanted: Mapping[str, _Wanted], supplied: Mapping[str, object], read_files: Callable[[Request], Readings]
+) -> dict[str, Readings]:
+    readings, faults = {}, list[Fault]()
+    for key, entry in wanted.items():
+        source = entry.source or Source.model_construct(path=[])
+        options = {name: getattr(source, name) for name in Source.model_fields if name not in ("path", "where")}
+        where = tuple((column, str(value)) for column, value in source.where.items())
+        request = Request(tuple(source.path), spec.document.folder, where=where, is_price=entry.is_price, **options)
+        try:
+            read = (
+                reader.from_pandas(supplied[entry.name], request, entry.name)
+                if entry.name in supplied
+                else read_files(request)
+            )
+        except ArbError as error:
+            faults += [f if f.file else replace(f, file=entry.place.file, line=entry.place.line) for f in error.faults]
+            continue
+        if key in spec.priced and read.issued is not None:
+            faults.append(entry.place.fault("actual prices have no issue times", "name this file in [forecasts]"))
+        readings[key] = read
+    if faults:
+        raise DataError(*faults)
+    currencies = {name: currency for name in spec.priced if (currency := readings[name].currency)}
+    if len(set(currencies.values())) > 1:
+        stated = ", ".join(f"'{name}' in {currency}" for name, currency in currencies.items())
+        raise DataError(spec.document.at("markets").fault(f"the files mix currencies: {stated}", "convert them to one"))
+    return readings
+
+
+def _unfitting(series: Series, readings: Readings, step: int) -> Iterator[Fault]:
+    """Values are held or averaged to fit the step. That suits a rate or a level, but not an amount per interval."""
+    is_energy = parse_unit(series.table.unit) == parse_unit("MWh")
+    if is_energy and (readings.length != step).any() and "upsample" not in series.table.model_fields_set:
+        message = f"its rows are not periods of {span_text(step)}, so amounts in MWh would be counted wrongly"
+        yield series.place.fault(message, 'give it in MW and multiply by step_h; for a level, add upsample = "hold"')
+
+
+def _require_size(periods: float, place: Place) -> None:
+    if periods > MAX_PERIODS:
+        fix = "use a longer step, or check start, end and the files for a date that is far off"
+        raise SpecError(place.fault(f"this makes {periods:,.0f} periods; the limit is {MAX_PERIODS:,}", fix))
+
+
+def _product_edges(product: str, calendar: Calendar, day_edges: Ints, place: Place) -> Ints:
+    """Products up to an hour run on through a clock change; longer ones keep their times on the clock."""
+    length = seconds(product)
+    if (HOUR if length <= HOUR else DAY) % length:
+        fix = "up to an hour, a product must divide an hour; above that, a day"
+        raise SpecError(place.at("product").fault(f"products of {product} do not fit the clock", fix))
+    _require_size((day_edges[-1] - day_edges[0]) / length, place.at("product"))
+    first, last = calendar.day_of(day_edges[[0, -1]])
+    if length <= HOUR:
+        since, until = calendar.start_of([first, last + 1])
+        return np.arange(since, until + length, length)
+    return np.unique(calendar.instant(np.arange(first * DAY, (last + 1) * DAY + 1, length) + calendar.day_start))
+
+
+def _step(spec: Spec, products: Mapping[str, Ints], day_edges: Ints) -> int:
+    stated = spec.settings.backtest.step
+    fitting = int(np.gcd.reduce(np.diff(day_edges)))
+    if stated is None:
+        traded = [products[name] - day_edges[0] for name in spec.settings.traded]
+        return int(np.gcd(fitting, np.gcd.reduce(np.concatenate(traded))))
+    if fitting % seconds(stated):
+        fix = f"use a step that divides {span_text(fitting)}; a market's `product` can be longer"
+        raise SpecError(spec.document.at("backtest", "step").fault("the days are not whole numbers of steps", fix))
+    return seconds(stated)
+
+
+def _on_timeline(edges: Ints, timeline: Timeline, table: Priced, place: Place, settles_only: bool) -> Ints:
+    """A file that is finer than the step is averaged. Otherwise products must start where periods do."""
+    aligned = (edges - timeline.day_edges[0]) % timeline.step == 0
+    if aligned.all():
+        return edges
+    if (table.product is None and np.diff(edges[aligned]).min(initial=2**62) == timeline.step) or settles_only:
+        return np.append(timeline.time, timeline.day_edges[-1]) if settles_only else edges[aligned]
+    message = f"its products do not start where the periods of {span_text(timeline.step)} do"
+    raise SpecError(place.at("product").fault(message, "leave out [backtest] step, or lengthen `product`"))

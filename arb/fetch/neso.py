@@ -1,0 +1,45 @@
+"""N2EX day-ahead prices from NESO's data portal, a CKAN site that serves them as one CSV file."""
+
+import csv
+import json
+import re
+from functools import partial
+from urllib.parse import quote
+
+from arb.fetch.series import Batch, Row, Series, by_start, number, seconds
+from arb.fetch.web import Service, Web
+
+NESO = Service("NESO", "https://api.neso.energy", "ARB_NESO_URL")
+_DATA_SET = "day-ahead-power-exchange-prices-nordpool"
+_STEP = 3600
+_CREDIT = (
+    "N2EX day-ahead prices in GBP/MWh, from NESO's data portal. Supported by National Energy SO Open Data. "
+    "Licence: https://www.neso.energy/data-portal/neso-open-licence"
+)
+
+
+def day_ahead(web: Web) -> Series:
+    coverage = "NESO keeps a rolling five years, and adds new prices daily"
+    return Series("day_ahead.csv", ("price",), NESO.name, (_STEP,), None, partial(_download, web), coverage)
+
+
+def _download(web: Web, _start: int, _end: int) -> Batch:
+    with NESO.reading_reply():
+        # The file's id is looked up, because the portal may issue a new one.
+        files = json.loads(web.get(NESO, "/api/3/action/package_show", {"id": _DATA_SET}))["result"]["resources"]
+        ids = [file["id"] for file in files if "N2EX" in file["name"] and file["format"].upper() == "CSV"]
+        if len(ids) != 1:
+            raise ValueError(f"the data set holds {len(ids)} N2EX files, not one")
+        text = web.get(NESO, f"/datastore/dump/{quote(ids[0], safe='')}").decode("utf-8-sig")
+        if not text.endswith("\n"):
+            raise ValueError("it is not a whole CSV file")
+        return Batch(by_start(map(_row, csv.DictReader(text.splitlines())), _STEP), _CREDIT)
+
+
+def _row(record: dict[str, str]) -> tuple[int, Row]:
+    """Dates and hours are in GMT all year round."""
+    period = record["Delivery Period"]
+    hours = re.fullmatch(r"(\d\d):00 - (\d\d):00", period)
+    if not hours or (int(hours[2]) - int(hours[1])) % 24 != 1:
+        raise ValueError(f"the delivery period '{period}' is not one hour")
+    return seconds(f"{record['Date'][:10]}T{hours[1]}:00Z"), (number(record["Price"]),)

@@ -1,1 +1,0 @@
-"""Files and open services to one time axis."""

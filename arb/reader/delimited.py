@@ -1,0 +1,88 @@
+"""Bytes of a CSV or TSV file → a grid."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from arb.errors import DataError, Fault
+from arb.reader import limits
+from arb.reader.cells import SEPARATOR, Grid
+from arb.reader.known import option
+from arb.reader.stamps import is_date
+from arb.reader.table import first_record
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_DELIMITERS = "\t;|,"  # the comma comes last because it also stands inside numbers and dates
+
+
+def decode(content: bytes, file: str, encoding: str | None, notes: list[str]) -> str:
+    """The text, with Unix line ends."""
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    stated = marked or encoding or _unmarked_utf16(content[:400])
+    fix = f"save it as UTF-8, or name its encoding, such as {option('encoding', 'cp1250')}"
+    try:
+        text = content.decode(stated or "utf-8")
+    except (LookupError, ValueError):
+        if stated:
+            raise DataError(Fault(f"cannot be read as {stated}", fix, file)) from None
+        # Legacy code pages agree on digits and punctuation, so a wrong one can garble names but not numbers.
+        text = content.decode("cp1252", errors="replace")
+        notes.append("not UTF-8, so read as Windows-1252")
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text or SEPARATOR in text:
+        raise DataError(Fault("is not a text file", "give CSV, TSV, JSON, Excel or Parquet", file))
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) * 4 <= len(head):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def split(text: str, file: str) -> Grid:
+    head = text[:200_000]
+    candidates = [delimiter for delimiter in _DELIMITERS if delimiter in head]
+    finds_table = (mark for mark in candidates if first_record(_rows(head, mark, file, strict=False)) is not None)
+    delimiter = next(finds_table, None) or max(_DELIMITERS, key=head.count)
+    if '"' not in text:
+        return Grid(file, text.encode(errors="replace"), delimiter, delimiter)
+    limits.check(text.count("\n"), limits.LINES, "lines", file)
+    limits.check(text.count(delimiter), limits.CELLS, "cells", file)
+    return Grid.of_rows(file, _rows(text, delimiter, file, strict=True), delimiter)
+
+
+def _is_wrapped(row: list[str], delimiter: str) -> bool:
+    """Whether a whole row is in quotes. 'Jan 31, 2024' with no value beside it is not."""
+    return bool(row) and delimiter in row[0] and not any(row[1:]) and not (delimiter == "," and is_date(row[0]))
+
+
+def _rows(text: str, delimiter: str, file: str, strict: bool) -> Iterator[list[str]]:
+    """One row for each line, so that errors can give line numbers."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    try:
+        for row in reader:
+            spanned = reader.line_num - line
+            if spanned > 1 and any(re.search(r"\n\W?\d+[-/.]\d|(\n.*){10}", cell) for cell in row):
+                raise csv.Error
+            if _is_wrapped(row, delimiter):
+                row = next(csv.reader([row[0].replace("\n", " ")], delimiter=delimiter, skipinitialspace=True))
+            yield row
+            if spanned > 1:
+                yield from [[]] * (spanned - 1)
+            line += spanned
+    except csv.Error:
+        if strict:
+            raise DataError(
+                Fault("a quote opens here and is not closed", "close or remove it", file, line + 1)
+            ) from None

@@ -1,0 +1,97 @@
+"""Joins the rows of all files into one series, in time order and without duplicates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from arb.arrays.axis import Ints
+from arb.errors import DataError, Fault
+from arb.reader.known import listed, option, plain, where_option
+from arb.reader.readings import Readings
+from arb.reader.records import Records
+from arb.reader.stamps import ABSENT, is_date
+from arb.reader.steps import find_steps
+from arb.reader.timeline import Timeline
+from arb.reader.zones import iso
+
+
+def merge(files: Sequence[Records], timelines: Sequence[Timeline], notes: list[str]) -> Readings:
+    start = np.concatenate([timeline.start for timeline in timelines])
+    stated = np.concatenate([timeline.length for timeline in timelines])
+    value = np.concatenate([records.value for records in files])
+    issued = _issue_times(files, timelines)
+    name = "one row per day" if files[0].slots else files[0].table.names[files[0].layout.values[0]]
+    if np.isnan(value).all():
+        raise files[0].table.grid.error(f"'{name}' holds no values", "choose another column, or other rows")
+    keys = [start] if issued is None else [issued, start]
+    order = np.flatnonzero(start != ABSENT)
+    if not (np.diff(start[order]) > 0).all():
+        order = order[np.lexsort([key[order] for key in (np.isnan(value), *keys)])]
+        repeats = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
+        earlier, later = order[:-1][repeats], order[1:][repeats]
+        unlike = (stated[earlier] != stated[later]) & (stated[earlier] > 0) & (stated[later] > 0)
+        if (conflicts := ~np.isnan(value[later]) & ((value[earlier] != value[later]) | unlike)).any():
+            at = conflicts.argmax()
+            raise _conflict(_origin(files, earlier[at]), _origin(files, later[at]), iso(start[later[at]]))
+        if len(later):
+            notes.append(f"merged {len(later):,} duplicate row(s)")
+        order = order[np.append(True, ~repeats)]
+    is_new = np.append(True, np.diff(start[order]) > 0)
+    firsts = order[is_new]
+
+    def blame(row: int, message: str, fix: str) -> DataError:
+        records, line = _origin(files, firsts[row])
+        return DataError(records.table.grid.fault(line, message, fix))
+
+    length = find_steps(start[firsts], stated[firsts], blame)[np.cumsum(is_new) - 1]
+    readings = Readings(start[order], length, value[order], None if issued is None else issued[order])
+    return replace(readings, column=name, timezone=str(timelines[0].zone), currency=_currency(files))
+
+
+def _issue_times(files: Sequence[Records], timelines: Sequence[Timeline]) -> Ints | None:
+    issued = [timeline.issued for timeline in timelines if timeline.issued is not None]
+    if issued and len(issued) < len(files):
+        without = next(records for records in files if records.layout.issued is None)
+        raise without.table.grid.error("has no issue times, but other files have", "give them in all files or in none")
+    return np.concatenate(issued) if issued else None
+
+
+def _currency(files: Sequence[Records]) -> str | None:
+    stated = {records.currency: records.table.grid for records in files if records.currency}
+    if len(stated) > 1:
+        raise [*stated.values()][1].error(f"the files are in different currencies: {listed(stated)}", "keep to one")
+    return next(iter(stated), None)
+
+
+def _origin(files: Sequence[Records], row: int) -> tuple[Records, int]:
+    """The file and line of a row of the joined files."""
+    for records in files:
+        if row < len(records.value):
+            break
+        row -= len(records.value)
+    return records, int(records.time.lines[row])
+
+
+def _conflict(first: tuple[Records, int], second: tuple[Records, int], time: str) -> DataError:
+    (records, line), (other, other_line) = first, second
+    layout, fix = records.layout, "remove one of the two rows"
+    cells = zip(records.table.names, records.table.grid.row(line), other.table.grid.row(other_line), strict=False)
+    for place, (name, one, two) in enumerate(cells):
+        if plain(one) == plain(two) or place in (*layout.values, layout.time, layout.end):
+            continue
+        if is_date(one):
+            fix += f"; if they are forecasts issued at different times, {option('issued', name)}"
+            break
+        if place in layout.others and any(letter.isalpha() for letter in one):
+            fix += f", or choose one series, such as {where_option(name, one)}"
+            break
+    else:
+        has_clock = records.slots or layout.clock or layout.period or records.stamps.clock.max() > 0
+        zone = f"if the clock repeats that hour, name its zone, such as {option('timezone', 'Europe/London')}"
+        fix += f"; {zone}" if has_clock else "; if they are parts of a day, add a column 'time' such as 23:00"
+    faults: tuple[Fault, Fault] = (
+        records.table.grid.fault(line, f"two rows disagree about {time}: this one", ""),
+        other.table.grid.fault(other_line, "and this one", fix),
+    )
+    return DataError(*faults)

@@ -1,0 +1,149 @@
+"""Places numbered hours and periods in their day."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+
+import numpy as np
+
+from arb.arrays.axis import Flags, Ints
+from arb.dsl.times import DAY, HOUR
+from arb.reader.cells import Column, distinct, runs, shape_of
+from arb.reader.clock import OTHER_ZONE, Clues, to_instants
+from arb.reader.known import option, says, words
+from arb.reader.stamps import ABSENT, SECOND_PASS_MARKS
+from arb.reader.zones import changes, offsets
+
+_NUMBER = re.compile(
+    r"(?:(?:hour ending|hour|stunde|period|he|hr|sp|h|p)[ _]?)?"
+    r"(?P<n>0{1,3})(?:[.,](?P<fraction>0{1,9}))? ?(?P<mark>[abx*])?"
+)
+_STEPS = np.array([HOUR, 1800, 900, 300])
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """Hours may follow the clock or count from midnight. Other periods always count from midnight."""
+
+    is_hour: bool
+    is_settlement: bool  # seldom hourly, so one day up to 24 may be half a day
+    labels: str | None
+    step: int  # 0 if the numbers must show it
+
+
+def numbers_hours(name: str) -> bool:
+    """Whether a heading such as 'Hour ending' or 'H1' names hours."""
+    name = re.sub(r"\d+", " ", name)
+    return (says(name, "hour") or words(name) == "h") and not says(name, "fraction")
+
+
+def is_period(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(shape_of(text))) and not re.search(r"[.,]0*[1-9]", text)
+
+
+def read_periods(column: Column) -> tuple[Ints, Ints]:
+    """Each number, and the pass of the repeated hour that a mark such as 3B gives."""
+    number, fold = np.full((2, len(column)), ABSENT)
+    for shape in column.shapes():
+        match = _NUMBER.fullmatch(shape.text)
+        wrong = shape.rows[shape.number(match, "fraction") > 0] if match else shape.rows
+        if not match or len(wrong):
+            raise column.error(wrong[0], "is not the number of an hour or a period", "write a whole number")
+        number[shape.rows] = shape.number(match, "n")
+        if match["mark"]:
+            fold[shape.rows] = match["mark"] in SECOND_PASS_MARKS
+    return number, fold
+
+
+def place(
+    day: Ints, column: Column, part: Column | None, numbering: Numbering, zone: tzinfo, clues: Clues
+) -> tuple[Ints, Ints]:
+    """The start and length of each row. `part` numbers the intervals within an hour."""
+    number, fold = read_periods(column)
+    clues = replace(clues, column=column, fold=fold)
+    index = number - _first_number(column, number, numbering)
+    known = HOUR if numbering.is_hour else numbering.step
+    step = np.full(len(day), known) if known else _steps_by_count(column, day, index, numbering)
+    elapsed = index * step
+    if part is not None:
+        within = read_periods(part)[0]
+        if within.min() != 1 or within.max() not in (2, 4, 12):
+            raise part.error(within.argmax(), "is not the last interval of an hour", "number them from 1 to 2, 4 or 12")
+        step //= within.max()
+        elapsed += (within - 1) * step
+    midnight = day * DAY - offsets(zone, day * DAY, on_wall=True)
+    length = (day + 1) * DAY - offsets(zone, (day + 1) * DAY, on_wall=True) - midnight
+    counted = _counted_from_midnight(day, elapsed, step, numbering, zone, clues)
+    beyond = (elapsed >= np.where(counted, length, DAY)) | (index < 0)
+    complaint = f"is outside its day in {zone}"
+    column.refuse(beyond & ~np.isnan(clues.value), complaint, f"correct it; or, {OTHER_ZONE}")
+    offset = np.where(counted | beyond, day * DAY - midnight, ABSENT)
+    return np.where(beyond, ABSENT, to_instants(day * DAY + elapsed, offset, zone, clues)), step
+
+
+def _first_number(column: Column, number: Ints, numbering: Numbering) -> int:
+    if numbering.is_hour and numbering.labels:
+        return int(numbering.labels == "end")
+    if numbering.is_hour and number.min() > 0 and number.max() < 24:
+        fix = f"say which: {option('labels', 'start')} or {option('labels', 'end')}"
+        raise column.error(0, "may be the hour that starts or that ends then, as there is no hour 0 or 24", fix)
+    return int(number.min() > 0 or numbering.step > 0)
+
+
+def _steps_by_count(column: Column, day: Ints, index: Ints, numbering: Numbering) -> Ints:
+    """The step of each row, from how many periods whole days have."""
+    days = distinct(day)
+    position, count = np.searchsorted(days, day), np.zeros(len(days), np.int64)
+    np.maximum.at(count, position, index + 1)
+    step = _STEPS[np.minimum(np.searchsorted(25 * HOUR // _STEPS, count), len(_STEPS) - 1)]
+    whole = np.isin(count * step, (DAY - HOUR, DAY, DAY + HOUR))
+    finest = step.min()
+    for first, stop in runs(step):
+        if step[first] == finest:
+            is_sure = whole[step == finest].sum() > (numbering.is_settlement and finest == HOUR)
+        elif whole[first:stop].any():  # a change of step, unless it is one day that stops at noon
+            is_sure = stop - first > 1 and (whole[first] or not first) and (whole[stop - 1] or stop == len(days))
+        else:
+            is_sure, step[first:stop] = True, finest
+        if not is_sure:
+            complaint = "does not show how long a period is, as the days around it are not whole"
+            raise column.error((position == first).argmax(), complaint, "give whole days, or a column of start times")
+    return step[position]
+
+
+def _counted_from_midnight(
+    day: Ints, elapsed: Ints, step: Ints, numbering: Numbering, zone: tzinfo, clues: Clues
+) -> Flags:
+    """Which rows count time since midnight. The two numberings differ only on the day of a clock change."""
+    counted: Flags = clues.fold == ABSENT
+    filled = ~np.isnan(clues.value)
+    for change in changes(zone, day * DAY):
+        date, low = divmod(change.walls[0], DAY)
+        rows = np.flatnonzero(day == date)
+        valued = rows[filled[rows]]
+        if not len(valued) or elapsed[valued].max() < low:
+            continue
+        last = valued[elapsed[valued].argmax()]
+        reach, length = elapsed[last] + step[last], DAY + change.before - change.after
+        if length > DAY:
+            has_extra = elapsed[rows].max() >= DAY and counted[rows].all()
+            copies = np.unique(elapsed[rows], return_counts=True)[1].min()
+            on_clock = numbering.is_hour and not has_extra and np.count_nonzero(elapsed[rows] == low) > copies
+            is_sure = on_clock or elapsed[rows].max() >= DAY or (not numbering.is_hour and reach < DAY)
+            is_sure &= not _lists_extra_hour_early(elapsed[rows], low)
+        else:
+            on_clock = numbering.is_hour and reach > length
+            is_sure = on_clock or not numbering.is_hour or (elapsed[valued] == low).any()
+        if not is_sure:
+            complaint = f"is the last of a day of {length / HOUR:g} hours in {zone}, whose numbering is in doubt"
+            raise clues.column.error(last, complaint, f"give a row for each period of that day; or, {OTHER_ZONE}")
+        counted[rows] &= not on_clock
+    return counted
+
+
+def _lists_extra_hour_early(elapsed: Ints, repeated: int) -> bool:
+    """Some publishers call the repeated hour 25, and list it where it falls."""
+    usual = elapsed < DAY
+    after = np.flatnonzero(usual[:-1] & ~usual[1:])
+    in_order = bool((np.diff(elapsed[usual]) > 0).all())
+    return in_order and bool((elapsed[after] < repeated + HOUR).any()) and bool(usual[-1])
