@@ -7,8 +7,8 @@ from pathlib import Path
 
 import arb
 import arb.api
-import arb.compiler.model
-import arb.compiler.solve
+import arb.compiler.linopy_model
+import arb.solver.solve
 
 if __name__ == "__main__":
     spec, folder, settings = sys.argv[1:]

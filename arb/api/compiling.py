@@ -35,7 +35,7 @@ def compile(
     Stages count from 1, and the earlier ones are solved first. `strategy` and `stage` may be left out where there is
     only one. `day` keeps only the window that trades that day. The other options are those of `run`.
     """
-    from arb.compiler.model import to_linopy
+    from arb.compiler.linopy_model import to_linopy
 
     found = subjects(open_document(spec, set, data_dir), strategy, day, prices, forecasters, threads)
     return to_linopy(stage_program(only_one(found), stage))

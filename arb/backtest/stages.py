@@ -18,12 +18,12 @@ from arb.backtest.timing import usual_volumes
 from arb.backtest.world import Progress, World, part_of, unwatched
 from arb.compiler.bounds import require_constant_rows
 from arb.compiler.contracts import SIDES, read
-from arb.compiler.diagnose import explain_failure, lopsided_rule
 from arb.compiler.program import Program
-from arb.compiler.solve import Options, Solution, Unsolved, solve
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.times import seconds
 from arb.errors import AuditError, Fault, SolveError
+from arb.solver.diagnose import explain_failure, lopsided_rule
+from arb.solver.solve import Options, Solution, Unsolved, solve
 
 _REPAIR = "what was contracted cannot be delivered: add a stage that repairs it, or an [imbalance] price"
 

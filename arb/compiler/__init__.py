@@ -1,1 +1,1 @@
-"""A checked tree and arrays to a linopy model, and on to its solution."""
+"""A checked stage and arrays to a linopy model."""

@@ -7,9 +7,7 @@ import numpy as np
 from arb.arrays.axis import Floats
 from arb.backtest.planning import Planner
 from arb.compiler.big_m import ranges, require_bounds
-from arb.compiler.blocks import cut
 from arb.compiler.bounds import fold
-from arb.compiler.model import matrix_of
 from arb.compiler.program import Program
 from arb.errors import printable
 from arb.explain.knowledge import heading, knowledge, role
@@ -18,6 +16,8 @@ from arb.explain.mathematics import Mathematics
 from arb.explain.notation import figure
 from arb.explain.subject import Subject
 from arb.explain.usage import plans_for_cash
+from arb.solver.blocks import cut
+from arb.solver.matrix import matrix_of
 
 
 def overview(subject: Subject, only: int | None = None) -> Iterator[str]:

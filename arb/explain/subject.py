@@ -13,7 +13,6 @@ from arb.backtest.frames import build_frame, no_contracts
 from arb.backtest.planning import Planner
 from arb.backtest.setup import Setup
 from arb.backtest.stages import Plan, prepare_stage, read_plan, solve_stage
-from arb.compiler.solve import Solution
 from arb.dsl import tree
 from arb.dsl.schema_forecast import PlugIn
 from arb.dsl.scope import Rule, Scope
@@ -21,6 +20,7 @@ from arb.dsl.strategies import Strategy
 from arb.dsl.times import date_of, day_number
 from arb.errors import Fault, SpecError
 from arb.explain.usage import names_under, nodes_under
+from arb.solver.solve import Solution
 
 
 @dataclass(frozen=True)

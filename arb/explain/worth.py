@@ -6,7 +6,6 @@ from arb.backtest.frames import build_frame
 from arb.backtest.planning import Planner
 from arb.backtest.run import Outcome, conclude
 from arb.backtest.stages import Plan, run_stages
-from arb.compiler.solve import Options, Unsolved, solve
 from arb.dsl.strategies import Strategy
 from arb.dsl.times import seconds
 from arb.errors import SolveError
@@ -14,6 +13,7 @@ from arb.explain.literal import objective_constants, one_window
 from arb.explain.relaxation import Limit, Relaxation, Standing, relaxation, relaxed_stage, relaxed_strategy
 from arb.explain.subject import Step, Subject
 from arb.explain.usage import plans_for_cash
+from arb.solver.solve import Options, Unsolved, solve
 
 
 @dataclass(frozen=True)

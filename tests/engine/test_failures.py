@@ -6,7 +6,7 @@ from support import one_day, run, series, synthetic_prices
 
 import arb
 from arb.backtest import stages
-from arb.compiler.solve import Solution
+from arb.solver.solve import Solution
 
 PRICES = synthetic_prices(4)
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
 from arb.compiler.big_m import ranges, require_bounds, require_modest_m, with_binaries
-from arb.compiler.blocks import Blocks, cut
 from arb.compiler.bounds import TOLERANCE, fold
-from arb.compiler.highs import Answer, Block, Highs
-from arb.compiler.model import matrix_of
 from arb.compiler.program import Program, Round
+from arb.solver.blocks import Blocks, cut
+from arb.solver.highs import Answer, Block, Highs
+from arb.solver.matrix import matrix_of
 
 _NOISE = 1e-10  # relative to a column's scale
 _PATIENCE = 0.1  # seconds; Ctrl-C does not end an endless wait once polars, which linopy loads, handles the signal

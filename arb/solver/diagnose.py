@@ -10,12 +10,12 @@ from arb.arrays.field import BY_PERIOD
 from arb.arrays.places import describe_cell
 from arb.compiler.big_m import with_binaries
 from arb.compiler.program import Program
-from arb.compiler.solve import Unsolved
-from arb.compiler.window import Window
 from arb.dsl.document import Place
 from arb.dsl.scope import Expression
 from arb.dsl.times import date_of
 from arb.errors import Fault, SolveError
+from arb.solver.solve import Unsolved
+from arb.solver.window import Window
 
 _FAR = 1e6  # times a column's scale
 

@@ -7,9 +7,9 @@ from scipy.sparse import csr_array
 
 from arb.arrays.axis import Flags, Floats, Ints
 from arb.compiler.affine import row_of_entries
-from arb.compiler.highs import Block
-from arb.compiler.model import Matrix
 from arb.compiler.program import Program
+from arb.solver.highs import Block
+from arb.solver.matrix import Matrix
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array, vstack
 
 from arb.arrays.axis import Flags, Floats, Ints
 from arb.compiler.affine import widened
-from arb.compiler.highs import Answer, Block, Highs
 from arb.compiler.program import Program
+from arb.solver.highs import Answer, Block, Highs
 
 
 @dataclass(frozen=True)

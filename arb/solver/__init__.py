@@ -1,0 +1,1 @@
+"""A compiled model to its optimum, block by block."""

@@ -1,0 +1,44 @@
+"""Takes the matrix of a program from its linopy model."""
+
+import gc
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from arb.arrays.axis import Flags, Floats, Ints
+from arb.compiler.linopy_model import to_linopy
+from arb.compiler.program import Program
+
+_LARGE = 1_000_000  # entries
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Maximise `cost` · x, with rows and columns in the order of the program."""
+
+    entries: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    row_element: Ints
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    integer: Flags
+
+
+def matrix_of(program: Program) -> Matrix:
+    matrices = to_linopy(program).matrices
+    element = np.concatenate([np.arange(0), *(rows.element for rows in program.rows)])
+    entries = csr_array((0, len(program.cost))) if matrices.A is None else matrices.A
+    if entries.shape != (len(element), len(program.cost)):
+        raise AssertionError(
+            f"linopy has a {entries.shape} matrix for {len(element)} rows and {len(program.cost)} columns"
+        )
+    row_lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
+    row_upper = np.where(matrices.sense == ">", np.inf, matrices.b)
+    columns = matrices.lb, matrices.ub, matrices.c, matrices.vtypes != "C"
+    del matrices
+    if entries.nnz > _LARGE:
+        gc.collect()  # a linopy model is full of cycles, and would otherwise stay in memory through the solve
+    return Matrix(entries, row_lower, row_upper, element, *columns)
