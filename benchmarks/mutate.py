@@ -44,18 +44,18 @@ MUTATIONS = {
     "a time limit as an optimum": ("solver/highs.py", 'kTimeLimit: "out of time"', 'kTimeLimit: "optimal"'),
     "state from the end of the lookahead": ("arrays/axis.py", "= last_committed[:-1]", "= windows.last[:-1]"),
     "settlement drops a term": (
-        "backtest/settle.py",
+        "settlement/settle.py",
         "for booked in cash.values()",
         "for booked in [*cash.values()][:2]",
     ),
     "settlement books the site to a battery": (
-        "backtest/settle.py",
+        "settlement/settle.py",
         "slice(-1, None) if of_site",
         "slice(1) if of_site",
     ),
-    "a bid misses its limit": ("backtest/orders.py", "price <= limit", "price < limit"),
+    "a bid misses its limit": ("settlement/orders.py", "price <= limit", "price < limit"),
     "an audit that passes anything": ("arrays/rules.py", "TOLERANCE = 1e-6", "TOLERANCE = 1e6"),
-    "the last gate for the first": ("backtest/decisions.py", "np.min(list(gates", "np.max(list(gates"),
+    "the last gate for the first": ("clock/decisions.py", "np.min(list(gates", "np.max(list(gates"),
     "a gate a day late": ("feeds/calendar.py", "self.day_of(starts) * DAY", "(self.day_of(starts) + 1) * DAY"),
     "a filled price known too soon": ("feeds/feed.py", "np.maximum(due, due[filled.needs])", "due"),
 }

@@ -5,7 +5,7 @@ import pandas as pd
 from support import spec_of
 
 from arb.api.inputs import open_document
-from arb.backtest.setup import make_world
+from arb.clock.setup import make_world
 from arb.dsl.spec import load_spec
 from arb.dsl.times import day_number
 from arb.feeds.loading import load_data

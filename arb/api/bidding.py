@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from arb.api.inputs import PathName, SpecSource, as_date, as_spec_error, open_document, running, warn
-from arb.backtest.bidding import choose_decision, days_ahead, decide, late_data, window_frame
-from arb.backtest.positions import read_positions
-from arb.backtest.setup import make_world
+from arb.clock.bidding import choose_decision, days_ahead, decide, late_data, window_frame
+from arb.clock.positions import read_positions
+from arb.clock.setup import make_world
 from arb.dsl.schema import Settings
 from arb.dsl.spec import load_spec
 from arb.dsl.strategies import Strategy

@@ -18,7 +18,7 @@ def check(
     """Raise what `run` would raise before solving. Returns each strategy's reasons for hindsight; none is causal."""
     setup = prepare(open_document(spec, set, data_dir), prices, forecasters)
     if setup.world.spec.has_own_mathematics:  # the built-in rules always compile
-        from arb.backtest.check import compile_all
+        from arb.clock.check import compile_all
 
         compile_all(setup)
     return dict(setup.hindsight)

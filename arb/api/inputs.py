@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from arb.backtest.setup import Setup, make_world, set_up
+from arb.clock.setup import Setup, make_world, set_up
 from arb.dsl import library
 from arb.dsl.document import Document, key_parts, read_document
 from arb.dsl.fields import parse_date

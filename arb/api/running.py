@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from arb.api.inputs import PathName, SpecSource, open_document, prepare
-from arb.backtest.run import run_backtest
+from arb.clock.run import run_backtest
 from arb.forecasts.plug_in import Forecaster
 from arb.report.results import Results, load_results, results_of
 

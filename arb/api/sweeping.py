@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from arb.api.inputs import PathName, SpecSource, open_document, warn
-from arb.backtest.setup import thread_count
+from arb.clock.setup import thread_count
 from arb.forecasts.plug_in import Forecaster
 from arb.sweeps.cluster import Cluster
 from arb.sweeps.grid import make_grid

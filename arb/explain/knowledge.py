@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arb.backtest.hindsight import hindsight_reasons
-from arb.backtest.planning import Planner
+from arb.clock.hindsight import hindsight_reasons
+from arb.clock.planning import Planner
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage
 from arb.dsl.times import date_of

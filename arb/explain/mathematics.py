@@ -8,7 +8,7 @@ import numpy as np
 
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field
-from arb.backtest.planning import Planner
+from arb.clock.planning import Planner
 from arb.dsl import schema_strategy as schema
 from arb.dsl import tree
 from arb.dsl.document import Place

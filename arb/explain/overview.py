@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from arb.arrays.axis import Floats
-from arb.backtest.planning import Planner
+from arb.clock.planning import Planner
 from arb.compiler.big_m import ranges, require_bounds
 from arb.compiler.bounds import fold
 from arb.compiler.program import Program

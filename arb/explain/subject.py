@@ -9,10 +9,10 @@ import numpy as np
 
 from arb.arrays.axis import Flags
 from arb.arrays.evaluate import Evaluator
-from arb.backtest.frames import build_frame, no_contracts
-from arb.backtest.planning import Planner
-from arb.backtest.setup import Setup
-from arb.backtest.stages import Plan, prepare_stage, read_plan, solve_stage
+from arb.clock.frames import build_frame, no_contracts
+from arb.clock.planning import Planner
+from arb.clock.setup import Setup
+from arb.clock.stages import Plan, prepare_stage, read_plan, solve_stage
 from arb.dsl import tree
 from arb.dsl.schema_forecast import PlugIn
 from arb.dsl.scope import Rule, Scope

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
-from arb.backtest.planning import actual_values
-from arb.backtest.run import Outcome
+from arb.clock.planning import actual_values
+from arb.clock.run import Outcome
 from arb.explain.layout import table_lines
 from arb.explain.subject import Step, Subject
 from arb.report.text import number

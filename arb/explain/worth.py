@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from arb.backtest.frames import build_frame
-from arb.backtest.planning import Planner
-from arb.backtest.run import Outcome, conclude
-from arb.backtest.stages import Plan, run_stages
+from arb.clock.frames import build_frame
+from arb.clock.planning import Planner
+from arb.clock.run import Outcome, conclude
+from arb.clock.stages import Plan, run_stages
 from arb.dsl.strategies import Strategy
 from arb.dsl.times import seconds
 from arb.errors import SolveError

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arb.backtest.investment import investment_assumptions
-from arb.backtest.setup import Setup
+from arb.appraisal.investment import investment_assumptions
+from arb.clock.setup import Setup
 from arb.dsl import inputs
 from arb.dsl.schema_setting import Battery, Market, Reserve, Source
 from arb.dsl.scope import Param

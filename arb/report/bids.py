@@ -7,9 +7,9 @@ import pandas as pd
 
 from arb.arrays.axis import Groups
 from arb.arrays.field import Frame
-from arb.backtest.orders import Orders
 from arb.dsl.times import HOUR
 from arb.report.text import number, table
+from arb.settlement.orders import Orders
 
 COLUMNS = ["start", "end", "battery", "market", "side", "mw", "limit"]
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from arb.appraisal.investment import appraise
 from arb.arrays.axis import Floats
-from arb.backtest.investment import appraise
-from arb.backtest.planning import actual_values
-from arb.backtest.run import Backtest, Outcome
-from arb.backtest.setup import Setup
-from arb.backtest.wear import rainflow_count
+from arb.clock.planning import actual_values
+from arb.clock.run import Backtest, Outcome
+from arb.clock.setup import Setup
 from arb.dsl.inputs import capacity_mwh, soc_start
 from arb.dsl.schema import Settings
 from arb.dsl.times import date_of, span_text
 from arb.forecasts.accuracy import accuracy
 from arb.report.assumptions import assumptions, warnings
 from arb.report.tables import accounts, by_account
+from arb.settlement.wear import rainflow_count
 from arb.version import __version__
 
 FORMAT = 1

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from arb.arrays.axis import Floats, Ints
 from arb.arrays.field import Field
-from arb.backtest.planning import actual_values
-from arb.backtest.run import Backtest, Outcome
+from arb.clock.planning import actual_values
+from arb.clock.run import Backtest, Outcome
 from arb.dsl.times import HOUR
 
 SITE = "(site)"  # in the `battery` column: what belongs to no one battery

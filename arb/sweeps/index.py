@@ -4,7 +4,7 @@ import platform
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from arb.backtest.investment import investment_assumptions
+from arb.appraisal.investment import investment_assumptions
 from arb.errors import ArbError
 from arb.report.summary import Json, investment_of
 from arb.sweeps.fingerprint import libraries

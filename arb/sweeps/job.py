@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from arb.arrays.axis import Floats
-from arb.backtest.frames import build_frame, lay_axis
-from arb.backtest.run import run_backtest
-from arb.backtest.setup import Setup
-from arb.backtest.world import World
+from arb.clock.frames import build_frame, lay_axis
+from arb.clock.run import run_backtest
+from arb.clock.setup import Setup
+from arb.clock.world import World
 from arb.dsl.spec import Spec
 from arb.errors import ArbError, AuditError, Fault, SolveError
 from arb.feeds.coverage import Coverage

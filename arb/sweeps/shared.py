@@ -7,10 +7,10 @@ from functools import cache, cached_property
 
 from arb import reader
 from arb.arrays.axis import Floats
-from arb.backtest.frames import no_contracts
-from arb.backtest.planning import Planner
-from arb.backtest.setup import Setup, set_up
-from arb.backtest.world import Progress, World, unwatched
+from arb.clock.frames import no_contracts
+from arb.clock.planning import Planner
+from arb.clock.setup import Setup, set_up
+from arb.clock.world import Progress, World, unwatched
 from arb.dsl.schema_forecast import File, Mean, PlugIn, XGBoost
 from arb.dsl.spec import Spec
 from arb.feeds.loading import Data, load_data

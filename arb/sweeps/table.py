@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from arb.backtest.investment import MEASURES
+from arb.appraisal.investment import MEASURES
 from arb.report.csv_text import csv_bytes, read_csv
 from arb.report.summary import Json
 

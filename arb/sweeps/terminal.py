@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from arb.backtest.investment import MEASURES
+from arb.appraisal.investment import MEASURES
 from arb.report.summary import Json
 from arb.report.terminal import INVESTMENT_HEADER, SYNTHETIC, hindsight_text, investment_cells, label
 from arb.report.text import bullets, number, paragraphs, percent, table

@@ -5,7 +5,7 @@ import pytest
 from support import one_day, run, series, synthetic_prices
 
 import arb
-from arb.backtest import stages
+from arb.clock import stages
 from arb.solver.solve import Solution
 
 PRICES = synthetic_prices(4)

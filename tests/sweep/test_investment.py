@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import one_day, run
 
 import arb
-from arb.backtest.investment import internal_rate, payback_years
+from arb.appraisal.investment import internal_rate, payback_years
 
 # 2 MW and 4 MWh buy at 0 and sell at 100: 400 a day, and 146,000 a year.
 PRICES = {"da": one_day(0, 0, 100)}

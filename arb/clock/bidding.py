@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arb.arrays.field import Field, Frame
-from arb.backtest.decisions import ALL_RUNS, Decisions
-from arb.backtest.frames import build_frame, lay_axis, no_contracts
-from arb.backtest.orders import Orders
-from arb.backtest.setup import check_axis
-from arb.backtest.stages import prepare_stage, read_plan, run_stages, solve_stage
-from arb.backtest.timing import feeds_of
-from arb.backtest.world import World
+from arb.clock.decisions import ALL_RUNS, Decisions
+from arb.clock.frames import build_frame, lay_axis, no_contracts
+from arb.clock.setup import check_axis
+from arb.clock.stages import prepare_stage, read_plan, run_stages, solve_stage
+from arb.clock.timing import feeds_of
+from arb.clock.world import World
 from arb.dsl.reads import stage_reads
 from arb.dsl.schema import Settings
 from arb.dsl.spec import context_of
@@ -20,6 +19,7 @@ from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.times import DAY, seconds
 from arb.errors import DataError, Fault, SolveError, SpecError
 from arb.feeds.loading import forecast_key
+from arb.settlement.orders import Orders
 
 
 @dataclass(frozen=True)

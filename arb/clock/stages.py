@@ -8,20 +8,20 @@ import numpy as np
 from arb.arrays.axis import Floats
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Frame
-from arb.backtest.audit import Breach, broken_contracts, broken_rules
-from arb.backtest.decisions import Decisions
-from arb.backtest.frames import no_contracts, timing_fields
-from arb.backtest.orders import Orders, to_tick
-from arb.backtest.planning import Planner, actual_values
-from arb.backtest.settle import evaluated
-from arb.backtest.timing import usual_volumes
-from arb.backtest.world import Progress, World, part_of, unwatched
+from arb.clock.decisions import Decisions
+from arb.clock.frames import no_contracts, timing_fields
+from arb.clock.planning import Planner, actual_values
+from arb.clock.timing import usual_volumes
+from arb.clock.world import Progress, World, part_of, unwatched
 from arb.compiler.bounds import require_constant_rows
 from arb.compiler.contracts import SIDES, read
 from arb.compiler.program import Program
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.times import seconds
 from arb.errors import AuditError, Fault, SolveError
+from arb.settlement.audit import Breach, broken_contracts, broken_rules
+from arb.settlement.orders import Orders, to_tick
+from arb.settlement.settle import evaluated
 from arb.solver.diagnose import explain_failure, lopsided_rule
 from arb.solver.solve import Options, Solution, Unsolved, solve
 

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from arb.arrays.axis import Axis
-from arb.backtest.decisions import Decisions
-from arb.backtest.frames import lay_axis
-from arb.backtest.outlook import error_days
-from arb.backtest.timing import feeds_of, known_days
-from arb.backtest.world import World
+from arb.clock.decisions import Decisions
+from arb.clock.frames import lay_axis
+from arb.clock.outlook import error_days
+from arb.clock.timing import feeds_of, known_days
+from arb.clock.world import World
 from arb.dsl.strategies import Stage
 from arb.dsl.times import date_of
 from arb.errors import DataError

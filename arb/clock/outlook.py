@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Floats
-from arb.backtest.world import Progress, World, unwatched
+from arb.clock.world import Progress, World, unwatched
 from arb.dsl.schema_strategy import Scenarios
 from arb.dsl.times import DAY, date_of
 from arb.errors import DataError

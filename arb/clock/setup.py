@@ -8,10 +8,10 @@ import numpy as np
 
 from arb.arrays.axis import Axis
 from arb.arrays.field import Frame
-from arb.backtest.frames import build_frame, lay_axis
-from arb.backtest.hindsight import hindsight_reasons
-from arb.backtest.readiness import require_history
-from arb.backtest.world import World
+from arb.clock.frames import build_frame, lay_axis
+from arb.clock.hindsight import hindsight_reasons
+from arb.clock.readiness import require_history
+from arb.clock.world import World
 from arb.dsl.reads import stage_reads
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import seconds

@@ -8,17 +8,17 @@ import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
 from arb.arrays.field import Field, Frame
-from arb.backtest.decisions import ALL_RUNS, Decisions
-from arb.backtest.frames import feed_fields
-from arb.backtest.orders import Curve, product_mean
-from arb.backtest.outlook import forecast_on_axis, scenario_errors
-from arb.backtest.world import Progress, World, part_of, unwatched
+from arb.clock.decisions import ALL_RUNS, Decisions
+from arb.clock.frames import feed_fields
+from arb.clock.outlook import forecast_on_axis, scenario_errors
+from arb.clock.world import Progress, World, part_of, unwatched
 from arb.compiler.contracts import Freedom
 from arb.compiler.lowering import Lowered, lower
 from arb.compiler.program import Round
 from arb.dsl.inputs import IMBALANCE
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage
+from arb.settlement.orders import Curve, product_mean
 
 
 @dataclass(frozen=True)

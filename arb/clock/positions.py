@@ -9,8 +9,8 @@ import numpy as np
 
 from arb.arrays.axis import Ints
 from arb.arrays.field import Field, Frame
-from arb.backtest.frames import no_contracts
-from arb.backtest.world import World
+from arb.clock.frames import no_contracts
+from arb.clock.world import World
 from arb.dsl.times import HOUR
 from arb.errors import DataError, did_you_mean
 from arb.reader import sources

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from arb.arrays.axis import Axis
 from arb.arrays.evaluate import Evaluator, expected
 from arb.arrays.field import Field, Frame
-from arb.backtest.audit import broken_rules
-from arb.backtest.frames import build_frame
-from arb.backtest.settle import Booked, Settlement, book, evaluated, settle
-from arb.backtest.setup import Setup
-from arb.backtest.stages import Plan, run_stages
+from arb.clock.frames import build_frame
+from arb.clock.setup import Setup
+from arb.clock.stages import Plan, run_stages
 from arb.dsl.strategies import Strategy
 from arb.errors import Fault, SolveError
+from arb.settlement.audit import broken_rules
+from arb.settlement.settle import Booked, Settlement, book, evaluated, settle
 
 Watcher = Callable[[str, float], None]  # is told the strategy, and the share of the whole run that was just done
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Ints
-from arb.backtest.decisions import Decisions
-from arb.backtest.world import World
+from arb.clock.decisions import Decisions
+from arb.clock.world import World
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage, Strategy
 from arb.feeds.feed import ALWAYS, NEVER

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from arb.backtest.frames import no_contracts, timing_fields
-from arb.backtest.planning import Planner
-from arb.backtest.setup import Setup
+from arb.clock.frames import no_contracts, timing_fields
+from arb.clock.planning import Planner
+from arb.clock.setup import Setup
 from arb.compiler.big_m import require_bounds, require_modest_m
 from arb.compiler.bounds import fold, require_constant_rows
 from arb.compiler.contracts import Freedom

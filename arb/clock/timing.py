@@ -7,8 +7,8 @@ import numpy as np
 
 from arb.arrays.axis import Axis, Floats, Groups
 from arb.arrays.field import Frame
-from arb.backtest.frames import build_frame, feed_fields
-from arb.backtest.world import World
+from arb.clock.frames import build_frame, feed_fields
+from arb.clock.world import World
 from arb.dsl.reads import stage_reads
 from arb.dsl.schema_strategy import Timing
 from arb.forecasts.history import Ask

@@ -1,1 +1,0 @@
-"""Runs stages, clears orders, settles and audits."""

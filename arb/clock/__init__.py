@@ -1,0 +1,1 @@
+"""Runs a strategy's events in order of time, over one ledger."""

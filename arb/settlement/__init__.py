@@ -1,0 +1,1 @@
+"""Orders, their clearing, and the audit and settlement of what was delivered."""
