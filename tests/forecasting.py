@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from support import spec_of
 
-from arb.api.inputs import open_document
-from arb.clock.setup import make_world
+from arb.api.arguments import open_document
+from arb.clock.preparation import gather_sources
 from arb.dsl.spec import load_spec
 from arb.dsl.times import day_number
 from arb.feeds.loading import load_data
@@ -41,7 +41,7 @@ def issued(values, seed=0, hours=(100, 40, 12)):
 
 def service(prices, forecasters=None, **tables):
     spec = load_spec(open_document(spec_of(prices, "id_only", **tables), None, None), prices)
-    return make_world(spec, load_data(spec, prices), forecasters).forecasts
+    return gather_sources(spec, load_data(spec, prices), forecasters).forecasts
 
 
 def ask(now, day, days=1):

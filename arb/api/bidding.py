@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arb.api.inputs import PathName, SpecSource, as_date, as_spec_error, open_document, running, warn
+from arb.api.arguments import PathName, SpecSource, as_date, as_spec_error, open_document, running, warn
 from arb.clock.bidding import choose_decision, days_ahead, decide, late_data, window_frame
 from arb.clock.positions import read_positions
-from arb.clock.setup import make_world
+from arb.clock.preparation import gather_sources
 from arb.dsl.schema import Settings
 from arb.dsl.spec import load_spec
 from arb.dsl.strategies import Strategy
@@ -51,23 +51,23 @@ def bid(
     checked = load_spec(document.overriding(fixed), prices or ())
     checked, day = replace(checked, listed=(strategy,)), day_number(delivery)
     data = load_data(checked, prices, until_day=day + days_ahead(checked.settings)[1])
-    world, chosen = make_world(checked, data, forecasters, threads), checked.strategies[strategy]
+    sources, chosen = gather_sources(checked, data, forecasters, threads), checked.strategies[strategy]
     calendar = data.timeline.calendar
 
     files = [positions] if isinstance(positions, str | PathLike) else list(positions or ())
-    frame = window_frame(world, chosen, day, _levels(soc, checked.settings))
-    held, markets = read_positions(files, world, frame) if files else (None, None)
+    frame = window_frame(sources, chosen, day, _levels(soc, checked.settings))
+    held, markets = read_positions(files, sources, frame) if files else (None, None)
     with as_spec_error():
         instant = None if at is None else int(calendar.when(at, frame.axis.time[:1])[0])
-    decision = choose_decision(world, chosen, frame, _stage_index(chosen, stage, markets, at), instant)
-    for warning in (*idle_names(checked), *late_data(world, frame, decision, replays=held is None)):
+    decision = choose_decision(sources, chosen, frame, _stage_index(chosen, stage, markets, at), instant)
+    for warning in (*idle_names(checked), *late_data(sources, frame, decision, replays=held is None)):
         warn(warning)
     if held is None and (decision.index or decision.run):
         warn("no positions were given, so the earlier orders are taken to have cleared as in a backtest")
     if any(battery.cycles_per_year is not None for battery in checked.settings.batteries.values()):
         warn("what is left of cycles_per_year is not known here, so this window gets its even share")
 
-    bids = bid_table(decide(world, frame, decision, held), frame, calendar.zone)
+    bids = bid_table(decide(sources, frame, decision, held), frame, calendar.zone)
     decided = str(calendar.iso(np.array([decision.now]))[0])
     bids.attrs = {"stage": decision.index + 1, "decided": decided, "synthetic": checked.is_synthetic}
     return bids

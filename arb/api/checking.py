@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from arb.api.inputs import PathName, SpecSource, open_document, prepare
+from arb.api.arguments import PathName, SpecSource, open_document, prepare
 from arb.forecasts.plug_in import Forecaster
 
 
@@ -16,9 +16,9 @@ def check(
     forecasters: Mapping[str, Forecaster] | None = None,
 ) -> dict[str, list[str]]:
     """Raise what `run` would raise before solving. Returns each strategy's reasons for hindsight; none is causal."""
-    setup = prepare(open_document(spec, set, data_dir), prices, forecasters)
-    if setup.world.spec.has_own_mathematics:  # the built-in rules always compile
-        from arb.clock.check import compile_all
+    prepared = prepare(open_document(spec, set, data_dir), prices, forecasters)
+    if prepared.sources.spec.has_own_mathematics:  # the built-in rules always compile
+        from arb.clock.dry_run import compile_all
 
-        compile_all(setup)
-    return dict(setup.hindsight)
+        compile_all(prepared)
+    return dict(prepared.hindsight)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from arb.api.inputs import PathName, SpecSource, as_date, open_document, prepare, running
+from arb.api.arguments import PathName, SpecSource, as_date, open_document, prepare, running
 from arb.compiler.program import Program
 from arb.dsl.document import Document
 from arb.dsl.strategies import Strategy
@@ -51,10 +51,10 @@ def subjects(
 ) -> list[Subject]:
     """The named strategy, which may be any that the spec could run, or else those that it does run."""
     date = None if day is None else as_date(day)
-    setup = prepare(document if strategy is None else running(document, strategy), prices, forecasters, threads)
-    settings = setup.world.spec.settings
+    prepared = prepare(document if strategy is None else running(document, strategy), prices, forecasters, threads)
+    settings = prepared.sources.spec.settings
     names = [strategy] if strategy is not None else settings.backtest.strategies or list(settings.strategies)
-    return [Subject.of(setup, name, date) for name in dict.fromkeys(names)]
+    return [Subject.of(prepared, name, date) for name in dict.fromkeys(names)]
 
 
 def only_one(found: list[Subject]) -> Subject:

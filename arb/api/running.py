@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from arb.api.inputs import PathName, SpecSource, open_document, prepare
+from arb.api.arguments import PathName, SpecSource, open_document, prepare
 from arb.clock.run import run_backtest
 from arb.forecasts.plug_in import Forecaster
 from arb.report.results import Results, load_results, results_of
@@ -26,8 +26,8 @@ def run(
     forecast, in place of their files. `forecasters` holds plug-ins by the name that a forecast gives as its `method`.
     `progress` is told what is running, and the share of the work that was just done.
     """
-    setup = prepare(open_document(spec, set, data_dir), prices, forecasters, threads)
-    return results_of(run_backtest(setup, progress or (lambda strategy, share: None)))
+    prepared = prepare(open_document(spec, set, data_dir), prices, forecasters, threads)
+    return results_of(run_backtest(prepared, progress or (lambda strategy, share: None)))
 
 
 def load(folder: PathName) -> Results:

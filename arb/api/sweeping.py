@@ -5,8 +5,8 @@ from functools import cache as once
 from pathlib import Path
 from typing import Any
 
-from arb.api.inputs import PathName, SpecSource, open_document, warn
-from arb.clock.setup import thread_count
+from arb.api.arguments import PathName, SpecSource, open_document, warn
+from arb.clock.preparation import thread_count
 from arb.forecasts.plug_in import Forecaster
 from arb.sweeps.cluster import Cluster
 from arb.sweeps.grid import make_grid

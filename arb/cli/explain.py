@@ -30,7 +30,7 @@ def explain(
 ) -> None:
     """Show each stage as it was compiled, or one day in detail."""
     from arb.api import compiling
-    from arb.api.inputs import open_document
+    from arb.api.arguments import open_document
     from arb.explain.day import day_in_detail
     from arb.explain.export import require_exportable, write_model
     from arb.explain.overview import overview

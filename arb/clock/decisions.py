@@ -8,7 +8,7 @@ from arb.arrays.axis import Axis, Flags, Ints
 from arb.dsl.strategies import Stage
 from arb.dsl.times import seconds
 from arb.feeds.feed import NEVER
-from arb.feeds.loading import Data
+from arb.feeds.loading import FeedSet
 from arb.forecasts.history import Ask
 
 ALL_RUNS = range(2**62)
@@ -24,7 +24,7 @@ class Decisions:
     gates: dict[str, Ints]  # by element, for each market that it changes
 
     @classmethod
-    def of(cls, stage: Stage, axis: Axis, data: Data) -> "Decisions":
+    def of(cls, stage: Stage, axis: Axis, data: FeedSet) -> "Decisions":
         starts = axis.groups("window").first
         gates = {market: data.gates[market][axis.position] for market in stage.changed}
         if stage.table.at:

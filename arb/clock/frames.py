@@ -11,7 +11,7 @@ from arb.dsl.inputs import IMBALANCE
 from arb.dsl.schema import Settings
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import DAY, HOUR, seconds
-from arb.feeds.loading import Data
+from arb.feeds.loading import FeedSet
 from arb.feeds.timeline import Timeline
 
 
@@ -41,7 +41,7 @@ def lay_axis(settings: Settings, timeline: Timeline, days: Ints, plannable_days:
     return Axis(position, time, day, axis_window, committed, timeline.step, horizon, lookahead is not None)
 
 
-def build_frame(spec: Spec, data: Data, axis: Axis) -> Frame:
+def build_frame(spec: Spec, data: FeedSet, axis: Axis) -> Frame:
     """The frame on actual prices."""
     settings = spec.settings
     power = np.array([battery.power_mw for battery in settings.batteries.values()])

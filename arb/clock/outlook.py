@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Floats
-from arb.clock.world import Progress, World, unwatched
+from arb.clock.sources import Progress, Sources, unwatched
 from arb.dsl.schema_strategy import Scenarios
 from arb.dsl.times import DAY, date_of
 from arb.errors import DataError
@@ -13,7 +13,7 @@ from arb.forecasts.history import Ask
 
 
 def forecast_on_axis(
-    world: World,
+    sources: Sources,
     name: str,
     axis: Axis,
     asks: Sequence[Ask],
@@ -21,23 +21,23 @@ def forecast_on_axis(
     progress: Progress = unwatched,
 ) -> Floats:
     """Each window's forecast, as of its own question. It is zero in the windows that are not `wanted`."""
-    windows, timeline = axis.groups("window"), world.data.timeline
+    windows, timeline = axis.groups("window"), sources.data.timeline
     chosen = range(len(asks)) if wanted is None else np.flatnonzero(wanted).tolist()
     values = np.zeros(len(axis))
-    for window, made in zip(chosen, world.forecasts.predict(name, [asks[w] for w in chosen], progress), strict=True):
+    for window, made in zip(chosen, sources.forecasts.predict(name, [asks[w] for w in chosen], progress), strict=True):
         part = slice(windows.first[window], windows.last[window] + 1)
         values[part] = made[axis.position[part] - asks[window].periods(timeline).start]
-        world.forecasts.require_finite(name, asks[window], values[part], axis.time[part])
+        sources.forecasts.require_finite(name, asks[window], values[part], axis.time[part])
     return values
 
 
-def error_days(world: World, forecasts: Mapping[str, str], ask: Ask, scenarios: Scenarios) -> list[int] | None:
+def error_days(sources: Sources, forecasts: Mapping[str, str], ask: Ask, scenarios: Scenarios) -> list[int] | None:
     """How many days back each scenario's errors lie, or None with too little history.
 
     They are spread over the latest days whose actual prices were all known at `ask.now`.
     """
-    timeline, needed, found = world.data.timeline, scenarios.days or scenarios.count, list[int]()
-    feeds = [world.data.feeds[world.spec.forecasts[name].table.market] for name in forecasts.values()]
+    timeline, needed, found = sources.data.timeline, scenarios.days or scenarios.count, list[int]()
+    feeds = [sources.data.feeds[sources.spec.forecasts[name].table.market] for name in forecasts.values()]
     for back in range(ask.last_day - ask.first_day + 1, ask.first_day - timeline.first_day + 1):
         start, stop = timeline.start_of(ask.first_day - back), timeline.start_of(ask.last_day - back + 1)
         if all(feed.known_at[start:stop].max() <= ask.now for feed in feeds):
@@ -48,7 +48,7 @@ def error_days(world: World, forecasts: Mapping[str, str], ask: Ask, scenarios: 
 
 
 def scenario_errors(
-    world: World, forecasts: Mapping[str, str], axis: Axis, asks: Sequence[Ask], scenarios: Scenarios
+    sources: Sources, forecasts: Mapping[str, str], axis: Axis, asks: Sequence[Ask], scenarios: Scenarios
 ) -> dict[str, Floats]:
     """By market, what to add to its forecast in each period and scenario.
 
@@ -57,12 +57,12 @@ def scenario_errors(
     """
     if scenarios.count == 1:
         return {market: np.zeros((len(axis), 1)) for market in forecasts}
-    timeline, windows = world.data.timeline, axis.groups("window")
+    timeline, windows = sources.data.timeline, axis.groups("window")
     shifted: dict[tuple[int, int, int], Ask] = {}
     past: list[list[Ask]] = []
     for ask, local in zip(asks, timeline.calendar.local([ask.now for ask in asks]).tolist(), strict=True):
-        if (backs := error_days(world, forecasts, ask, scenarios)) is None:
-            raise DataError(world.spec.document.at("backtest", "start").fault(
+        if (backs := error_days(sources, forecasts, ask, scenarios)) is None:
+            raise DataError(sources.spec.document.at("backtest", "start").fault(
                 f"too few past days for the scenarios of {date_of(ask.first_day)}", "start later"
             ))  # fmt: skip
         keys = [(local - back * DAY, ask.first_day - back, ask.last_day - back) for back in backs]
@@ -72,9 +72,9 @@ def scenario_errors(
         past.append([shifted[key] for key in keys])
     errors = {}
     for market, name in forecasts.items():
-        actual = world.data.feeds[world.spec.forecasts[name].table.market].value
+        actual = sources.data.feeds[sources.spec.forecasts[name].table.market].value
         questions = list(shifted.values())
-        made = dict(zip(questions, world.forecasts.predict(name, questions), strict=True))
+        made = dict(zip(questions, sources.forecasts.predict(name, questions), strict=True))
         error = np.empty((len(axis), scenarios.count))
         for window, ask in enumerate(asks):
             part = slice(windows.first[window], windows.last[window] + 1)
@@ -82,7 +82,7 @@ def scenario_errors(
             for scenario, then in enumerate(past[window]):
                 positions = timeline.by_slot[then.first_day + days_in - timeline.first_day, slot]
                 forecast = made[then][positions - then.periods(timeline).start]
-                world.forecasts.require_finite(name, then, forecast, timeline.time[positions])
+                sources.forecasts.require_finite(name, then, forecast, timeline.time[positions])
                 error[part, scenario] = actual[positions] - forecast
         errors[market] = error - error.mean(axis=1, keepdims=True)
     return errors

@@ -11,7 +11,7 @@ from arb.arrays.field import Field, Frame
 from arb.clock.decisions import ALL_RUNS, Decisions
 from arb.clock.frames import feed_fields
 from arb.clock.outlook import forecast_on_axis, scenario_errors
-from arb.clock.world import Progress, World, part_of, unwatched
+from arb.clock.sources import Progress, Sources, part_of, unwatched
 from arb.compiler.contracts import Freedom
 from arb.compiler.lowering import Lowered, lower
 from arb.compiler.program import Round
@@ -25,7 +25,7 @@ from arb.settlement.orders import Curve, product_mean
 class Planner:
     """`frame` has the prices and series that count as actual, and `held` the contracts of earlier stages."""
 
-    world: World
+    sources: Sources
     stage: Stage
     frame: Frame
     held: Mapping[str, Field]
@@ -34,15 +34,15 @@ class Planner:
 
     @cached_property
     def decisions(self) -> Decisions:
-        return Decisions.of(self.stage, self.frame.axis, self.world.data)
+        return Decisions.of(self.stage, self.frame.axis, self.sources.data)
 
     @cached_property
     def products(self) -> dict[str, Ints]:
         """By market, the element at which each element's product starts."""
-        axis, feeds = self.frame.axis, self.world.data.feeds
+        axis, feeds = self.frame.axis, self.sources.data.feeds
         groups = {
             n: Groups.where_changes(axis.window, feeds[n].product[axis.position])
-            for n in self.world.spec.settings.traded
+            for n in self.sources.spec.settings.traded
         }
         return {name: products.first[products.of] for name, products in groups.items()}
 
@@ -50,7 +50,7 @@ class Planner:
         """The forecast of each product's price."""
         asks, progress = self.decisions.asks(run), part_of(self.progress, share)
         return product_mean(
-            forecast_on_axis(self.world, name, self.frame.axis, asks, windows, progress), self.products[market]
+            forecast_on_axis(self.sources, name, self.frame.axis, asks, windows, progress), self.products[market]
         )
 
     @cached_property
@@ -68,12 +68,12 @@ class Planner:
         forecasts = next(iter(self.forecasts_by_run.values()))
         if not table.scenarios:
             return forecasts
-        errors = scenario_errors(self.world, table.prices, self.frame.axis, self.decisions.asks(), table.scenarios)
+        errors = scenario_errors(self.sources, table.prices, self.frame.axis, self.decisions.asks(), table.scenarios)
         return {m: prices[:, None] + product_mean(errors[m], self.products[m]) for m, prices in forecasts.items()}
 
     def frame_on(self, outlook: Mapping[str, Floats]) -> Frame:
         """The frame with these prices. A feed that cannot sway the stage is zero where it is not known at all."""
-        spec, frame, scenarios = self.world.spec, self.frame, self.stage.table.scenarios
+        spec, frame, scenarios = self.sources.spec, self.frame, self.stage.table.scenarios
         feeds = self._actual | dict(outlook)
         if scenarios:
             frame = replace(
@@ -85,7 +85,7 @@ class Planner:
 
     @cached_property
     def _actual(self) -> dict[str, Floats]:
-        spec = self.world.spec
+        spec = self.sources.spec
         feeds = {key: actual_values(self.frame, key) for key in (*spec.priced, *spec.series)}
         if missing := {key for key, values in feeds.items() if np.isnan(values).any()}:
             feeds |= {key: np.nan_to_num(feeds[key]) for key in missing - stage_reads(self.stage, spec.settings).all}

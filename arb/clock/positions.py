@@ -10,39 +10,39 @@ import numpy as np
 from arb.arrays.axis import Ints
 from arb.arrays.field import Field, Frame
 from arb.clock.frames import no_contracts
-from arb.clock.world import World
+from arb.clock.sources import Sources
 from arb.dsl.times import HOUR
 from arb.errors import DataError, did_you_mean
-from arb.reader import sources
 from arb.reader.cells import Column, Grid
 from arb.reader.numbers import read_numbers
 from arb.reader.readings import Request
+from arb.reader.sources import contents, open_grid
 
 _REQUIRED = ("start", "end", "market", "side", "mw")
 
 
 def read_positions(
-    paths: Sequence[str | PathLike[str]], world: World, frame: Frame
+    paths: Sequence[str | PathLike[str]], sources: Sources, frame: Frame
 ) -> tuple[dict[str, Field], set[str]]:
     """The contracts on the frame's axis, and the markets that they are in. Rows and files add up."""
     request, held, markets = Request(tuple(fspath(path) for path in paths)), no_contracts(frame), set[str]()
-    for name, content in sources.contents(request):
-        columns = _columns(sources.open_grid(content, name, request, []), len(frame.labels["battery"]))
-        markets |= _add(columns, held, world, frame) if len(columns["mw"]) else set()
+    for name, content in contents(request):
+        columns = _columns(open_grid(content, name, request, []), len(frame.labels["battery"]))
+        markets |= _add(columns, held, sources, frame) if len(columns["mw"]) else set()
     return held, markets
 
 
-def _add(columns: dict[str, Column], held: dict[str, Field], world: World, frame: Frame) -> set[str]:
-    axis, zone = frame.axis, ZoneInfo(world.spec.settings.backtest.timezone)
+def _add(columns: dict[str, Column], held: dict[str, Field], sources: Sources, frame: Frame) -> set[str]:
+    axis, zone = frame.axis, ZoneInfo(sources.spec.settings.backtest.timezone)
     power, _ = read_numbers(columns["mw"], None)
     columns["mw"].refuse(~(power >= 0), "is not a volume", "give MW of 0 or more; `side` says which way")
     start, end = _instants(columns["start"], zone), _instants(columns["end"], zone)
     columns["end"].refuse(end <= start, "is not after the start", "give the end of the product")
-    markets = _among(columns["market"], world.spec.settings.traded)
+    markets = _among(columns["market"], sources.spec.settings.traded)
     sides = _among(columns["side"], ("buy", "sell"))
     batteries = _among(columns["battery"], frame.labels["battery"]) if "battery" in columns else None
     for row, (market, side) in enumerate(zip(markets, sides, strict=True)):
-        edges = np.append(world.data.feeds[market].product[axis.position], axis.time[-1] + axis.step)
+        edges = np.append(sources.data.feeds[market].product[axis.position], axis.time[-1] + axis.step)
         for column, instant in ((columns["start"], start[row]), (columns["end"], end[row])):
             if instant not in edges:
                 fix = "list whole products of the day that is bid for, and no others"

@@ -9,23 +9,23 @@ from arb.arrays.axis import Axis
 from arb.clock.decisions import Decisions
 from arb.clock.frames import lay_axis
 from arb.clock.outlook import error_days
+from arb.clock.sources import Sources
 from arb.clock.timing import feeds_of, known_days
-from arb.clock.world import World
 from arb.dsl.strategies import Stage
 from arb.dsl.times import date_of
 from arb.errors import DataError
 from arb.forecasts.history import Ask
 
 
-def require_history(world: World, axis: Axis) -> None:
-    spec, timeline = world.spec, world.data.timeline
+def require_history(sources: Sources, axis: Axis) -> None:
+    spec, timeline = sources.spec, sources.data.timeline
     stages = [(name, stage) for name in spec.listed for stage in spec.strategies[name].stages]
 
     def lacking(at: Axis) -> Iterator[str]:
         at = at.select(at.window == 0)
         for name, stage in stages:
-            for need, is_met in _needs(world, stage):
-                if not is_met(Decisions.of(stage, at, world.data).asks()[0]):
+            for need, is_met in _needs(sources, stage):
+                if not is_met(Decisions.of(stage, at, sources.data).asks()[0]):
                     yield f"{need} in '{name}'"
 
     if not (needs := list(lacking(axis))):
@@ -44,18 +44,21 @@ def require_history(world: World, axis: Axis) -> None:
     raise DataError(spec.document.at("backtest", "start").fault(message, fix))
 
 
-def _needs(world: World, stage: Stage) -> Iterator[tuple[str, Callable[[Ask], bool]]]:
-    table, timeline = stage.table, world.data.timeline
+def _needs(sources: Sources, stage: Stage) -> Iterator[tuple[str, Callable[[Ask], bool]]]:
+    table, timeline = stage.table, sources.data.timeline
     for name in (*table.prices.values(), *table.limit.values()):
-        yield f"the forecast '{name}'", partial(world.forecasts.is_ready, name)
+        yield f"the forecast '{name}'", partial(sources.forecasts.is_ready, name)
     if timing := table.timing:
-        yield "the timing", lambda ask: len(known_days(world, feeds_of(world, timing), ask, timing.days)) == timing.days
+        yield (
+            "the timing",
+            lambda ask: len(known_days(sources, feeds_of(sources, timing), ask, timing.days)) == timing.days,
+        )
     if (scenarios := table.scenarios) and scenarios.count > 1:
 
         def has_errors(ask: Ask) -> bool:
-            backs = error_days(world, table.prices, ask, scenarios)
+            backs = error_days(sources, table.prices, ask, scenarios)
             return backs is not None and all(
-                world.forecasts.is_ready(name, ask.earlier(backs[-1], timeline)) for name in table.prices.values()
+                sources.forecasts.is_ready(name, ask.earlier(backs[-1], timeline)) for name in table.prices.values()
             )
 
         yield "the scenarios", has_errors

@@ -7,7 +7,7 @@ from arb.arrays.axis import Axis
 from arb.arrays.evaluate import Evaluator, expected
 from arb.arrays.field import Field, Frame
 from arb.clock.frames import build_frame
-from arb.clock.setup import Setup
+from arb.clock.preparation import Prepared
 from arb.clock.stages import Plan, run_stages
 from arb.dsl.strategies import Strategy
 from arb.errors import Fault, SolveError
@@ -28,25 +28,25 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Backtest:
-    """`frame` is that of the final schedules. Plans are on the axis of `setup.frame`, which may look ahead."""
+    """`frame` is that of the final schedules. Plans are on the axis of `prepared.frame`, which may look ahead."""
 
-    setup: Setup
+    prepared: Prepared
     frame: Frame
     outcomes: Mapping[str, Outcome]
 
 
-def run_backtest(setup: Setup, watcher: Watcher = lambda strategy, share: None) -> Backtest:
-    world, spec = setup.world, setup.world.spec
-    final = build_frame(spec, world.data, setup.frame.axis.as_final())
+def run_backtest(prepared: Prepared, watcher: Watcher = lambda strategy, share: None) -> Backtest:
+    sources, spec = prepared.sources, prepared.sources.spec
+    final = build_frame(spec, sources.data, prepared.frame.axis.as_final())
     work = sum(len(spec.strategies[name].stages) for name in spec.listed)
 
     def run(strategy: Strategy) -> Outcome:
         weight = len(strategy.stages) / work
         watcher(strategy.name, 0)
-        plans = run_stages(world, strategy, setup.frame, lambda share: watcher(strategy.name, share * weight))
-        return conclude(strategy, plans, setup.frame.axis, final)
+        plans = run_stages(sources, strategy, prepared.frame, lambda share: watcher(strategy.name, share * weight))
+        return conclude(strategy, plans, prepared.frame.axis, final)
 
-    return Backtest(setup, final, {name: run(spec.strategies[name]) for name in spec.listed})
+    return Backtest(prepared, final, {name: run(spec.strategies[name]) for name in spec.listed})
 
 
 def committed(value: Field, axis: Axis, final: Axis) -> Field:

@@ -11,8 +11,8 @@ from arb.arrays.field import Field, Frame
 from arb.clock.decisions import Decisions
 from arb.clock.frames import no_contracts, timing_fields
 from arb.clock.planning import Planner, actual_values
+from arb.clock.sources import Progress, Sources, part_of, unwatched
 from arb.clock.timing import usual_volumes
-from arb.clock.world import Progress, World, part_of, unwatched
 from arb.compiler.bounds import require_constant_rows
 from arb.compiler.contracts import SIDES, read
 from arb.compiler.program import Program
@@ -43,42 +43,44 @@ class Plan:
     branched: int
 
 
-def run_stages(world: World, strategy: Strategy, frame: Frame, progress: Progress = unwatched) -> list[Plan]:
+def run_stages(sources: Sources, strategy: Strategy, frame: Frame, progress: Progress = unwatched) -> list[Plan]:
     plans: list[Plan] = []
     for stage in strategy.stages:
         share = part_of(progress, 1 / len(strategy.stages))
         forecasting = 0.5 if stage.table.prices else 0.0
         held = plans[-1].held if plans else no_contracts(frame)
-        planner = prepare_stage(world, stage, frame, held, part_of(share, forecasting))
+        planner = prepare_stage(sources, stage, frame, held, part_of(share, forecasting))
         plans.append(read_plan(planner, strategy, solve_stage(planner, strategy, part_of(share, 1 - forecasting))))
     return plans
 
 
 def prepare_stage(
-    world: World, stage: Stage, frame: Frame, held: Mapping[str, Field], progress: Progress = unwatched
+    sources: Sources, stage: Stage, frame: Frame, held: Mapping[str, Field], progress: Progress = unwatched
 ) -> Planner:
     if timing := stage.table.timing:
 
         def net_purchases(past: Frame) -> Floats:
-            contracts = run_stages(world, world.spec.strategies[timing.of], past)[-1].held
+            contracts = run_stages(sources, sources.spec.strategies[timing.of], past)[-1].held
             return np.asarray((contracts["buy"].values - contracts["sell"].values).sum(axis=(2, 3, 4, 5)))
 
-        asks = Decisions.of(stage, frame.axis, world.data).asks()
-        usual = usual_volumes(world, timing, frame.axis, asks, net_purchases)
+        asks = Decisions.of(stage, frame.axis, sources.data).asks()
+        usual = usual_volumes(sources, timing, frame.axis, asks, net_purchases)
         frame = frame.with_values(timing_fields(usual, frame.axis))
-    return Planner(world, stage, frame, held, progress)
+    return Planner(sources, stage, frame, held, progress)
 
 
 def solve_stage(planner: Planner, strategy: Strategy, progress: Progress = unwatched) -> Solution:
-    world, stage, program = planner.world, planner.stage, planner.lowered.program
-    solver = world.spec.settings.solver
-    options = Options(world.threads, solver.relax, seconds(solver.time_limit) if solver.time_limit else None, progress)
+    sources, stage, program = planner.sources, planner.stage, planner.lowered.program
+    solver = sources.spec.settings.solver
+    options = Options(
+        sources.threads, solver.relax, seconds(solver.time_limit) if solver.time_limit else None, progress
+    )
     what = f"{stage.name} of '{strategy.name}'"
     require_constant_rows(program, what)
     try:
         return solve(program, options, planner.rounds())
     except Unsolved as failure:
-        place = world.spec.document.at("backtest", "strategies") if stage.place.document.built_in else stage.place
+        place = sources.spec.document.at("backtest", "strategies") if stage.place.document.built_in else stage.place
         hint = _REPAIR if stage.delivery else ""
         raise explain_failure(program, failure, what, place, hint) from None
 

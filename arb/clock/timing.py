@@ -8,7 +8,7 @@ import numpy as np
 from arb.arrays.axis import Axis, Floats, Groups
 from arb.arrays.field import Frame
 from arb.clock.frames import build_frame, feed_fields
-from arb.clock.world import World
+from arb.clock.sources import Sources
 from arb.dsl.reads import stage_reads
 from arb.dsl.schema_strategy import Timing
 from arb.forecasts.history import Ask
@@ -16,17 +16,17 @@ from arb.forecasts.history import Ask
 PastDay = tuple[int, bytes]  # a day, and its feeds as they were known
 
 
-def feeds_of(world: World, timing: Timing) -> list[str]:
-    stages = world.spec.strategies[timing.of].stages
-    return sorted({key for stage in stages for key in stage_reads(stage, world.spec.settings).all})
+def feeds_of(sources: Sources, timing: Timing) -> list[str]:
+    stages = sources.spec.strategies[timing.of].stages
+    return sorted({key for stage in stages for key in stage_reads(stage, sources.spec.settings).all})
 
 
-def known_days(world: World, feeds: Sequence[str], ask: Ask, count: int) -> list[PastDay]:
+def known_days(sources: Sources, feeds: Sequence[str], ask: Ask, count: int) -> list[PastDay]:
     """The latest days, up to `count`, on which every period had a known value at `ask.now`."""
-    timeline, found = world.data.timeline, list[PastDay]()
+    timeline, found = sources.data.timeline, list[PastDay]()
     for day in range(ask.first_day - 1, timeline.first_day - 1, -1):
         start, stop = timeline.start_of(day), timeline.start_of(day + 1)
-        values = np.array([world.data.feeds[key].as_of(ask.now, start, stop) for key in feeds])
+        values = np.array([sources.data.feeds[key].as_of(ask.now, start, stop) for key in feeds])
         if not np.isnan(values).any():
             found.append((day, values.tobytes()))
             if len(found) == count:
@@ -35,13 +35,13 @@ def known_days(world: World, feeds: Sequence[str], ask: Ask, count: int) -> list
 
 
 def usual_volumes(
-    world: World, timing: Timing, axis: Axis, asks: Sequence[Ask], net_purchases: Callable[[Frame], Floats]
+    sources: Sources, timing: Timing, axis: Axis, asks: Sequence[Ask], net_purchases: Callable[[Frame], Floats]
 ) -> Floats:
     """By element and battery. `net_purchases` runs the other strategy on a frame."""
-    timeline, feeds = world.data.timeline, feeds_of(world, timing)
-    recent = [known_days(world, feeds, ask, timing.days) for ask in asks]
+    timeline, feeds = sources.data.timeline, feeds_of(sources, timing)
+    recent = [known_days(sources, feeds, ask, timing.days) for ask in asks]
     past = sorted({day for days in recent for day in days})
-    frame = _frame_of(world, past, feeds)
+    frame = _frame_of(sources, past, feeds)
     volumes, windows = net_purchases(frame), frame.axis.groups("window")
     slots, batteries = timeline.by_slot.shape[1], volumes.shape[1]
     by_slot = np.zeros((len(past), slots, batteries))
@@ -56,9 +56,9 @@ def usual_volumes(
     return np.asarray(usual[axis.window, :, slot] / repeats[:, None])
 
 
-def _frame_of(world: World, past: Sequence[PastDay], feeds: Sequence[str]) -> Frame:
+def _frame_of(sources: Sources, past: Sequence[PastDay], feeds: Sequence[str]) -> Frame:
     """Each past day as a window that stands alone. What the strategy does not read is zero."""
-    timeline, spec = world.data.timeline, world.spec
+    timeline, spec = sources.data.timeline, sources.spec
     parts = [np.arange(timeline.start_of(day), timeline.start_of(day + 1)) for day, _ in past]
     position, window = np.concatenate(parts), np.repeat(np.arange(len(past)), [len(part) for part in parts])
     committed = np.ones(len(position), dtype=bool)
@@ -78,7 +78,7 @@ def _frame_of(world: World, past: Sequence[PastDay], feeds: Sequence[str]) -> Fr
     values = {key: np.zeros(len(axis)) for key in (*spec.priced, *spec.series)} | dict(
         zip(feeds, np.hstack(known), strict=True)
     )
-    return build_frame(spec, world.data, axis).with_values(feed_fields(spec, values))
+    return build_frame(spec, sources.data, axis).with_values(feed_fields(spec, values))
 
 
 def _runs(volumes: Floats, noise: float) -> list[tuple[float, float, float]]:

@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from arb.dsl import library
-from arb.dsl.checks import Context, check_scope
-from arb.dsl.consistency import Forecast, check_forecast, check_setting, check_stages
+from arb.dsl.battery_layers import battery_model
 from arb.dsl.document import Document, Key, Place, dotted
+from arb.dsl.expression_types import Context, check_scope
 from arb.dsl.inputs import IMBALANCE, labels
-from arb.dsl.model import battery_model
+from arb.dsl.key_conflicts import Forecast, check_forecast, check_setting, check_stages
 from arb.dsl.overrides import unknown_entries
 from arb.dsl.schema import Settings
+from arb.dsl.schema_faults import validate
 from arb.dsl.schema_forecast import File
 from arb.dsl.schema_setting import Priced, Source
 from arb.dsl.schema_strategy import Mathematics
 from arb.dsl.scope import Broken, Scope, Series, overlay, read_layer
 from arb.dsl.strategies import Resolver, Strategy
 from arb.dsl.times import seconds
-from arb.dsl.validation import validate
 from arb.errors import Fault, SpecError, did_you_mean
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from arb.dsl import library, tree
 from arb.dsl import schema_strategy as schema
+from arb.dsl.battery_layers import BatteryLayers
 from arb.dsl.document import Document, Place
-from arb.dsl.model import Model
 from arb.dsl.schema import Settings
 from arb.dsl.scope import (
     RULE_TABLES,
@@ -62,7 +62,7 @@ class _Source:
 class Resolver:
     settings: Settings
     document: Document
-    model: Model
+    model: BatteryLayers
     top: Layer
     faults: list[Fault]
     removals: dict[tuple[str, str, Place], bool] = field(default_factory=dict)  # whether each found an entry

@@ -22,7 +22,7 @@ def day_in_detail(subject: Subject, only: int | None = None) -> Iterator[str]:
     """Paragraphs, each as soon as it is known. `only` is the number of the one stage to show."""
     yield underlined(heading(subject), "=")
     tables, steps, found = DayTables(subject), [], []
-    currency = subject.setup.world.spec.settings.backtest.currency
+    currency = subject.prepared.sources.spec.settings.backtest.currency
     money = f" ({currency})" if currency else ""
     for position, step in enumerate(subject.steps(), 1):
         steps.append(step)
@@ -31,7 +31,7 @@ def day_in_detail(subject: Subject, only: int | None = None) -> Iterator[str]:
             yield underlined(f"Stage {position} {role(step.planner.stage)}", "-")
             yield from _stage(subject, tables, step, found[-1])
     outcome = outcome_of(subject, subject.strategy, [step.plan for step in steps])
-    in_day = subject.in_day[subject.setup.frame.axis.committed]
+    in_day = subject.in_day[subject.prepared.frame.axis.committed]
     cash = {name: booked.amounts[in_day].sum() for name, booked in outcome.settlement.cash.items()}
     rows = [[name, number(amount)] for name, amount in (*cash.items(), ("profit", sum(cash.values())))]
     yield underlined("Result", "-")
@@ -43,7 +43,7 @@ def day_in_detail(subject: Subject, only: int | None = None) -> Iterator[str]:
 
 def _window_text(subject: Subject) -> str:
     """Nothing, if the window is the day."""
-    axis = subject.setup.frame.axis
+    axis = subject.prepared.frame.axis
     days = np.unique(axis.day[axis.window == subject.window])
     return f" over the plan for {date_of(days[0])} to {date_of(days[-1])}" if days[1:].size else ""
 

@@ -28,7 +28,7 @@ def knowledge(subject: Subject, planner: Planner) -> list[str]:
 
 
 def _when(subject: Subject, planner: Planner) -> str:
-    table, axis, calendar = planner.stage.table, planner.frame.axis, planner.world.data.timeline.calendar
+    table, axis, calendar = planner.stage.table, planner.frame.axis, planner.sources.data.timeline.calendar
     rule = f"at {table.at}" if table.at else "at the window's earliest gate"
     day = date_of(axis.day[axis.groups("window").first[subject.window]] if subject.day is None else subject.day)
     when = f"Decides {rule}: for {day}, at {calendar.text(planner.decisions.first[subject.window])} ({calendar.zone})."
@@ -37,7 +37,7 @@ def _when(subject: Subject, planner: Planner) -> str:
 
 
 def _published(subject: Subject, planner: Planner) -> Iterator[str]:
-    spec, data, axis = planner.world.spec, planner.world.data, planner.frame.axis
+    spec, data, axis = planner.sources.spec, planner.sources.data, planner.frame.axis
     timeline, now = data.timeline, int(planner.decisions.first[subject.window])
     needed = axis.position[axis.window == subject.window]
     for key in dict.fromkeys([*spec.settings.traded, *sorted(stage_reads(planner.stage, spec.settings).all)]):
@@ -52,14 +52,14 @@ def _published(subject: Subject, planner: Planner) -> Iterator[str]:
 
 
 def _plans_on(planner: Planner) -> Iterator[str]:
-    spec, table = planner.world.spec, planner.stage.table
+    spec, table = planner.sources.spec, planner.stage.table
 
     def forecast(name: str) -> str:
         made = spec.forecasts[name]
         return f"the forecast '{name}' ({made.table.method}, {made.place})"
 
     for key in sorted(stage_reads(planner.stage, spec.settings).all | table.prices.keys()):
-        label = planner.world.data.origins[key].label
+        label = planner.sources.data.origins[key].label
         yield (
             f"Plans on {forecast(table.prices[key])} for {label}."
             if key in table.prices
@@ -79,10 +79,10 @@ def _plans_on(planner: Planner) -> Iterator[str]:
 
 
 def _verdict(subject: Subject, stage: Stage) -> Iterator[str]:
-    setup, prefix = subject.setup, f"{stage.name} "
-    of_the_run = setup.hindsight[subject.strategy.name]
+    prepared, prefix = subject.prepared, f"{stage.name} "
+    of_the_run = prepared.hindsight[subject.strategy.name]
     # The examples of the subject's own days come first.
-    for reasons in (hindsight_reasons(setup.world, subject.strategy, setup.frame.axis), of_the_run):
+    for reasons in (hindsight_reasons(prepared.sources, subject.strategy, prepared.frame.axis), of_the_run):
         if own := [reason.removeprefix(prefix) for reason in reasons if reason.startswith(prefix)]:
             yield from (f"Hindsight: it {reason}." for reason in own)
             return
@@ -93,6 +93,6 @@ def _verdict(subject: Subject, stage: Stage) -> Iterator[str]:
 
 def heading(subject: Subject) -> str:
     strategy = subject.strategy
-    label = "hindsight" if subject.setup.hindsight[strategy.name] else "causal"
+    label = "hindsight" if subject.prepared.hindsight[strategy.name] else "causal"
     day = "" if subject.day is None else f" on {date_of(subject.day)}"
     return f"{strategy.name}{day} ({label}; {strategy.place})"

@@ -68,7 +68,7 @@ class Mathematics:
 
     def _layers(self) -> list[tuple[schema.Mathematics, Place]]:
         """The user's tables that reach this stage, from the outermost."""
-        spec, stage = self.planner.world.spec, self.planner.stage
+        spec, stage = self.planner.sources.spec, self.planner.stage
         name: str | None = self.strategy.name
         chain: list[str] = []
         while name is not None and name in spec.settings.strategies and name not in chain:
@@ -131,7 +131,7 @@ class Mathematics:
 
     def _source_of(self, supplied: Input) -> str:
         """The lines that set it, where the spec has a key of its name."""
-        spec = self.planner.world.spec
+        spec = self.planner.sources.spec
         tables = {"battery": "batteries", "market": "markets", "service": "reserves"}
         owners = [
             (tables[dim], name) for dim in supplied.dims[:1] if dim in tables for name in self.planner.frame.labels[dim]

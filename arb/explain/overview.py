@@ -99,5 +99,5 @@ def _size(planner: Planner, folded: Program) -> Iterator[str]:
     )
     if planner.decisions.every:
         yield f"A block is solved up to {len(planner.forecasts_by_run):,} times, once in each run."
-    if planner.world.spec.settings.solver.relax:
+    if planner.sources.spec.settings.solver.relax:
         yield "A block gets its binaries only if its optimum without them is not proven exact."

@@ -11,7 +11,7 @@ from arb.arrays.axis import Flags
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Layout
 from arb.dsl import library, tree
-from arb.dsl.checks import Checker
+from arb.dsl.expression_types import Checker
 from arb.dsl.inputs import Input
 from arb.dsl.scope import Rule, Scope, Variable
 from arb.dsl.spec import context_of
@@ -55,7 +55,7 @@ class Relaxation:
 
 
 def standings(step: Step, window: int) -> Iterator[Standing]:
-    stage, lowered, spec = step.planner.stage, step.planner.lowered, step.planner.world.spec
+    stage, lowered, spec = step.planner.stage, step.planner.lowered, step.planner.sources.spec
     frame = lowered.program.frame.with_values(lowered.decisions(step.solution.values))
     evaluate, inside = Evaluator(stage.scope, frame), frame.axis.window == window
     checker = Checker(stage.scope, replace(context_of(spec.settings), scenarios=stage.table.scenarios is not None))

@@ -11,7 +11,7 @@ from arb.arrays.axis import Flags
 from arb.arrays.evaluate import Evaluator
 from arb.clock.frames import build_frame, no_contracts
 from arb.clock.planning import Planner
-from arb.clock.setup import Setup
+from arb.clock.preparation import Prepared
 from arb.clock.stages import Plan, prepare_stage, read_plan, solve_stage
 from arb.dsl import tree
 from arb.dsl.schema_forecast import PlugIn
@@ -41,66 +41,66 @@ class Step:
 
 @dataclass(frozen=True)
 class Subject:
-    setup: Setup
+    prepared: Prepared
     strategy: Strategy
     day: int | None = None
 
     @classmethod
-    def of(cls, setup: Setup, name: str, date: dt.date | None = None) -> "Subject":
-        world, axis, strategy = setup.world, setup.frame.axis, setup.world.spec.strategies[name]
+    def of(cls, prepared: Prepared, name: str, date: dt.date | None = None) -> "Subject":
+        sources, axis, strategy = prepared.sources, prepared.frame.axis, prepared.sources.spec.strategies[name]
         if date is None:
-            return cls(setup, strategy)
-        _require_day(setup, date)
-        whole = cls(setup, strategy, day_number(date))
-        if not _windows_stand_alone(setup, strategy):
+            return cls(prepared, strategy)
+        _require_day(prepared, date)
+        whole = cls(prepared, strategy, day_number(date))
+        if not _windows_stand_alone(prepared, strategy):
             return whole
-        frame = build_frame(world.spec, world.data, axis.select(axis.window == whole.window))
-        return replace(whole, setup=replace(setup, frame=frame))
+        frame = build_frame(sources.spec, sources.data, axis.select(axis.window == whole.window))
+        return replace(whole, prepared=replace(prepared, frame=frame))
 
     @cached_property
     def in_day(self) -> Flags:
-        axis = self.setup.frame.axis
+        axis = self.prepared.frame.axis
         return np.asarray((axis.day == self.day) & axis.committed)
 
     @property
     def window(self) -> int:
         """The one that trades the day, or without a day the first."""
-        return int(self.setup.frame.axis.window[self.in_day.argmax()])
+        return int(self.prepared.frame.axis.window[self.in_day.argmax()])
 
     @property
     def is_one_window(self) -> bool:
-        return bool(self.setup.frame.axis.window[-1] == 0)
+        return bool(self.prepared.frame.axis.window[-1] == 0)
 
     @property
     def is_synthetic(self) -> bool:
-        return self.setup.world.spec.is_synthetic
+        return self.prepared.sources.spec.is_synthetic
 
     def steps(self) -> Iterator[Step]:
-        setup, before = self.setup, None
+        prepared, before = self.prepared, None
         for stage in self.strategy.stages:
-            held = before.plan.held if before else no_contracts(setup.frame)
-            before = Step(prepare_stage(setup.world, stage, setup.frame, held), self.strategy)
+            held = before.plan.held if before else no_contracts(prepared.frame)
+            before = Step(prepare_stage(prepared.sources, stage, prepared.frame, held), self.strategy)
             yield before
 
 
-def _require_day(setup: Setup, date: dt.date) -> None:
-    days = setup.coverage.days
-    if day_number(date) in setup.coverage.skipped:
+def _require_day(prepared: Prepared, date: dt.date) -> None:
+    days = prepared.coverage.days
+    if day_number(date) in prepared.coverage.skipped:
         raise SpecError(Fault(f"{date} is skipped for a gap in the data", "choose another day", key="--day"))
     if day_number(date) not in days:
         fix = f"choose a day from {date_of(days[0])} to {date_of(days[-1])}, or change [backtest] start and end"
         raise SpecError(Fault(f"{date} is not in the backtest", fix, key="--day"))
 
 
-def _windows_stand_alone(setup: Setup, strategy: Strategy) -> bool:
+def _windows_stand_alone(prepared: Prepared, strategy: Strategy) -> bool:
     """It errs only towards no. A plug-in may remember the days that it was asked about before."""
-    forecasts, axis = setup.world.spec.forecasts, setup.frame.axis
+    forecasts, axis = prepared.sources.spec.forecasts, prepared.frame.axis
     used = [name for stage in strategy.stages for name in (*stage.table.prices.values(), *stage.table.limit.values())]
     if axis.carries_state or any(isinstance(forecasts[name].table, PlugIn) for name in used):
         return False
     for scope in (strategy.scope, *(stage.scope for stage in strategy.stages)):
         rules = [*(rule for _, rule in scope.rules), *scope.cash.values(), *scope.penalties.values()]
-        for node in nodes_under(scope, (rule.term for rule in rules if not _is_switched_off(rule, scope, setup))):
+        for node in nodes_under(scope, (rule.term for rule in rules if not _is_switched_off(rule, scope, prepared))):
             if isinstance(node, tree.Sum) and node.per in ("week", "month", "year"):
                 return False
             if isinstance(node, tree.RollingSum) and axis.reaches_back(node.seconds):
@@ -108,9 +108,9 @@ def _windows_stand_alone(setup: Setup, strategy: Strategy) -> bool:
     return True
 
 
-def _is_switched_off(rule: Rule, scope: Scope, setup: Setup) -> bool:
+def _is_switched_off(rule: Rule, scope: Scope, prepared: Prepared) -> bool:
     """Whether its condition fails on the settings alone, whatever a stage plans on."""
     if rule.where is None or "usual_volume" in names_under(scope, [rule.where.node]):
         return False
-    condition = Evaluator(scope, setup.frame)(rule.where.node)
+    condition = Evaluator(scope, prepared.frame)(rule.where.node)
     return condition.layout.grain is None and not condition.values.any()

@@ -27,19 +27,19 @@ class DayTables:
 
     @cached_property
     def _decimals(self) -> int:
-        return int(np.clip(4 - np.ceil(np.log10(self.subject.setup.frame.scale.min())), 2, 10))
+        return int(np.clip(4 - np.ceil(np.log10(self.subject.prepared.frame.scale.min())), 2, 10))
 
     def _clock(self, instant: int) -> str:
         """On a day of a clock change, with the offset from UTC."""
         calendar, times = (
-            self.subject.setup.world.data.timeline.calendar,
-            self.subject.setup.frame.axis.time[self._elements],
+            self.subject.prepared.sources.data.timeline.calendar,
+            self.subject.prepared.frame.axis.time[self._elements],
         )
         iso = str(calendar.iso(np.array([instant]))[0])
         return iso[11:16] + (iso[19:22] if len(set(calendar.local(times) - times)) > 1 else "")
 
     def _span(self, first: int, last: int) -> str:
-        axis = self.subject.setup.frame.axis
+        axis = self.subject.prepared.frame.axis
         return f"{self._clock(axis.time[first])}–{self._clock(axis.time[last] + axis.step)}"
 
     def spans(self, chosen: Flags) -> list[str]:
@@ -52,7 +52,7 @@ class DayTables:
 
     def _products(self, volumes: Floats, product: Ints, summed: bool) -> Iterator[tuple[int, str, str, str]]:
         """For each product with a volume: its first element, its span, the battery and the volume."""
-        frame = self.subject.setup.frame
+        frame = self.subject.prepared.frame
         batteries = frame.labels["battery"]
         for first in np.unique(product[self._elements]).tolist():
             members = self._elements[product[self._elements] == first]
@@ -70,7 +70,11 @@ class DayTables:
         ]
 
     def _new(self, step: Step) -> Iterator[Row]:
-        frame, table, calendar = step.planner.frame, step.planner.stage.table, step.planner.world.data.timeline.calendar
+        frame, table, calendar = (
+            step.planner.frame,
+            step.planner.stage.table,
+            step.planner.sources.data.timeline.calendar,
+        )
         for order in step.plan.orders:
             price, is_energy = actual_values(frame, order.market), order.market in frame.labels["market"]
             forecast = step.plan.forecasts.get((order.market, table.prices.get(order.market, "")))
@@ -98,7 +102,7 @@ class DayTables:
 
     def schedule(self, outcome: Outcome) -> list[str]:
         """The periods in which something is contracted or moves."""
-        frame, contracts = self.subject.setup.frame, outcome.contracts
+        frame, contracts = self.subject.prepared.frame, outcome.contracts
         in_day, batteries = self.subject.in_day[frame.axis.committed], frame.labels["battery"]
         bought = (contracts["buy"].values - contracts["sell"].values)[in_day]
         series = {name: bought[:, :, n, 0, 0, 0] for n, name in enumerate(frame.labels["market"])}

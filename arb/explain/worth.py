@@ -26,8 +26,8 @@ class Worth:
 
 
 def outcome_of(subject: Subject, strategy: Strategy, plans: list[Plan]) -> Outcome:
-    world, axis = subject.setup.world, subject.setup.frame.axis
-    return conclude(strategy, plans, axis, build_frame(world.spec, world.data, axis.as_final()))
+    sources, axis = subject.prepared.sources, subject.prepared.frame.axis
+    return conclude(strategy, plans, axis, build_frame(sources.spec, sources.data, axis.as_final()))
 
 
 def planned_objective(step: Step, window: int) -> float:
@@ -41,9 +41,9 @@ def planned_objective(step: Step, window: int) -> float:
 
 def _optimum(planner: Planner, before: Step, window: int) -> float:
     """The window's best objective, given the earlier windows as they were `before`."""
-    known, solver = before.solution.values, planner.world.spec.settings.solver
+    known, solver = before.solution.values, planner.sources.spec.settings.solver
     program = one_window(planner.lowered.program, window, known)
-    options = Options(planner.world.threads, solver.relax, seconds(solver.time_limit) if solver.time_limit else None)
+    options = Options(planner.sources.threads, solver.relax, seconds(solver.time_limit) if solver.time_limit else None)
     return float(program.cost @ solve(program, options).values + objective_constants(planner.lowered, known)[window])
 
 
@@ -66,7 +66,7 @@ def worths(subject: Subject, steps: list[Step], standings: list[list[Standing]],
     def settled(change: Relaxation) -> float | None:
         strategy = relaxed_strategy(subject.strategy, change)
         try:
-            plans = run_stages(subject.setup.world, strategy, subject.setup.frame)
+            plans = run_stages(subject.prepared.sources, strategy, subject.prepared.frame)
             return float(outcome_of(subject, strategy, plans).settlement.profit.sum()) - profit
         except SolveError:
             return None

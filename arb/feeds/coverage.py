@@ -12,7 +12,7 @@ from arb.dsl.spec import Spec
 from arb.dsl.times import date_of, day_number, span_text
 from arb.errors import DataError, Fault, SpecError
 from arb.feeds.intervals import Gap
-from arb.feeds.loading import Data
+from arb.feeds.loading import FeedSet
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,14 @@ def needed_feeds(spec: Spec) -> dict[str, Place]:
     }
 
 
-def whole_days(data: Data, key: str) -> tuple[int, int]:
+def whole_days(data: FeedSet, key: str) -> tuple[int, int]:
     """The first and the last day that lie wholly within a feed's span."""
     timeline, (start, stop) = data.timeline, data.feeds[key].span
     first, beyond = np.searchsorted(timeline.day_offsets, start), np.searchsorted(timeline.day_offsets, stop, "right")
     return timeline.first_day + int(first), timeline.first_day + int(beyond) - 2
 
 
-def cover(spec: Spec, data: Data) -> Coverage:
+def cover(spec: Spec, data: FeedSet) -> Coverage:
     backtest, timeline, needed = spec.settings.backtest, data.timeline, needed_feeds(spec)
     spans = {key: whole_days(data, key) for key in needed}
     first = day_number(backtest.start) if backtest.start else max(spans[name][0] for name in spec.priced)
@@ -65,13 +65,13 @@ def cover(spec: Spec, data: Data) -> Coverage:
     return Coverage(days, skipped, gaps)
 
 
-def describe_gap(data: Data, gap: Gap) -> str:
+def describe_gap(data: FeedSet, gap: Gap) -> str:
     calendar = data.timeline.calendar
     start, end = calendar.text(gap.start), calendar.text(gap.end)
     return f"{span_text(gap.end - gap.start)} from {start} to {end} ({calendar.zone})"
 
 
-def _gap_faults(data: Data, needed: dict[str, Place], gaps: tuple[tuple[str, Gap], ...]) -> list[Fault]:
+def _gap_faults(data: FeedSet, needed: dict[str, Place], gaps: tuple[tuple[str, Gap], ...]) -> list[Fault]:
     faults = []
     for key, place in needed.items():
         if unfilled := [gap for name, gap in gaps if name == key and not gap.filled]:
@@ -84,7 +84,7 @@ def _gap_faults(data: Data, needed: dict[str, Place], gaps: tuple[tuple[str, Gap
     return faults
 
 
-def require_whole_products(spec: Spec, data: Data, markets: set[str], edges: Ints) -> None:
+def require_whole_products(spec: Spec, data: FeedSet, markets: set[str], edges: Ints) -> None:
     """`edges` are the positions at which windows start and end."""
     timeline = data.timeline
     edges = edges[edges < len(timeline)]

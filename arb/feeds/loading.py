@@ -39,7 +39,7 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Data:
+class FeedSet:
     """Feeds are keyed by a market's name, a series' key, or `forecast_key`."""
 
     timeline: Timeline
@@ -67,7 +67,7 @@ def load_data(
     supplied: Mapping[str, object] | None = None,
     until_day: int | None = None,
     read_files: Callable[[Request], Readings] | None = None,
-) -> Data:
+) -> FeedSet:
     """`supplied` holds pandas objects that stand in for files. The timeline reaches at least to `until_day`."""
     backtest = spec.settings.backtest
     calendar = Calendar(backtest.timezone, moment(backtest.day_start).offset)
@@ -113,7 +113,7 @@ def load_data(
         key: Origin(wanted[key].label, r.files, r.column, r.timezone, r.currency, r.notes, r.issued is not None)
         for key, r in readings.items()
     }
-    return Data(timeline, feeds, gates, origins)
+    return FeedSet(timeline, feeds, gates, origins)
 
 
 def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:

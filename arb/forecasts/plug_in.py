@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arb.arrays.axis import Floats
-from arb.dsl.consistency import Forecast
+from arb.dsl.key_conflicts import Forecast
 from arb.dsl.schema_forecast import METHODS, PlugIn
 from arb.errors import SpecError, did_you_mean
 from arb.forecasts.history import History

@@ -14,7 +14,7 @@ from arb.dsl.times import date_of, seconds
 from arb.errors import DataError, SpecError
 from arb.feeds.coverage import whole_days
 from arb.feeds.feed import Feed
-from arb.feeds.loading import Data, forecast_key
+from arb.feeds.loading import FeedSet, forecast_key
 from arb.forecasts import simple
 from arb.forecasts.boosted import Boosted
 from arb.forecasts.derived import Corrected, Derived, Spread
@@ -26,7 +26,7 @@ from arb.forecasts.plug_in import Forecaster, plug_in
 @dataclass
 class Forecasts:
     spec: Spec
-    data: Data
+    data: FeedSet
     plug_ins: Mapping[str, Forecaster] = field(default_factory=dict)
     threads: int = 1
     made: dict[tuple[str, Ask], Floats] = field(default_factory=dict)

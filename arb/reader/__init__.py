@@ -13,10 +13,10 @@ from arb.reader.dates import ORDERS, evident_order
 from arb.reader.joins import with_parts_joined
 from arb.reader.known import listed
 from arb.reader.merge import merge
+from arb.reader.placement import place_records
 from arb.reader.readings import Readings, Request
 from arb.reader.records import read_records
 from arb.reader.table import find_table
-from arb.reader.timeline import place_records
 from arb.reader.zones import zone_named
 
 __all__ = ["from_pandas", "read"]

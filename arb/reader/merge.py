@@ -8,15 +8,15 @@ import numpy as np
 from arb.arrays.axis import Ints
 from arb.errors import DataError, Fault
 from arb.reader.known import listed, option, plain, where_option
+from arb.reader.placement import Placement
 from arb.reader.readings import Readings
 from arb.reader.records import Records
 from arb.reader.stamps import ABSENT, is_date
 from arb.reader.steps import find_steps
-from arb.reader.timeline import Timeline
 from arb.reader.zones import iso
 
 
-def merge(files: Sequence[Records], timelines: Sequence[Timeline], notes: list[str]) -> Readings:
+def merge(files: Sequence[Records], timelines: Sequence[Placement], notes: list[str]) -> Readings:
     start = np.concatenate([timeline.start for timeline in timelines])
     stated = np.concatenate([timeline.length for timeline in timelines])
     value = np.concatenate([records.value for records in files])
@@ -49,7 +49,7 @@ def merge(files: Sequence[Records], timelines: Sequence[Timeline], notes: list[s
     return replace(readings, column=name, timezone=str(timelines[0].zone), currency=_currency(files))
 
 
-def _issue_times(files: Sequence[Records], timelines: Sequence[Timeline]) -> Ints | None:
+def _issue_times(files: Sequence[Records], timelines: Sequence[Placement]) -> Ints | None:
     issued = [timeline.issued for timeline in timelines if timeline.issued is not None]
     if issued and len(issued) < len(files):
         without = next(records for records in files if records.layout.issued is None)

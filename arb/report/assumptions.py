@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from arb.appraisal.investment import investment_assumptions
-from arb.clock.setup import Setup
+from arb.clock.preparation import Prepared
 from arb.dsl import inputs
 from arb.dsl.schema_setting import Battery, Market, Reserve, Source
 from arb.dsl.scope import Param
@@ -15,8 +15,8 @@ from arb.errors import did_you_mean
 from arb.feeds.coverage import describe_gap
 
 
-def assumptions(setup: Setup) -> Iterator[str]:
-    spec, data, days = setup.world.spec, setup.world.data, setup.coverage.days
+def assumptions(prepared: Prepared) -> Iterator[str]:
+    spec, data, days = prepared.sources.spec, prepared.sources.data, prepared.coverage.days
     settings, backtest = spec.settings, spec.settings.backtest
     if backtest.horizon == "all":
         linking = "All days are planned at once."
@@ -28,14 +28,14 @@ def assumptions(setup: Setup) -> Iterator[str]:
         f"{_count(len(days), 'delivery day')} from {date_of(days[0])} to {date_of(days[-1])}, "
         f"each from {backtest.day_start} {backtest.timezone}, in steps of {span_text(data.timeline.step)}. {linking}"
     )
-    if len(skipped := setup.coverage.skipped):
+    if len(skipped := prepared.coverage.skipped):
         yield f"Skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}."
     for name, battery in settings.batteries.items():
         yield f"Battery {name}: {', '.join(_battery(battery))}."
     for name, (table, _) in spec.priced.items():
         kind = {Market: f"Market {name}", Reserve: f"Reserve {name}"}.get(type(table), "Imbalance")
         files = [path.replace("\\", "/").rpartition("/")[2] for path, _ in data.origins[name].files]
-        starts = np.unique(data.feeds[name].product[setup.frame.axis.position])
+        starts = np.unique(data.feeds[name].product[prepared.frame.axis.position])
         lengths, counts = np.unique(np.diff(starts), return_counts=True)
         parts = [
             f"{'synthetic ' * table.synthetic}prices from {files[0]}"
@@ -109,11 +109,11 @@ def idle_names(spec: Spec) -> Iterator[str]:
             yield f"{param.place}: no strategy of this run reads the param '{name}'{hint}"
 
 
-def warnings(setup: Setup) -> Iterator[str]:
-    spec, data = setup.world.spec, setup.world.data
+def warnings(prepared: Prepared) -> Iterator[str]:
+    spec, data = prepared.sources.spec, prepared.sources.data
     backtest = spec.settings.backtest
     for key, origin in data.origins.items():
-        if gaps := [gap for name, gap in setup.coverage.gaps if name == key and gap.filled]:
+        if gaps := [gap for name, gap in prepared.coverage.gaps if name == key and gap.filled]:
             longest = describe_gap(data, max(gaps, key=lambda gap: gap.end - gap.start))
             count = f"{len(gaps)} gaps were filled linearly, the longest" if gaps[1:] else "a gap was filled linearly:"
             yield f"in {origin.label}, {count} {longest}"
@@ -124,14 +124,14 @@ def warnings(setup: Setup) -> Iterator[str]:
             and origin.currency != backtest.currency.upper()
         ):
             yield f"{origin.label} is in {origin.currency}, not {backtest.currency}; nothing is converted"
-    if len(skipped := setup.coverage.skipped):
+    if len(skipped := prepared.coverage.skipped):
         yield f"skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}"
     for name, table in spec.settings.traded.items():
-        known_in_time = (data.feeds[name].due_at <= data.gates[name])[setup.frame.axis.position].any()
+        known_in_time = (data.feeds[name].due_at <= data.gates[name])[prepared.frame.axis.position].any()
         if known_in_time and table.published != "always" and table.gate == "T":
             yield f"'{name}' has no `gate`, so trading it after its price is published counts as causal"
     yield from idle_names(spec)
-    restarts = setup.frame.axis.window[-1] > 0 and not setup.frame.axis.carries_state
+    restarts = prepared.frame.axis.window[-1] > 0 and not prepared.frame.axis.carries_state
     for name, battery in spec.settings.batteries.items():
         if restarts and battery.soc_end not in (None, inputs.soc_start(battery)):
             yield (

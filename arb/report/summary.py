@@ -10,8 +10,8 @@ import numpy as np
 from arb.appraisal.investment import appraise
 from arb.arrays.axis import Floats
 from arb.clock.planning import actual_values
+from arb.clock.preparation import Prepared
 from arb.clock.run import Backtest, Outcome
-from arb.clock.setup import Setup
 from arb.dsl.inputs import capacity_mwh, soc_start
 from arb.dsl.schema import Settings
 from arb.dsl.times import date_of, span_text
@@ -27,12 +27,12 @@ Json = dict[str, Any]
 
 
 def summarise(backtest: Backtest) -> Json:
-    setup = backtest.setup
-    spec, forecasts = setup.world.spec, setup.world.forecasts
+    prepared = backtest.prepared
+    spec, forecasts = prepared.sources.spec, prepared.sources.forecasts
     used = dict.fromkeys(name for o in backtest.outcomes.values() for plan in o.plans for _, name in plan.forecasts)
     return {
         "format": FORMAT,
-        **describe_setup(setup),
+        **describe_setup(prepared),
         "strategies": describe_strategies(backtest),
         "forecasts": {
             name: {
@@ -46,8 +46,8 @@ def summarise(backtest: Backtest) -> Json:
     }
 
 
-def describe_setup(setup: Setup) -> Json:
-    spec, data, coverage = setup.world.spec, setup.world.data, setup.coverage
+def describe_setup(prepared: Prepared) -> Json:
+    spec, data, coverage = prepared.sources.spec, prepared.sources.data, prepared.coverage
     calendar = data.timeline.calendar
     stated = next((origin.currency for name in spec.priced if (origin := data.origins[name]).currency), None)
     return {
@@ -59,8 +59,8 @@ def describe_setup(setup: Setup) -> Json:
         "end": str(date_of(coverage.days[-1])),
         "days": len(coverage.days),
         "skipped_days": [str(date_of(day)) for day in coverage.skipped],
-        "assumptions": list(assumptions(setup)),
-        "warnings": list(warnings(setup)),
+        "assumptions": list(assumptions(prepared)),
+        "warnings": list(warnings(prepared)),
         "gaps": [
             {"feed": key, "filled": gap.filled}
             | dict(zip(("start", "end"), calendar.iso(np.array([gap.start, gap.end])).tolist(), strict=True))
@@ -93,12 +93,12 @@ def _amount(value: float | np.floating) -> float:
 
 def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
     strategy, settlement, axis = outcome.strategy, outcome.settlement, backtest.frame.axis
-    batteries = backtest.setup.world.spec.settings.batteries.values()
+    batteries = backtest.prepared.sources.spec.settings.batteries.values()
     days = axis.groups("day").first
     daily = np.add.reduceat(settlement.profit.sum(axis=1), days)
     running = np.append(0, daily.cumsum())
     benchmark = backtest.outcomes[strategy.benchmark].settlement.profit if strategy.benchmark else None
-    year, reasons = axis.calendar("year") + 1970, backtest.setup.hindsight[strategy.name]
+    year, reasons = axis.calendar("year") + 1970, backtest.prepared.hindsight[strategy.name]
 
     def earned(periods: Any) -> Json:
         profit, best = settlement.profit[periods].sum(), 0 if benchmark is None else benchmark[periods].sum()
@@ -113,7 +113,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         **earned(slice(None)),
         "benchmark": strategy.benchmark,
         "profit_per_mw_year": _amount(daily.mean() * DAYS_PER_YEAR / sum(battery.power_mw for battery in batteries)),
-        **investment_of(backtest.setup.world.spec.settings, _amount(settlement.profit.sum()), len(days)),
+        **investment_of(backtest.prepared.sources.spec.settings, _amount(settlement.profit.sum()), len(days)),
         "cash": {name: _amount(booked.total()) for name, booked in settlement.cash.items()},
         "markets": {name: _amount(amounts.sum()) for name, amounts in settlement.by_market.items()},
         "cycles": cycles,
@@ -131,7 +131,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
 
 
 def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json]]:
-    names, batteries = accounts(backtest, outcome), backtest.setup.world.spec.settings.batteries
+    names, batteries = accounts(backtest, outcome), backtest.prepared.sources.spec.settings.batteries
 
     def total(amounts: Floats, account: int) -> float:
         return _amount(by_account(amounts.sum(axis=0, keepdims=True), len(names))[0, account])
@@ -151,7 +151,7 @@ def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json
 
 def _forecasts(backtest: Backtest, outcome: Outcome) -> Iterator[Json]:
     """Each forecast as its stage saw it, against the price of the market that it forecasts."""
-    spec, committed = backtest.setup.world.spec, backtest.setup.frame.axis.committed
+    spec, committed = backtest.prepared.sources.spec, backtest.prepared.frame.axis.committed
     for number, plan in enumerate(outcome.plans, 1):
         for (_, name), values in plan.forecasts.items():
             market = spec.forecasts[name].table.market

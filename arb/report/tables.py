@@ -20,7 +20,7 @@ Columns = dict[str, NDArray[Any]]
 
 def accounts(backtest: Backtest, outcome: Outcome) -> list[str]:
     """The batteries, and the site if it has amounts of its own. Without generation, a lone battery takes those."""
-    batteries, site = list(backtest.frame.labels["battery"]), backtest.setup.world.spec.settings.site
+    batteries, site = list(backtest.frame.labels["battery"]), backtest.prepared.sources.spec.settings.site
     booked = [*outcome.settlement.cash.values(), *outcome.outputs.values()]
     apart = len(batteries) > 1 or (site is not None and site.generation is not None)
     return [*batteries, SITE] if apart and any(amounts.of_site for amounts in booked) else batteries
@@ -64,7 +64,7 @@ def schedule_table(backtest: Backtest) -> pd.DataFrame:
 
 def orders_table(backtest: Backtest) -> pd.DataFrame:
     """One row for each period of an order. A reserve's volume is MW × hours."""
-    frame, parts = backtest.setup.frame, list[Columns]()
+    frame, parts = backtest.prepared.frame, list[Columns]()
     batteries, hours = np.array(frame.labels["battery"], dtype=object), frame.axis.step / HOUR
     for name, outcome in backtest.outcomes.items():
         for number, plan in enumerate(outcome.plans, 1):
@@ -112,7 +112,7 @@ def _volumes(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats
 
 
 def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
-    frame = backtest.setup.frame
+    frame = backtest.prepared.frame
     for market in dict.fromkeys(market for plan in outcome.plans for market in plan.stage.table.clawback):
         for side in ("buy", "sell"):
             total = Field(
@@ -126,12 +126,12 @@ def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floa
 
 def _prices(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
     """Actual prices, and the last forecast of each that a stage used."""
-    for name in backtest.setup.world.spec.priced:
+    for name in backtest.prepared.sources.spec.priced:
         yield f"price_{name}", actual_values(backtest.frame, name)
-    forecasts = backtest.setup.world.spec.forecasts
+    forecasts = backtest.prepared.sources.spec.forecasts
     for plan in outcome.plans:
         for (_, name), values in plan.forecasts.items():
-            yield f"forecast_{forecasts[name].table.market}", values[backtest.setup.frame.axis.committed]
+            yield f"forecast_{forecasts[name].table.market}", values[backtest.prepared.frame.axis.committed]
 
 
 def _rows(key: str, times: Ints | NDArray[np.datetime64], strategy: str, names: list[str], columns: Columns) -> Columns:
@@ -156,7 +156,7 @@ def _stacked(parts: list[Columns]) -> pd.DataFrame:
 
 
 def _localised(table: pd.DataFrame, backtest: Backtest, *names: str) -> pd.DataFrame:
-    zone = backtest.setup.world.data.timeline.calendar.zone
+    zone = backtest.prepared.sources.data.timeline.calendar.zone
     return table.assign(
         **{n: table[n].astype("datetime64[s]").dt.tz_localize("UTC").dt.tz_convert(zone) for n in names}
     )

@@ -16,8 +16,8 @@ from pydantic import TypeAdapter, ValidationError
 from arb.dsl import library
 from arb.dsl.document import Document, Place
 from arb.dsl.overrides import parse_value, split_setting
+from arb.dsl.schema_faults import validate
 from arb.dsl.schema_study import Sweep, swept
-from arb.dsl.validation import validate
 from arb.errors import Fault, SpecError
 
 MAX_CASES = 10_000

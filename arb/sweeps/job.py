@@ -11,13 +11,13 @@ from typing import Protocol
 
 from arb.arrays.axis import Floats
 from arb.clock.frames import build_frame, lay_axis
+from arb.clock.preparation import Prepared
 from arb.clock.run import run_backtest
-from arb.clock.setup import Setup
-from arb.clock.world import World
+from arb.clock.sources import Sources
 from arb.dsl.spec import Spec
 from arb.errors import ArbError, AuditError, Fault, SolveError
 from arb.feeds.coverage import Coverage
-from arb.feeds.loading import Data
+from arb.feeds.loading import FeedSet
 from arb.forecasts.history import Ask
 from arb.forecasts.service import Forecasts
 from arb.report.folder import json_text
@@ -52,7 +52,7 @@ class Workers(AbstractContextManager["Workers", None], Protocol):
         """Raise if waiting has become pointless."""
 
 
-class _Prepared(Forecasts):
+class _Premade(Forecasts):
     """Only looks up what was made beforehand: a worker trains nothing and needs no plug-in."""
 
     def predict(self, name: str, asks: Sequence[Ask], progress: object = None) -> list[Floats]:
@@ -77,11 +77,11 @@ def solve(case: bytes, data: bytes, forecasts: bytes, threads: int = 1) -> Outco
         return failure(error)
 
 
-def _solve(case: Case, data: Data, made: Made, threads: int) -> Json:
+def _solve(case: Case, data: FeedSet, made: Made, threads: int) -> Json:
     spec = case.spec
     frame = build_frame(spec, data, lay_axis(spec.settings, data.timeline, case.coverage.days))
-    world = World(spec, data, _Prepared(spec, data, made=made), threads)
-    backtest = run_backtest(Setup(world, case.coverage, frame, case.hindsight))
-    summary = describe_setup(backtest.setup) | {"strategies": describe_strategies(backtest)}
+    sources = Sources(spec, data, _Premade(spec, data, made=made), threads)
+    backtest = run_backtest(Prepared(sources, case.coverage, frame, case.hindsight))
+    summary = describe_setup(backtest.prepared) | {"strategies": describe_strategies(backtest)}
     # Through JSON, so that a fresh case is the same as one from the store.
     return dict(json.loads(json_text(summary)))

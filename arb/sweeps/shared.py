@@ -9,11 +9,11 @@ from arb import reader
 from arb.arrays.axis import Floats
 from arb.clock.frames import no_contracts
 from arb.clock.planning import Planner
-from arb.clock.setup import Setup, set_up
-from arb.clock.world import Progress, World, unwatched
+from arb.clock.preparation import Prepared, set_up
+from arb.clock.sources import Progress, Sources, unwatched
 from arb.dsl.schema_forecast import File, Mean, PlugIn, XGBoost
 from arb.dsl.spec import Spec
-from arb.feeds.loading import Data, load_data
+from arb.feeds.loading import FeedSet, load_data
 from arb.forecasts.history import Ask
 from arb.forecasts.method import Method
 from arb.forecasts.plug_in import Forecaster
@@ -29,7 +29,7 @@ _SELF_CONTAINED = Mean | XGBoost | PlugIn  # a forecast that builds on another s
 
 @dataclass(frozen=True)
 class _Prices:
-    data: Data
+    data: FeedSet
     mark: str
 
     @cached_property
@@ -57,9 +57,9 @@ class Shared:
         return fingerprint(this_arb(), libraries(), settings, prices.mark, forecasts)
 
     def job(self, spec: Spec) -> Job:
-        setup = self._set_up(spec)
-        case = Case(spec, setup.coverage, setup.hindsight)
-        return Job(pickle.dumps(case), self._prices(spec).packed, self._forecasts(setup)[1])
+        prepared = self._set_up(spec)
+        case = Case(spec, prepared.coverage, prepared.hindsight)
+        return Job(pickle.dumps(case), self._prices(spec).packed, self._forecasts(prepared)[1])
 
     def _prices(self, spec: Spec) -> _Prices:
         files = {name: f.table for name, f in spec.forecasts.items() if isinstance(f.table, File)}
@@ -72,23 +72,23 @@ class Shared:
             self._by_recipe[recipe] = self._by_content.setdefault(mark, _Prices(data, mark))
         return self._by_recipe[recipe]
 
-    def _set_up(self, spec: Spec) -> Setup:
+    def _set_up(self, spec: Spec) -> Prepared:
         prices = self._prices(spec)
         forecasts = _Pooled(spec, prices.data, self._plug_ins, self._threads, mark=prices.mark, pool=self._services)
-        return set_up(World(spec, prices.data, forecasts, self._threads))
+        return set_up(Sources(spec, prices.data, forecasts, self._threads))
 
-    def _forecasts(self, setup: Setup) -> tuple[str, bytes]:
+    def _forecasts(self, prepared: Prepared) -> tuple[str, bytes]:
         """The fingerprint and the pickle of every forecast that the case will ask for."""
-        world, spec = setup.world, setup.world.spec
+        sources, spec = prepared.sources, prepared.sources.spec
         settings = spec.settings.model_dump(exclude=_NOT_QUESTIONS, exclude_unset=True, mode="json")
-        asking = fingerprint(self._prices(spec).mark, settings, setup.coverage.days)
+        asking = fingerprint(self._prices(spec).mark, settings, prepared.coverage.days)
         if asking not in self._answers:
             for stage in (stage for name in spec.listed for stage in spec.strategies[name].stages):
-                planner = Planner(world, stage, setup.frame, no_contracts(setup.frame))
+                planner = Planner(sources, stage, prepared.frame, no_contracts(prepared.frame))
                 _ = planner.outlook
                 for market, name in stage.table.limit.items():
                     planner.forecast(market, name)
-            self._answers[asking] = fingerprint(world.forecasts.made), pickle.dumps(world.forecasts.made)
+            self._answers[asking] = fingerprint(sources.forecasts.made), pickle.dumps(sources.forecasts.made)
         return self._answers[asking]
 
 

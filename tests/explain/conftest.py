@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from arb.api.arguments import open_document
 from arb.api.compiling import subjects
-from arb.api.inputs import open_document
 from arb.explain.day import day_in_detail
 from arb.explain.overview import overview
 

@@ -8,8 +8,8 @@ import pytest
 from support import ROOT, command, one_day, profit, series, spec_of, synthetic_prices
 
 import arb
+from arb.api.arguments import open_document
 from arb.api.compiling import stage_program, subjects
-from arb.api.inputs import open_document
 from arb.explain.export import write_model
 
 PRICES = synthetic_prices(2)

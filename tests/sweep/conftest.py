@@ -42,5 +42,5 @@ def solves(monkeypatch):
     from arb.sweeps import job
 
     calls, real = [], job.run_backtest
-    monkeypatch.setattr(job, "run_backtest", lambda setup: calls.append(setup) or real(setup))
+    monkeypatch.setattr(job, "run_backtest", lambda prepared: calls.append(prepared) or real(prepared))
     return calls

@@ -11,13 +11,13 @@ from arb.arrays.field import Frame
 from arb.clock.frames import build_frame, lay_axis
 from arb.clock.hindsight import hindsight_reasons
 from arb.clock.readiness import require_history
-from arb.clock.world import World
+from arb.clock.sources import Sources
 from arb.dsl.reads import stage_reads
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import seconds
 from arb.errors import Fault, SpecError
 from arb.feeds.coverage import Coverage, cover, require_whole_products
-from arb.feeds.loading import Data
+from arb.feeds.loading import FeedSet
 from arb.forecasts.plug_in import Forecaster
 from arb.forecasts.service import Forecasts
 
@@ -25,8 +25,8 @@ MAX_CELLS = 50_000_000  # periods × batteries × markets × scenarios in one mo
 
 
 @dataclass(frozen=True)
-class Setup:
-    world: World
+class Prepared:
+    sources: Sources
     coverage: Coverage
     frame: Frame
     hindsight: Mapping[str, list[str]]  # by strategy: the reasons, or none
@@ -42,34 +42,36 @@ def thread_count(threads: int | None) -> int:
     return threads or cores()
 
 
-def make_world(
-    spec: Spec, data: Data, plug_ins: Mapping[str, Forecaster] | None = None, threads: int | None = None
-) -> World:
+def gather_sources(
+    spec: Spec, data: FeedSet, plug_ins: Mapping[str, Forecaster] | None = None, threads: int | None = None
+) -> Sources:
     threads = thread_count(threads)
-    return World(spec, data, Forecasts(spec, data, plug_ins or {}, threads), threads)
+    return Sources(spec, data, Forecasts(spec, data, plug_ins or {}, threads), threads)
 
 
-def set_up(world: World) -> Setup:
-    spec, data = world.spec, world.data
+def set_up(sources: Sources) -> Prepared:
+    spec, data = sources.spec, sources.data
     coverage = cover(spec, data)
     _require_size(spec, len(coverage.days) * data.timeline.by_slot.shape[1])
     axis = lay_axis(spec.settings, data.timeline, coverage.days)
-    hindsight = check_axis(world, axis)
-    return Setup(world, coverage, build_frame(spec, data, axis), hindsight)
+    hindsight = check_axis(sources, axis)
+    return Prepared(sources, coverage, build_frame(spec, data, axis), hindsight)
 
 
-def check_axis(world: World, axis: Axis) -> dict[str, list[str]]:
+def check_axis(sources: Sources, axis: Axis) -> dict[str, list[str]]:
     """Refuse what cannot run on this axis. Returns each strategy's reasons for hindsight."""
-    spec, final = world.spec, axis.as_final()
+    spec, final = sources.spec, axis.as_final()
     stages = [stage for name in spec.listed for stage in spec.strategies[name].stages]
     unbroken = final.position[1:] == final.position[:-1] + 1
     inside = unbroken & (final.window[1:] == final.window[:-1])
     edges = np.concatenate([final.position[np.append(True, ~inside)], final.position[np.append(~inside, True)] + 1])
-    require_whole_products(spec, world.data, {market for stage in stages for market in stage.changed}, np.unique(edges))
+    require_whole_products(
+        spec, sources.data, {market for stage in stages for market in stage.changed}, np.unique(edges)
+    )
     for name in spec.settings.forecasts:
-        world.forecasts.method(name)
-    require_history(world, axis)
-    hindsight = {name: hindsight_reasons(world, spec.strategies[name], axis) for name in spec.listed}
+        sources.forecasts.method(name)
+    require_history(sources, axis)
+    hindsight = {name: hindsight_reasons(sources, spec.strategies[name], axis) for name in spec.listed}
     if faults := list(_faults(spec, hindsight)):
         raise SpecError(*faults)
     return hindsight

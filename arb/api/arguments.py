@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from arb.clock.setup import Setup, make_world, set_up
+from arb.clock.preparation import Prepared, gather_sources, set_up
 from arb.dsl import library
 from arb.dsl.document import Document, key_parts, read_document
 from arb.dsl.fields import parse_date
@@ -67,12 +67,12 @@ def prepare(
     prices: Mapping[str, object] | None = None,
     forecasters: Mapping[str, Forecaster] | None = None,
     threads: int | None = None,
-) -> Setup:
+) -> Prepared:
     spec = load_spec(document, prices or ())
-    setup = set_up(make_world(spec, load_data(spec, prices), forecasters, threads))
-    for warning in warnings(setup):
+    prepared = set_up(gather_sources(spec, load_data(spec, prices), forecasters, threads))
+    for warning in warnings(prepared):
         warn(warning)
-    return setup
+    return prepared
 
 
 def warn(message: str) -> None:

@@ -23,7 +23,7 @@ from arb.reader.zones import offsets, share_standard_time, stated_zone, zone_nam
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Placement:
     """One entry per record. `start` is ABSENT for an empty record at no real time; `length` is 0 unless stated."""
 
     start: Ints
@@ -32,7 +32,7 @@ class Timeline:
     zone: tzinfo
 
 
-def place_records(records: Records, order: str | None, request: Request, notes: list[str]) -> Timeline:
+def place_records(records: Records, order: str | None, request: Request, notes: list[str]) -> Placement:
     layout, size = records.layout, len(records.value)
     day = to_days(records.time, records.stamps, order)
     issued = None if layout.issued is None else _issue_times(records, layout.issued, order, request, notes)
@@ -52,14 +52,14 @@ def place_records(records: Records, order: str | None, request: Request, notes: 
         is_hour = periods.numbers_hours(name) or len(layout.values) in (24, 25)
         numbering = periods.Numbering(is_hour, says(name, "settlement"), labels, layout.publisher.period_minutes * 60)
         part = None if layout.part is None else records.column(layout.part)
-        return Timeline(*periods.place(day, within, part, numbering, zone, clues), issued, zone)
+        return Placement(*periods.place(day, within, part, numbering, zone, clues), issued, zone)
     times = records.stamps if within is records.time else read_stamps(within, dated=False)
     offset = _offsets(records, within, day, times, request)
     zone = _zone(records, heading, request, notes) if (offset == ABSENT).any() else UTC
     if zone is UTC and (offset[offset != ABSENT] != 0).any():
         notes.append("times were converted to UTC by their own offsets")
     clues = replace(clues, column=within, fold=times.fold)
-    return Timeline(*_place_times(records, day, times, offset, labels, zone, clues, notes), issued, zone)
+    return Placement(*_place_times(records, day, times, offset, labels, zone, clues, notes), issued, zone)
 
 
 def _heading(records: Records) -> str:

@@ -14,14 +14,14 @@ from arb.errors import Fault
 
 
 @dataclass(frozen=True)
-class Model:
+class BatteryLayers:
     always: tuple[Layer, ...]
     trading: tuple[Layer, ...]
     timing: tuple[Layer, ...]
     delivery: tuple[Layer, ...]
 
 
-def battery_model(settings: Settings, document: Document, faults: list[Fault]) -> Model:
+def battery_model(settings: Settings, document: Document, faults: list[Fault]) -> BatteryLayers:
     site = settings.site
     parts = {
         "battery": (True, inputs.INPUTS),
@@ -41,7 +41,7 @@ def battery_model(settings: Settings, document: Document, faults: list[Fault]) -
             delivery += [_layer(tables.delivery, file.at("delivery"), faults)] if tables.delivery else []
     file = library.model_file("timing")
     timing = (_supplying(inputs.TIMING_INPUTS), _layer(library.tables(file), file.at(), faults))
-    return Model((*always, *_profiles(settings, document)), tuple(trading), timing, tuple(delivery))
+    return BatteryLayers((*always, *_profiles(settings, document)), tuple(trading), timing, tuple(delivery))
 
 
 def _supplying(supplied: tuple[Input, ...]) -> Layer:

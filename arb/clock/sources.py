@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from arb.dsl.spec import Spec
-from arb.feeds.loading import Data
+from arb.feeds.loading import FeedSet
 from arb.forecasts.service import Forecasts
 
 Progress = Callable[[float], None]  # is told the share of its work that was just done
@@ -19,8 +19,8 @@ def part_of(progress: Progress, share: float) -> Progress:
 
 
 @dataclass(frozen=True)
-class World:
+class Sources:
     spec: Spec
-    data: Data
+    data: FeedSet
     forecasts: Forecasts
     threads: int = 1
