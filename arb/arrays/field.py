@@ -13,6 +13,10 @@ from arb.dsl.tree import DIMS, finest
 AXES = ("time", *DIMS)
 
 
+def axes_but(*dims: str) -> tuple[int, ...]:
+    return tuple(number for number, dim in enumerate(AXES) if dim not in dims)
+
+
 @dataclass(frozen=True)
 class Layout:
     """Which dimensions a value has, and how finely it varies in time."""
@@ -44,6 +48,14 @@ class Field:
         absent = tuple(n for n, is_there in enumerate(present) if not is_there)
         return cls(np.expand_dims(np.asarray(values), absent), Layout(frozenset(dims), grain))
 
+    def by(self, *dims: str) -> NDArray[Any]:
+        """A view with only these axes, in the order of AXES. All others must have a length of 1."""
+        return self.values.squeeze(axes_but(*dims))
+
+    def summed_by(self, *dims: str) -> NDArray[Any]:
+        """Only these axes, with the others summed up."""
+        return np.asarray(self.values.sum(axis=axes_but(*dims)))
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -70,6 +82,11 @@ class Frame:
         """One market, battery or service of a value."""
         dim = dim or next(dim for dim in DIMS if dim in value.layout.dims and label in self.labels.get(dim, ()))
         return Field(value.values.take([self.labels[dim].index(label)], AXES.index(dim)), value.layout.without([dim]))
+
+    def one(self, value: Field, label: str) -> NDArray[Any]:
+        """A view of one market or service of a value, by time and battery."""
+        dim = "service" if "service" in value.layout.dims else "market"
+        return np.moveaxis(value.by("time", "battery", dim), -1, 0)[self.labels[dim].index(label)]  # type: ignore[no-any-return]
 
     def elements(self, layout: Layout, cells: Ints) -> Ints:
         """For cells of a layout in flat order, the element of the axis at which each begins."""

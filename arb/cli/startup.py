@@ -18,7 +18,7 @@ def quick_imports() -> Iterator[None]:
 
 
 def load_linopy_without_dask() -> None:
-    """xarray imports all of dask.array just to learn that an array is not one, which takes longer than a year's solve.
+    """xarray imports all of dask.array just to learn that an array is not one: measured, 0.4 s of a 2.4 s run.
 
     It looks once and remembers, so dask is hidden for that moment, unless a plug-in might want the two together.
     """

@@ -61,7 +61,8 @@ def prepare_stage(
 
         def net_purchases(past: Frame) -> Floats:
             contracts = run_stages(sources, sources.spec.strategies[timing.of], past)[-1].held
-            return np.asarray((contracts["buy"].values - contracts["sell"].values).sum(axis=(2, 3, 4, 5)))
+            bought, sold = (contracts[side].summed_by("time", "battery") for side in SIDES)
+            return np.asarray(bought - sold)
 
         asks = Decisions.of(stage, frame.axis, sources.data).asks()
         usual = usual_volumes(sources, timing, frame.axis, asks, net_purchases)

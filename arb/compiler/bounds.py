@@ -37,7 +37,7 @@ def fold(program: Program) -> Program:
     lower[whole], upper[whole] = np.ceil(lower[whole] - TOLERANCE), np.floor(upper[whole] + TOLERANCE)
     touching = (lower > upper) & (lower <= upper + TOLERANCE * program.scale)
     lower[touching] = upper[touching]
-    return program.with_rows(tuple(kept), lower, upper)
+    return replace(program, rows=tuple(kept), lower=lower, upper=upper)
 
 
 def require_constant_rows(program: Program, what: str) -> None:

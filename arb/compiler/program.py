@@ -1,6 +1,6 @@
 """A stage as named families of columns and rows, before it is handed to linopy."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -100,11 +100,6 @@ class Program:
     def scale(self) -> Floats:
         """The size of each column, by which it is divided for the solver, whose tolerances are absolute."""
         return np.where(self.integer, 1.0, np.append(self.frame.scale, self.frame.scale.max())[self.battery])
-
-    def with_rows(self, rows: tuple[Rows, ...], lower: Floats, upper: Floats) -> "Program":
-        changed = replace(self, rows=rows, lower=lower, upper=upper)
-        vars(changed).update({name: value for name, value in vars(self).items() if name not in vars(changed)})  # caches
-        return changed
 
     def values(self, family: Columns, solution: Floats) -> Field:
         values = np.zeros(self.frame.shape(family.layout))

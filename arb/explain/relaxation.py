@@ -9,7 +9,7 @@ import numpy as np
 
 from arb.arrays.axis import Flags
 from arb.arrays.evaluate import Evaluator
-from arb.arrays.field import Field, Layout
+from arb.arrays.field import Field, Layout, axes_but
 from arb.dsl import library, tree
 from arb.dsl.expression_types import Checker
 from arb.dsl.inputs import Input
@@ -74,7 +74,7 @@ def standings(step: Step, window: int) -> Iterator[Standing]:
         size = size if size > _TOLERANCE * frame.scale.min() else float(frame.scale.max())
         unit = next(filter(None, (checker.type(side).unit for side in rule.body.node.args)), None)
         for limit, (left, right) in zip(_limits(name, rule), pairwise(sides), strict=True):
-            tight = (applies & (np.abs(left - right) <= _TOLERANCE * size)).any(axis=(1, 2, 3, 4, 5))
+            tight = (applies & (np.abs(left - right) <= _TOLERANCE * size)).any(axis=axes_but("time"))
             binds = inside & np.isin(group, cells[tight])
             whole = _is_whole(limit, stage.scope)
             yield Standing(limit, binds, layout.grain == "time", size, unit_text(unit) if unit else "", whole)

@@ -104,10 +104,11 @@ class DayTables:
         """The periods in which something is contracted or moves."""
         frame, contracts = self.subject.prepared.frame, outcome.contracts
         in_day, batteries = self.subject.in_day[frame.axis.committed], frame.labels["battery"]
-        bought = (contracts["buy"].values - contracts["sell"].values)[in_day]
-        series = {name: bought[:, :, n, 0, 0, 0] for n, name in enumerate(frame.labels["market"])}
-        for n, name in enumerate(frame.labels["service"]):
-            series[f"{name} (MW)"] = contracts["reserve"].values[in_day, :, 0, n, 0, 0]
+        series = {
+            name: (frame.one(contracts["buy"], name) - frame.one(contracts["sell"], name))[in_day]
+            for name in frame.labels["market"]
+        }
+        series |= {f"{name} (MW)": frame.one(contracts["reserve"], name)[in_day] for name in frame.labels["service"]}
         columns = [*series.items(), *self._outputs(outcome, in_day, "imbalance", "net")]
         active = np.any([np.abs(values) > _NOISE * frame.scale for _, values in columns], axis=0)
         columns = [(name, values) for name, values in columns if values.any()] + self._outputs(outcome, in_day, "soc")

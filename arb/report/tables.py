@@ -108,7 +108,7 @@ def _volumes(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats
     for dim, keys in (("market", ("buy", "sell")), ("service", ("reserve",))):
         for label in frame.labels[dim]:
             for key in keys:
-                yield f"{key}_{label}", frame.pick(outcome.contracts[key], label, dim).values[:, :, 0, 0, 0, 0]
+                yield f"{key}_{label}", frame.one(outcome.contracts[key], label)
 
 
 def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
@@ -120,7 +120,7 @@ def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floa
             )
             yield (
                 f"clawed_{side}_{market}",
-                frame.pick(total, market, "market").values[frame.axis.committed, :, 0, 0, 0, 0],
+                frame.one(total, market)[frame.axis.committed],
             )
 
 

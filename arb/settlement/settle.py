@@ -41,7 +41,7 @@ def evaluated(rule: Rule, evaluate: Evaluator) -> Field:
 
 def book(value: Field, frame: Frame) -> Booked:
     layout = Layout(value.layout.dims, value.layout.grain or "time")
-    sums = frame.spread(value, layout).sum(axis=(2, 3, 4, 5))
+    sums = Field(frame.spread(value, layout), layout).summed_by("time", "battery")
     amounts, of_site = np.zeros((len(frame.axis), len(frame.scale) + 1)), "battery" not in layout.dims
     amounts[frame.axis.groups(layout.grain or "time").last, slice(-1, None) if of_site else slice(-1)] = sums
     return Booked(amounts, layout.grain == "time", of_site)
