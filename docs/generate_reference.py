@@ -37,6 +37,11 @@ EXPRESSIONS = """\
 An expression has numbers, names, `+ - * /` and comparisons, which may be chained. A condition may also use `and`,
 `or`, `not` and `x in [1, 2]`. `buy.da` or `buy['da']` picks one market, battery or service. A product of two
 decisions is an error. An expression is parsed and never run as Python."""
+KINDS_OF_PLAN = {
+    "trading": "in the stages that trade",
+    "timing": "in a stage with `timing`",
+    "delivery": "when the contracts are met",
+}
 FUNCTIONS = {
     "sum": "Sums over `market`, `battery`, `service`, `segment` or `time`, or per `day`, `week`, `month` or `year`.",
     "rolling_sum": "Sums over the span that ends with each period.",
@@ -196,10 +201,13 @@ def _definition(entry: Any) -> str:
 def battery() -> Iterator[str]:
     for name in (catalogue.BATTERY, *catalogue.part_names()):
         file = library.tables(library.model_file(name))
-        layers = {"": file, "trading.": file.trading, "delivery.": file.delivery}
-        yield from ("## The battery" if name == catalogue.BATTERY else f"### {name.capitalize()}", file.description)
-        if file.trading or file.delivery:
-            yield "`trading` entries hold in the stages that trade, and `delivery` entries when the contracts are met."
+        layers = {"": file} | {f"{kind}.": getattr(file, kind) for kind in KINDS_OF_PLAN}
+        yield from (
+            "## The battery" if name == catalogue.BATTERY else f"### {name.capitalize().replace('_', ' ')}",
+            file.description,
+        )
+        if notes := [f"`{kind}` entries hold {when}." for kind, when in KINDS_OF_PLAN.items() if getattr(file, kind)]:
+            yield " ".join(notes)
         rows = (row for prefix, layer in layers.items() if layer for row in _entries(layer, prefix))
         yield table(("Entry", "Definition", "Meaning"), rows)
 

@@ -1,5 +1,6 @@
 """`arb bid` on data that is cut off at the gate."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import command, spec_of, synthetic_prices, write_prices
@@ -124,3 +125,77 @@ def test_the_command_writes_the_table_that_it_prints(tmp_path):
     assert "stage 1, as of 2024-03-30T09:50:00+00:00" in done.stdout
     assert written["mw"].sum() == pytest.approx(40)
     assert [line.split()[-2] for line in done.stdout.splitlines()[4:]] == [f"{mw:.3f}" for mw in written["mw"]]
+
+
+def ledger_before(orders, now):
+    """What had cleared, as positions. Each row is one period, so an hourly product is taken from its first."""
+    held = orders[
+        (orders["decided"] < now)
+        & ((orders["market"] == "id") | (orders["time"].dt.minute == 0) | (orders["battery"] == "(site)"))
+    ]
+    length = pd.to_timedelta(
+        held["market"].map({"da": "1h", "id": "30min"}).where(held["battery"] != "(site)", "30min")
+    )
+    return held[["battery", "market", "side"]].assign(
+        start=held["time"], end=held["time"] + length, mw=held["cleared"] * 2
+    )
+
+
+@pytest.mark.parametrize("told", ["positions alone", "level and budgets"])
+@pytest.mark.parametrize(
+    ("strategy", "site"),
+    [("walk_forward", {}), ("rolling", {}), ("walk_forward", {"generation": 3, "export_limit_mw": 10})],
+)
+def test_a_chain_of_bids_places_the_orders_of_a_backtest_with_linked_days(strategy, site, told):
+    battery = {"power_mw": 10, "duration_h": 2, "soc_start": 0.5, "round_trip_efficiency": 0.86, "degradation_cost": 1}
+    battery |= {"cycles_per_day": 2, "cycles_per_year": 450}
+    backtest = BACKTEST | {"lookahead": "1d", "end": "2024-04-03"}
+    spec = spec_of(
+        PRICES,
+        {"s": {"extends": strategy, "benchmark": "s"}},
+        battery=battery,
+        backtest=backtest,
+        **({"site": site} if site else {}),
+    )
+    results = arb.run(spec, prices=PRICES)
+    schedule, orders = results.schedule.query("battery == 'main'"), results.orders
+    ends = (schedule["time"] + pd.Timedelta("30min")).map(pd.Timestamp.timestamp)
+    cycles = schedule["actual_charge"] * 0.86**0.5 / 20
+    decisions = list(
+        orders[orders["time"].between("2024-03-30 23:00Z", "2024-03-31 21:30Z")].groupby(["stage", "decided"])
+    )
+    assert len(decisions) >= 2
+    for (stage, now), placed in decisions[:2] + decisions[3::4]:
+        state = {"positions": ledger_before(orders, now)}
+        if told == "level and budgets":
+            begun = schedule["time"] < now  # a period that has begun counts in full
+            state["positions"] = state["positions"][state["positions"]["end"] > now]
+            state["soc_now"] = np.interp(now.timestamp(), ends, schedule["soc"]) / 20
+            today = schedule["date"] == schedule["date"][~begun].iloc[0]
+            state["spent"] = {"yearly_cycles": cycles[begun].sum(), "cycles": cycles[begun & today].sum()}
+        at = f"{'D' if now.day == 31 else 'D-1'} {now:%H:%M}"
+        bids = arb.bid(spec, "s", DATE, stage=stage, at=at, prices=known_at(now), **state)
+        assert by_period(bids) == as_rows(placed)
+
+
+def test_a_spent_budget_leaves_less_to_trade(caplog):
+    def bought(**state):
+        bids = arb.bid(SPEC, "online_da", DATE, prices=PRICES, set={"batteries.main.cycles_per_year": 366}, **state)
+        return bids.query("side == 'buy'")["mw"].sum()
+
+    # Since the start, 71 hours have accrued 71/24 cycles.
+    assert bought(spent={"yearly_cycles": 2.5}) == pytest.approx(10 * (71 / 24 - 2.5))
+    assert bought(spent={"cycles": 1.75, "yearly_cycles": 0}) == pytest.approx(2.5)
+    assert not caplog.text
+    assert bought() == pytest.approx(10 * 23 / 24)
+    assert "give --spent yearly_cycles=" in caplog.text
+    with pytest.raises(arb.SpecError, match="did you mean 'yearly_cycles'"):
+        bought(spent={"yearly_cycle": 1})
+
+
+def test_a_level_measured_the_day_before_is_carried_on_by_the_positions():
+    held = pd.DataFrame(
+        [["2024-03-30 18:00", "2024-03-30 19:00", "da", "sell", 3]], columns=["start", "end", "market", "side", "mw"]
+    )
+    volumes = arb.bid(SPEC, "online_da", DATE, soc_now=0.7, positions=held, prices=PRICES).groupby("side")["mw"].sum()
+    assert volumes["sell"] - volumes["buy"] == pytest.approx(4)

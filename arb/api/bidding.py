@@ -1,7 +1,7 @@
 """The orders to submit for a coming day."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -10,18 +10,24 @@ import numpy as np
 import pandas as pd
 
 from arb.api.arguments import PathName, SpecSource, as_date, as_spec_error, open_document, running, warn
-from arb.clock.bidding import choose_decision, days_ahead, decide, late_data, window_frame
+from arb.clock.bidding import Bid, Decision, State, choose_decision, days_ahead, frame_of
+from arb.clock.budgets import Spent, budgets, spent_by_sum
 from arb.clock.positions import read_positions
 from arb.clock.preparation import gather_sources
+from arb.clock.sources import Sources
+from arb.clock.staleness import late_data
 from arb.dsl.schema import Settings
 from arb.dsl.spec import load_spec
 from arb.dsl.strategies import Strategy
-from arb.dsl.times import day_number
+from arb.dsl.times import date_of, day_number, moment
 from arb.errors import Fault, SpecError, did_you_mean
 from arb.feeds.loading import load_data
 from arb.forecasts.plug_in import Forecaster
 from arb.report.assumptions import idle_names
-from arb.report.bids import bid_table
+from arb.report.bids import bid_table, bid_warnings
+
+Levels = float | Mapping[str, float] | None
+_DAYS_BACK = 7  # that a gate can lie before its day, for the timeline to reach the decision
 
 
 def bid(
@@ -31,8 +37,10 @@ def bid(
     *,
     stage: int | None = None,
     at: str | None = None,
-    soc: float | Mapping[str, float] | None = None,
-    positions: PathName | Sequence[PathName] | None = None,
+    soc: Levels = None,
+    soc_now: Levels = None,
+    spent: Spent | None = None,
+    positions: PathName | pd.DataFrame | Sequence[PathName | pd.DataFrame] | None = None,
     set: Mapping[str, Any] | None = None,
     data_dir: PathName | None = None,
     prices: Mapping[str, object] | None = None,
@@ -41,56 +49,115 @@ def bid(
 ) -> pd.DataFrame:
     """One row for each order of one decision. Nothing is sent anywhere.
 
-    `stage` counts from 1. It is by default the first that trades a market which `positions` does not mention.
+    `stage` counts from 1. It is by default the first that trades a market in which the day has no `positions`.
     `at`, such as "D 10:45", picks the run of a stage that repeats. `soc` is the share of capacity in store when the
-    day starts, for every battery or by name. The result's `attrs` say which decision it is.
+    day starts, and `soc_now` that at the decision, for every battery or by name. `spent` says by rule what the budgets
+    have used by that same time. The result's `attrs` say which decision it is.
     """
-    delivery = as_date(date)
-    document = running(open_document(spec, set, data_dir), strategy)
-    fixed = {"backtest.strategies": [strategy], "backtest.start": delivery, "backtest.end": delivery}
-    checked = load_spec(document.overriding(fixed), prices or ())
-    checked, day = replace(checked, listed=(strategy,)), day_number(delivery)
-    data = load_data(checked, prices, until_day=day + days_ahead(checked.settings)[1])
-    sources, chosen = gather_sources(checked, data, forecasters, threads), checked.strategies[strategy]
-    calendar = data.timeline.calendar
+    delivery, document = as_date(date), running(open_document(spec, set, data_dir), strategy)
+    checked = load_spec(document.overriding({"backtest.strategies": [strategy]}), prices or ())
+    day, start, settings = day_number(delivery), checked.settings.backtest.start, checked.settings
+    settings = settings.model_copy(
+        update={"backtest": settings.backtest.model_copy(update={"start": None, "end": None})}
+    )
+    checked, chosen = replace(checked, listed=(strategy,), settings=settings), checked.strategies[strategy]
+    tables = [positions] if isinstance(positions, str | PathLike | pd.DataFrame) else positions
+    held = read_positions(tables or (), settings) if tables or soc_now is not None else None
+    budget_start = day_number(start) if start and start <= delivery else None
+    new_year = day_number(dt.date(delivery.year, 1, 1))
+    reach = [
+        day - _DAYS_BACK,
+        day + 2 * days_ahead(settings)[1],
+        *([new_year - 7] if spent else []),
+        *(held.days if held else ()),
+    ]
+    sources = gather_sources(checked, load_data(checked, prices, reach), forecasters, threads)
 
-    files = [positions] if isinstance(positions, str | PathLike) else list(positions or ())
-    frame = window_frame(sources, chosen, day, _levels(soc, checked.settings))
-    held, markets = read_positions(files, sources, frame) if files else (None, None)
     with as_spec_error():
-        instant = None if at is None else int(calendar.when(at, frame.axis.time[:1])[0])
-    decision = choose_decision(sources, chosen, frame, _stage_index(chosen, stage, markets, at), instant)
-    for warning in (*idle_names(checked), *late_data(sources, frame, decision, replays=held is None)):
-        warn(warning)
-    if held is None and (decision.index or decision.run):
-        warn("no positions were given, so the earlier orders are taken to have cleared as in a backtest")
-    if any(battery.cycles_per_year is not None for battery in checked.settings.batteries.values()):
-        warn("what is left of cycles_per_year is not known here, so this window gets its even share")
+        _ = at is None or moment(at)
+    markets = held.markets_on(day, day + days_ahead(settings)[0]) if held else frozenset[str]()
+    decision = choose_decision(sources, chosen, day, _stage_index(chosen, stage, markets, at), at)
+    frame = frame_of(sources, day, day)
+    state = State(
+        held, _levels(soc, soc_now, settings), soc_now is not None, spent_by_sum(spent or {}, chosen, settings, frame)
+    )
+    since = _ledger_start(sources, decision, state, budget_start)
+    notes = [
+        *idle_names(checked),
+        *late_data(sources, decision, held is None),
+        *_unknowns(sources, decision, state, since, budget_start),
+    ]
+    for note in notes:
+        warn(note)
+    orders, clock, trace = Bid(sources, decision, state, since).orders()
+    for note in bid_warnings(decision, trace):
+        warn(note)
 
-    bids = bid_table(decide(sources, frame, decision, held), frame, calendar.zone)
-    decided = str(calendar.iso(np.array([decision.now]))[0])
+    calendar = sources.data.timeline.calendar
+    bids, decided = bid_table(orders, clock.frame, calendar.zone), str(calendar.iso(np.array([decision.now]))[0])
     bids.attrs = {"stage": decision.index + 1, "decided": decided, "synthetic": checked.is_synthetic}
     return bids
 
 
-def _levels(soc: float | Mapping[str, float] | None, settings: Settings) -> Mapping[str, float]:
-    levels = soc if isinstance(soc, Mapping) else {} if soc is None else dict.fromkeys(settings.batteries, soc)
+def _span_start(per: str | None, day: int, budget_start: int | None) -> int:
+    """The day from which a budget counts and accrues. As in a backtest, that is never before `start`."""
+    date = date_of(day)
+    starts = {"week": day - date.weekday(), "month": day - date.day + 1, "year": day_number(dt.date(date.year, 1, 1))}
+    return max(starts.get(per or "", day), budget_start or 0)
+
+
+def _ledger_start(sources: Sources, decision: Decision, state: State, budget_start: int | None) -> int:
+    days = [decision.day, *(state.positions.days[:1] if state.positions else ())]
+    days += [int(sources.data.timeline.calendar.day_of(decision.now)[0])] if state.is_now else []
+    days += [_span_start(getattr(node, "per", None), decision.day, budget_start) for node in state.spent]
+    return max(min(days), sources.data.timeline.first_day)
+
+
+def _unknowns(
+    sources: Sources, decision: Decision, state: State, since: int, budget_start: int | None
+) -> Iterator[str]:
+    """What the bid has to take for granted."""
+    settings, strategy = sources.spec.settings, decision.strategy
+    if not decision.is_first and state.positions is None:
+        yield "no positions were given, so the earlier orders are taken to have cleared as in a backtest"
+    elif not decision.is_first and state.positions and not state.positions.tables:
+        yield "no positions were given, so nothing is taken to be contracted"
+    for name, (node, _) in budgets(strategy, settings, frame_of(sources, decision.day, decision.day)).items():
+        listed = min([decision.day, *(state.positions.days if state.positions else ())])
+        if node not in state.spent and _span_start(node.per, decision.day, budget_start) < listed:
+            yield (
+                f"what '{name}' spent before {date_of(listed)} is not known, so it counts from {date_of(since)}; "
+                f"give --spent {name}=…"
+            )
+    if state.positions and not decision.is_first:
+        for name, variable in decision.stage.scope.variables.items():
+            if variable.grain != "time":
+                yield f"positions do not say what '{name}' was fixed at, so this bid decides it anew"
+
+
+def _levels(at_start: Levels, now: Levels, settings: Settings) -> Mapping[str, float]:
+    if at_start is not None and now is not None:
+        raise SpecError(Fault("the level is given twice", "give --soc or --soc-now", "--soc-now"))
+    given, option = (at_start, "--soc") if now is None else (now, "--soc-now")
+    levels = given if isinstance(given, Mapping) else {} if given is None else dict.fromkeys(settings.batteries, given)
     for name, level in levels.items():
         if name not in settings.batteries:
-            raise SpecError(Fault(f"unknown battery '{name}'", did_you_mean(name, settings.batteries), "--soc"))
+            raise SpecError(Fault(f"unknown battery '{name}'", did_you_mean(name, settings.batteries), option))
         if not 0 <= level <= 1:
-            raise SpecError(Fault(f"{level:g} is not a share of capacity", "give 0 to 1: 0.4 is 40%", "--soc"))
+            raise SpecError(Fault(f"{level:g} is not a share of capacity", "give 0 to 1: 0.4 is 40%", option))
+    if now is not None and (missing := [name for name in settings.batteries if name not in levels]):
+        raise SpecError(Fault(f"battery '{missing[0]}' has no level", "give the level now of every battery", option))
     return levels
 
 
-def _stage_index(strategy: Strategy, number: int | None, held_in: set[str] | None, at: str | None) -> int:
-    stages = [stage.table for stage in strategy.stages if not stage.delivery]
+def _stage_index(strategy: Strategy, number: int | None, held_in: frozenset[str], at: str | None) -> int:
+    stages = [stage.table for stage in strategy.trading]
     if number is not None:
         if not 1 <= number <= len(stages):
             raise SpecError(Fault(f"'{strategy.name}' has no stage {number}", f"give 1 to {len(stages)}", "--stage"))
         return number - 1
     repeating = [index for index, table in enumerate(stages) if table.every and at]
-    open_stages = [index for index, table in enumerate(stages) if table.every or set(table.trade) - (held_in or set())]
+    open_stages = [index for index, table in enumerate(stages) if table.every or {*table.trade} - held_in]
     if not open_stages:
         raise SpecError(Fault("every market of the strategy has positions", "say which stage bids, like --stage 1"))
     return (repeating or open_stages)[0]

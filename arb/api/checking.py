@@ -1,24 +1,57 @@
-"""Finds every error that needs no solve."""
+"""Finds every error that needs no solve, and tests causality by experiment."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from arb.api.arguments import PathName, SpecSource, open_document, prepare
+from arb.clock.preparation import Prepared
+from arb.errors import Fault, SpecError
 from arb.forecasts.plug_in import Forecaster
+
+if TYPE_CHECKING:
+    from arb.clock.scramble import Verdict
 
 
 def check(
     spec: SpecSource,
     *,
+    scramble: bool = False,
     set: Mapping[str, Any] | None = None,
     data_dir: PathName | None = None,
     prices: Mapping[str, object] | None = None,
     forecasters: Mapping[str, Forecaster] | None = None,
 ) -> dict[str, list[str]]:
-    """Raise what `run` would raise before solving. Returns each strategy's reasons for hindsight; none is causal."""
-    prepared = prepare(open_document(spec, set, data_dir), prices, forecasters)
+    """Raise what `run` would raise before solving. Returns each strategy's reasons for hindsight; none is causal.
+
+    With `scramble`, it also raises if a strategy that is labelled causal reacts to noise in what was not yet published.
+    """
+    prepared = compiled(prepare(open_document(spec, set, data_dir), prices, forecasters))
+    if scramble:
+        causal = [name for name, reasons in prepared.hindsight.items() if not reasons]
+        require_no_leak(prepared, dict(verdicts(prepared, causal)))
+    return dict(prepared.hindsight)
+
+
+def compiled(prepared: Prepared) -> Prepared:
     if prepared.sources.spec.has_own_mathematics:  # the built-in rules always compile
         from arb.clock.dry_run import compile_all
 
         compile_all(prepared)
-    return dict(prepared.hindsight)
+    return prepared
+
+
+def verdicts(prepared: Prepared, names: list[str]) -> Iterator[tuple[str, "Verdict"]]:
+    from arb.clock.scramble import scramble
+
+    return ((name, scramble(prepared, prepared.sources.spec.strategies[name])) for name in names)
+
+
+def require_no_leak(prepared: Prepared, found: Mapping[str, "Verdict"]) -> None:
+    fix = "do not rely on its figures; look for a plug-in that reads the future, or report this as a bug in arb"
+    faults = [
+        Fault(f"'{name}' is labelled causal, but {verdict.leak}", fix, prepared.sources.spec.document.name)
+        for name, verdict in found.items()
+        if verdict.leak and not prepared.hindsight[name]
+    ]
+    if faults:
+        raise SpecError(*faults)

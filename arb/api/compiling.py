@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from arb.api.arguments import PathName, SpecSource, as_date, open_document, prepare, running
@@ -66,12 +65,12 @@ def only_one(found: list[Subject]) -> Subject:
 
 def stage_program(subject: Subject, stage: int | None) -> Program:
     number = stage_number(subject.strategy, stage)
-    return literal_program(subject, next(islice(subject.steps(), number - 1, None)))
+    return literal_program(subject, subject.step(number - 1))
 
 
 def stage_number(strategy: Strategy, stage: int | None) -> int:
     """Without a number, the only stage that trades."""
-    if stage is None and sum(not each.delivery for each in strategy.stages) == 1:
+    if stage is None and len(strategy.trading) == 1:
         return 1
     if stage is None or stage not in range(1, len(strategy.stages) + 1):
         choices = ", ".join(f"{n} (delivery)" if s.delivery else str(n) for n, s in enumerate(strategy.stages, 1))

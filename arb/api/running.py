@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from arb.api.arguments import PathName, SpecSource, open_document, prepare
-from arb.clock.run import run_backtest
+from arb.api.arguments import PathName, SpecSource, open_document, prepare, warn
+from arb.clock.backtest import run_backtest
 from arb.forecasts.plug_in import Forecaster
 from arb.report.results import Results, load_results, results_of
 
@@ -27,7 +27,10 @@ def run(
     `progress` is told what is running, and the share of the work that was just done.
     """
     prepared = prepare(open_document(spec, set, data_dir), prices, forecasters, threads)
-    return results_of(run_backtest(prepared, progress or (lambda strategy, share: None)))
+    backtest = run_backtest(prepared, progress or (lambda strategy, share: None))
+    for warning in backtest.warnings:
+        warn(warning)
+    return results_of(backtest)
 
 
 def load(folder: PathName) -> Results:

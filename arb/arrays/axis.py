@@ -36,7 +36,10 @@ class Groups:
 
 @dataclass(frozen=True)
 class Axis:
-    """A window that looks ahead has its own copy of the periods beyond it, so a period may occur more than once."""
+    """Each window has its own copy of the periods that it plans, so a period may occur more than once.
+
+    Only on a `final` axis does a window reach into the one before. Elsewhere the frame's `past` stands for that.
+    """
 
     position: Ints  # on the timeline of the data
     time: Ints  # the period's start, in seconds since 1970
@@ -47,8 +50,9 @@ class Axis:
     horizon: int | None  # seconds
     carries_state: bool = False
     carries_budgets: bool = True
-    final: bool = False  # the axis of the final schedule, on which a week, month or year is not cut at windows
+    final: bool = False  # each period once, in order of time; a week, month or year is not cut at windows
     _groups: dict[str, Groups] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _calendars: dict[str, Ints] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.position)
@@ -56,7 +60,10 @@ class Axis:
     def calendar(self, grain: str) -> Ints:
         """A number that changes from one day, week, month or year to the next."""
         if grain in ("month", "year"):
-            return self.day.astype("datetime64[D]").astype(f"datetime64[{grain[0].upper()}]").astype(np.int64)
+            if grain not in self._calendars:
+                spans = self.day.astype("datetime64[D]").astype(f"datetime64[{grain[0].upper()}]")
+                self._calendars[grain] = spans.astype(np.int64)
+            return self._calendars[grain]
         return (self.day + 3) // 7 if grain == "week" else self.day  # 1 January 1970 was a Thursday
 
     def groups(self, grain: str) -> Groups:
@@ -74,23 +81,41 @@ class Axis:
         one_plan = self.final and self.carries_state
         return Groups.where_changes(np.zeros_like(self.window)) if one_plan else self.groups("window")
 
-    def previous(self, across_windows: bool) -> Ints:
-        """The element before each, or -1. Across windows, that is the last one committed."""
-        previous, windows = np.arange(len(self)) - 1, self.groups("window")
-        previous[windows.first] = -1
-        if across_windows:
-            last_committed = windows.first + np.add.reduceat(self.committed.astype(np.int64), windows.first) - 1
-            previous[windows.first[1:]] = last_committed[:-1]
+    @cached_property
+    def committed_stop(self) -> Ints:
+        """By window, the element after the last that it commits."""
+        first = self.groups("window").first
+        return first + np.add.reduceat(self.committed.astype(np.int64), first)
+
+    @cached_property
+    def previous(self) -> Ints:
+        """The element before each, or -1."""
+        previous = np.arange(len(self)) - 1
+        previous[self.plans.first] = -1
         return previous
 
     def reaches_back(self, span: int) -> bool:
         """Whether a rolling sum over `span` seconds takes in earlier windows."""
         return self.carries_state or (self.carries_budgets and self.horizon is not None and span > self.horizon)
 
-    def select(self, keep: Flags) -> "Axis":
-        window = Groups.where_changes(self.window[keep]).of
-        arrays = {name: getattr(self, name)[keep] for name in ("position", "time", "day", "committed")}
-        return replace(self, window=window, **arrays)
+    def take(self, elements: Ints, window: Ints | None = None, final: bool = False) -> "Axis":
+        """These elements, in their own windows or in the given ones."""
+        window = Groups.where_changes(self.window[elements]).of if window is None else window
+        arrays = {name: getattr(self, name)[elements] for name in ("position", "time", "day", "committed")}
+        return replace(self, window=window, final=final, **arrays)
 
     def as_final(self) -> "Axis":
-        return replace(self.select(self.committed), final=True)
+        return self.take(np.flatnonzero(self.committed), final=True)
+
+
+def ranges(first: NDArray[np.integer], stop: NDArray[np.integer]) -> Ints:
+    """The numbers from each `first` up to its `stop`, one run after another."""
+    if len(first) == 1:
+        return np.arange(first[0], stop[0], dtype=np.int64)
+    lengths = stop - first
+    return np.asarray(np.repeat(stop - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))
+
+
+def spans_of(keys: Ints, wanted: Ints) -> Ints:
+    """The indices at which sorted `keys` hold one of the `wanted`."""
+    return ranges(keys.searchsorted(wanted), keys.searchsorted(wanted, "right"))

@@ -70,16 +70,19 @@ class Evaluator:
                 return self._elementwise(lambda x, condition: np.where(condition, x, 0.0), parts)
             case tree.Sum(over=over, per=per):
                 summed = _sum_over(parts[0], over)
-                return self._sum_per(summed, per) if per else summed
+                return self._with_past(node, self._sum_per(summed, per)) if per else summed
             case tree.Total():
-                return self._sum_per(_sum_over(parts[0], DIMS[:-1]), "window")
+                return self._with_past(node, self._sum_per(_sum_over(parts[0], DIMS[:-1]), "window"))
             case tree.RollingSum(seconds=span):
                 layout = parts[0].layout | BY_PERIOD
-                return Field(_rolling_sum(frame.spread(parts[0], layout), span, frame.axis), layout)
+                sums = _rolling_sum(frame.spread(parts[0], layout), span, frame.axis)
+                return self._with_past(node, Field(sums, layout))
             case tree.Call(function="prev"):
                 layout = parts[0].layout | parts[1].layout | BY_PERIOD
                 now, start = (frame.spread(part, layout) for part in parts)
-                previous = frame.axis.previous(frame.axis.carries_state)
+                if frame.past and (reaches := frame.past.where(node)):
+                    start = np.where(reaches.values, frame.past.value(node).values, start)
+                previous = frame.axis.previous
                 return Field(np.where(_along_time(previous >= 0), now[previous], start), layout)
             case tree.Call(function="expected"):
                 return expected(parts[0])
@@ -91,6 +94,10 @@ class Evaluator:
             case tree.Call(function=name) | tree.Logic(operator=name):
                 return self._elementwise(_ELEMENTWISE[name], parts)
         raise AssertionError(node)
+
+    def _with_past(self, node: tree.Node, own: Field) -> Field:
+        past = self.frame.past
+        return Field(own.values + past.value(node).values, own.layout) if past and past.where(node) else own
 
     def _named(self, name: str) -> Field:
         match self.scope.names[name]:
@@ -112,15 +119,6 @@ class Evaluator:
         elements, groups = axis.groups(own).first, axis.groups(grain)
         sums = np.zeros((len(groups), *values.shape[1:]))
         np.add.at(sums, groups.of[elements], values)
-        if grain != "window" and axis.carries_budgets and not axis.final:
-            # Where windows cut a week, month or year, each also counts what the earlier ones committed.
-            committed = np.zeros_like(sums)
-            np.add.at(committed, groups.of[elements], np.where(_along_time(axis.committed[elements]), values, 0.0))
-            calendar = axis.calendar(grain)[groups.first]
-            keys, counts = np.unique(calendar, return_counts=True)
-            for key in keys[counts > 1]:
-                members = np.flatnonzero(calendar == key)
-                sums[members[1:]] += np.cumsum(committed[members[:-1]], axis=0)
         return Field(sums, Layout(term.layout.dims, grain))
 
 
@@ -138,12 +136,13 @@ def _sum_over(term: Field, dims: tuple[str, ...]) -> Field:
 
 def _rolling_sum(values: Floats, span: int, axis: Axis) -> Floats:
     sums, windows = np.empty(values.shape), axis.groups("window")
-    committed = np.flatnonzero(axis.committed) if axis.reaches_back(span) else np.arange(0)
-    committed_times = axis.time[committed]
-    for first, last in zip(windows.first, windows.last, strict=True):
-        since, until = np.searchsorted(committed_times, [axis.time[first] - span, axis.time[first]])
-        elements = np.concatenate([committed[since:until], np.arange(first, last + 1)])
-        running = np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values[elements], axis=0)])
-        left = np.searchsorted(axis.time[elements], axis.time[first : last + 1] - span, side="right")
-        sums[first : last + 1] = running[until - since + 1 :] - running[left]
+    stretches = (
+        [(0, len(axis))]
+        if axis.final and axis.reaches_back(span)
+        else zip(windows.first, windows.last + 1, strict=True)
+    )
+    for first, stop in stretches:
+        times = axis.time[first:stop]
+        running = np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values[first:stop], axis=0)])
+        sums[first:stop] = running[1:] - running[np.searchsorted(times, times - span, side="right")]
     return sums

@@ -1,14 +1,15 @@
 """An array over the language's dimensions, and the data that expressions are evaluated on."""
 
-from collections.abc import Iterable, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arb.arrays.axis import Axis, Floats, Ints
-from arb.dsl.tree import DIMS, finest
+from arb.dsl.tree import DIMS, Node, finest
 
 AXES = ("time", *DIMS)
 
@@ -32,6 +33,7 @@ class Layout:
 
 
 CONSTANT, BY_PERIOD = Layout(), Layout(grain="time")
+VOLUMES, RESERVES = (Layout(frozenset({"battery", dim}), "time") for dim in ("market", "service"))
 
 
 @dataclass(frozen=True)
@@ -57,18 +59,70 @@ class Field:
         return np.asarray(self.values.sum(axis=axes_but(*dims)))
 
 
+class Past(Protocol):
+    """What `prev`, `rolling_sum` and sums over time take from before the first period of each window."""
+
+    def where(self, node: Node) -> Field | None:
+        """The periods, days or longer spans of the node that reach back, if any does."""
+
+    def value(self, node: Node) -> Field:
+        """What the past adds to the node. It is zero elsewhere."""
+
+
+class LazyFields(Mapping[str, Field]):
+    """Makes each field when it is first read."""
+
+    def __init__(self, keys: Collection[str], make: Callable[[str], Field]) -> None:
+        self._keys, self._make, self._made = keys, make, dict[str, Field]()
+
+    def __getitem__(self, key: str) -> Field:
+        if key not in self._made:
+            if key not in self._keys:
+                raise KeyError(key)
+            self._made[key] = self._make(key)
+        return self._made[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._keys
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+
 @dataclass(frozen=True)
 class Frame:
+    """All that expressions are evaluated on: an axis, the members of each dimension, and the value of each name."""
+
     axis: Axis
     labels: Mapping[str, tuple[str, ...]]
     values: Mapping[str, Field]  # by the key of an input, series or variable
     scale: Floats  # for each battery, a power of two near the size of its volumes
+    past: Past | None = None
 
     def with_values(self, values: Mapping[str, Field]) -> "Frame":
-        return replace(self, values={**self.values, **values})
+        return replace(self, values=ChainMap(values, self.values))  # type: ignore[arg-type]
+
+    def on(self, axis: Axis, elements: Ints) -> "Frame":
+        """The same values on an axis that is made of these elements."""
+        values = LazyFields(self.values, lambda key: self.moved(self.values[key], axis, elements))
+        return Frame(axis, self.labels, values, self.scale)
+
+    def moved(self, value: Field, axis: Axis, elements: Ints) -> Field:
+        grain = value.layout.grain
+        if grain is None:
+            return value
+        groups = elements if grain == "time" else self.axis.groups(grain).of[elements[axis.groups(grain).last]]
+        return Field(value.values[groups], value.layout)
+
+    def zeros(self, layout: Layout) -> Field:
+        return Field(np.zeros(self.shape(layout)), layout)
 
     def shape(self, layout: Layout) -> tuple[int, ...]:
-        periods = len(self.axis.groups(layout.grain)) if layout.grain else 1
+        grain = layout.grain
+        periods = len(self.axis) if grain == "time" else len(self.axis.groups(grain)) if grain else 1
         return (periods, *(len(self.labels.get(dim, ("",))) if dim in layout.dims else 1 for dim in DIMS))
 
     def spread(self, value: Field, layout: Layout) -> NDArray[Any]:
@@ -76,7 +130,8 @@ class Frame:
         values = value.values
         if value.layout.grain and layout.grain and value.layout.grain != layout.grain:
             values = values[self.axis.groups(value.layout.grain).of[self.axis.groups(layout.grain).last]]
-        return np.broadcast_to(values, self.shape(layout))
+        shape = self.shape(layout)
+        return values if values.shape == shape else np.broadcast_to(values, shape)
 
     def pick(self, value: Field, label: str, dim: str | None = None) -> Field:
         """One market, battery or service of a value."""

@@ -24,6 +24,16 @@ def bid(
         list[str] | None,
         typer.Option(metavar="[BATTERY=]SHARE", help="The share of capacity in store when the day starts. Repeatable."),
     ] = None,
+    soc_now: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[BATTERY=]SHARE", help="The share of capacity in store at the decision. Repeatable."),
+    ] = None,
+    spent: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[BATTERY:]RULE=AMOUNT", help="What a budget has used by then, like yearly_cycles=212. Repeatable."
+        ),
+    ] = None,
     positions: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="What is already contracted: start, end, market, side, mw. Repeatable."),
@@ -49,7 +59,9 @@ def bid(
         date,
         stage=stage,
         at=at,
-        soc=_levels(soc or []),
+        soc=_levels(soc or [], "--soc"),
+        soc_now=_levels(soc_now or [], "--soc-now"),
+        spent=_spent(spent or []),
         positions=positions,
         set=parsed(settings),
         data_dir=data_dir,
@@ -66,11 +78,28 @@ def bid(
         write_folder(out, index, {"bids.csv": csv_bytes(bids)}, "bids.json")
 
 
-def _levels(given: list[str]) -> float | dict[str, float] | None:
+def _levels(given: list[str], option: str) -> float | dict[str, float] | None:
     try:
         levels = {name: float(level) for name, _, level in (each.rpartition("=") for each in given)}
     except ValueError:
         levels = None
     if levels is None or ("" in levels and len(given) > 1):
-        raise SpecError(Fault("cannot read the level", "write --soc 0.4, or --soc NAME=0.4 for each battery", "--soc"))
+        raise SpecError(
+            Fault("cannot read the level", f"write {option} 0.4, or {option} NAME=0.4 for each battery", option)
+        )
     return levels.get("", levels or None)
+
+
+def _spent(given: list[str]) -> dict[str, float | dict[str, float]]:
+    by_rule: dict[str, dict[str, float]] = {}
+    fix = "write --spent cycles=0.8, or --spent NAME:cycles=0.8 for each battery"
+    for each in given:
+        budget, _, amount = each.rpartition("=")
+        battery, _, rule = budget.rpartition(":")
+        try:
+            by_rule.setdefault(rule, {})[battery] = float(amount)
+        except ValueError:
+            rule = ""
+        if not rule or ("" in by_rule[rule] and len(by_rule[rule]) > 1):
+            raise SpecError(Fault(f"cannot read '{each}'", fix, "--spent"))
+    return {rule: amounts.get("", amounts) for rule, amounts in by_rule.items()}

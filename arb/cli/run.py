@@ -35,15 +35,33 @@ def run(
     save_and_print(results, out, SUMMARY, as_json)
 
 
-def check(spec: SpecPath, strategies: Strategies = None, settings: Settings = None, data_dir: DataDir = None) -> None:
+def check(
+    spec: SpecPath,
+    scramble: Annotated[
+        bool,
+        typer.Option("--scramble", help="Also test causality, with noise for what was not published."),
+    ] = False,
+    strategies: Strategies = None,
+    settings: Settings = None,
+    data_dir: DataDir = None,
+) -> None:
     """Find every error that needs no solve, and say which strategies are causal."""
     with quick_imports():
         from arb.api import checking
+        from arb.api.arguments import open_document, prepare
 
-    reasons = checking.check(spec, set=parsed(settings, strategies), data_dir=data_dir)
+    prepared = checking.compiled(prepare(open_document(spec, parsed(settings, strategies), data_dir)))
     print(printable(f"{spec}: no errors"))
-    for name, found in reasons.items():
-        verdict = "hindsight" if found else "causal: each stage uses only what is published when it decides"
-        print(printable(f"{name}: {verdict}"))
-        for reason in found:
+    for name, reasons in prepared.hindsight.items():
+        label = "hindsight" if reasons else "causal: each stage uses only what is published when it decides"
+        print(printable(f"{name}: {label}"))
+        for reason in reasons:
             print(printable(f"  - {reason}"))
+    if scramble:
+        print("\nScramble", flush=True)
+        found = {}
+        for name, verdict in checking.verdicts(prepared, list(prepared.hindsight)):
+            found[name], failed = verdict, "fails, as hindsight may" if prepared.hindsight[name] else "FAILS"
+            outcome = f"{failed}: {verdict.leak}" if verdict.leak else f"passes at {verdict.instants} instants"
+            print(printable(f"{name}: {outcome}"), flush=True)
+        checking.require_no_leak(prepared, found)

@@ -1,17 +1,34 @@
-"""When a stage decides."""
+"""When a stage decides, and what is then still open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Ints
 from arb.dsl.strategies import Stage
 from arb.dsl.times import seconds
-from arb.feeds.feed import NEVER
+from arb.feeds.feed import ALWAYS, NEVER
 from arb.feeds.loading import FeedSet
 from arb.forecasts.history import Ask
 
-ALL_RUNS = range(2**62)
+
+@dataclass(frozen=True)
+class Events:
+    """Each is one plan, of one stage for one window. It covers the elements from `first` up to `stop`."""
+
+    window: Ints
+    first: Ints
+    stop: Ints
+    now: Ints  # it knows what was published by then
+    at: Ints  # when it enters the ledger. For delivery that is the end of the period which it meters
+    opens: Ints  # it can change the products whose deadlines are no earlier
+    until: Ints  # it commits those whose deadlines are earlier: the stage's next run takes the rest
+
+    def __len__(self) -> int:
+        return len(self.window)
+
+    def take(self, numbers: Ints | Flags) -> "Events":
+        return Events(*(getattr(self, field.name)[numbers] for field in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -21,43 +38,64 @@ class Decisions:
     axis: Axis
     first: Ints  # by window
     every: int | None
-    gates: dict[str, Ints]  # by element, for each market that it changes
+    deadlines: dict[str, Ints]  # by element, for each market that it changes; ALWAYS where that has no product
+    late: dict[str, Flags]  # by window: the stage is told to decide when the whole market has closed
 
     @classmethod
     def of(cls, stage: Stage, axis: Axis, data: FeedSet) -> "Decisions":
-        starts = axis.groups("window").first
-        gates = {market: data.gates[market][axis.position] for market in stage.changed}
+        starts, calendar = axis.groups("window").first, data.timeline.calendar
+        offered = {market: data.feeds[market].offered[axis.position] for market in stage.changed}
+        deadlines = {m: np.where(offered[m], data.deadlines(m, axis.position), ALWAYS) for m in stage.changed}
         if stage.table.at:
-            first = data.timeline.calendar.when(stage.table.at, axis.time[starts])
-        elif gates:
-            first = np.minimum.reduceat(np.where(axis.committed, np.min(list(gates.values()), axis=0), NEVER), starts)
+            first = calendar.when(stage.table.at, axis.time[starts])
         else:
-            first = axis.time[starts]
-        return cls(axis, first, seconds(stage.table.every) if stage.table.every else None, gates)
+            gates = [np.where(offered[m] & axis.committed, data.gates[m][axis.position], NEVER) for m in stage.changed]
+            first = np.minimum.reduceat(np.min([np.full(len(axis), NEVER), *gates], axis=0), starts)
+            first = np.where(first == NEVER, axis.time[starts], first)
+        late = {
+            market: (np.maximum.reduceat(np.where(axis.committed, times, ALWAYS), starts) < first)
+            & bool(stage.table.at)
+            for market, times in deadlines.items()
+        }
+        for market, windows in late.items():  # that is hindsight, and takes effect as such
+            moved = windows[axis.window] & offered[market]
+            deadlines[market] = np.where(moved, np.maximum(deadlines[market], first[axis.window]), deadlines[market])
+        return cls(axis, first, seconds(stage.table.every) if stage.table.every else None, deadlines, late)
 
-    def run_before(self, deadline: Ints, element: Ints | slice = slice(None)) -> Ints:
-        """The number of the last run that is no later than each deadline."""
-        since_first: Ints = np.maximum(deadline - self.first[self.axis.window[element]], 0)
-        return since_first // self.every if self.every else np.zeros_like(since_first)
+    def time_for(self, deadline: Ints) -> Ints:
+        """By element, the last run that is no later than its deadline, or else the first."""
+        first = self.first[self.axis.window]
+        return first + (np.maximum(deadline - first, 0) // self.every * self.every if self.every else 0)
 
-    def time_for(self, market: str) -> Ints:
-        """When each element's volume is decided."""
-        return self.first[self.axis.window] + self.run_before(self.gates[market]) * (self.every or 0)
+    def events(self, from_start: bool = False, looks_ahead: bool = True) -> Events:
+        """Each run that can commit something. It plans the periods that have not begun, or all `from_start`."""
+        axis, windows = self.axis, self.axis.groups("window")
+        window, now = np.arange(len(windows)), self.first
+        if self.every:
+            runs = [np.stack([window, now])[:, np.bincount(axis.window, self._is_open(), len(now)) == 0]]
+            for deadline in self.deadlines.values():
+                is_open = axis.committed & (deadline >= self.first[axis.window])
+                runs.append(np.stack([axis.window, self.time_for(deadline)])[:, is_open])
+            window, now = np.unique(np.hstack(runs), axis=1)
+        is_last = np.append(window[1:] != window[:-1], True)
+        until = np.where(is_last, NEVER, now + (self.every or 0))
+        first, ends = windows.first[window], axis.committed_stop[window]
+        is_late = np.any([np.zeros(len(windows), dtype=bool), *self.late.values()], axis=0)[window]
+        if not from_start:
+            coming = (axis.window * 2**34 + axis.time).searchsorted(window * 2**34 + now)
+            first = np.where(is_late, first, coming.clip(first, ends - 1))
+        stop = windows.last[window] + 1 if looks_ahead else ends
+        return Events(
+            window, first, stop, now, np.minimum(now, axis.time[first]) if not from_start else now, now, until
+        )
 
-    def runs(self, among: range) -> list[tuple[int, Flags]]:
-        """Each of these runs that commits something, with the windows in which it does."""
-        axis, windows = self.axis, len(self.first)
-        if not self.every:
-            return [(0, np.ones(windows, dtype=bool))]
-        keys = [(self.run_before(gate) * windows + axis.window)[axis.committed] for gate in self.gates.values()]
-        run, window = np.divmod(np.unique(np.concatenate(keys)), windows)
-        numbers = [number for number in np.unique(run).tolist() if number in among]
-        return [(number, np.bincount(window[run == number], minlength=windows) > 0) for number in numbers]
+    def _is_open(self) -> Flags:
+        latest = np.max([*self.deadlines.values()], axis=0)
+        return np.asarray(self.axis.committed & (latest >= self.first[self.axis.window]))
 
-    def asks(self, run: int = 0) -> list[Ask]:
-        """What each window needs to know in a run."""
+    def asks(self, events: Events | None = None) -> list[Ask]:
+        """What each event needs forecast, or by default each window's first run."""
         windows, day = self.axis.groups("window"), self.axis.day
-        now = self.first + run * (self.every or 0)
-        return [
-            Ask(*ask) for ask in zip(now.tolist(), day[windows.first].tolist(), day[windows.last].tolist(), strict=True)
-        ]
+        window, now = (slice(None), self.first) if events is None else (events.window, events.now)
+        days = day[windows.first[window]].tolist(), day[windows.last[window]].tolist()
+        return [Ask(*ask) for ask in zip(now.tolist(), *days, strict=True)]

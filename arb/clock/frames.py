@@ -1,13 +1,13 @@
 """Lays the time axis, and puts the settings and the data on it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
 from arb.arrays.axis import Axis, Floats, Groups, Ints
-from arb.arrays.field import Field, Frame
+from arb.arrays.field import BY_PERIOD, RESERVES, VOLUMES, Field, Frame, LazyFields
 from arb.dsl import inputs
-from arb.dsl.inputs import IMBALANCE
+from arb.dsl.inputs import IMBALANCE, SITE
 from arb.dsl.schema import Settings
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import DAY, HOUR, seconds
@@ -15,11 +15,17 @@ from arb.feeds.loading import FeedSet
 from arb.feeds.timeline import Timeline
 
 
-def lay_axis(settings: Settings, timeline: Timeline, days: Ints, plannable_days: Ints | None = None) -> Axis:
-    """Windows count from the first day. They look ahead into the `plannable_days`, by default the backtest's own."""
+def lay_axis(
+    settings: Settings, timeline: Timeline, days: Ints, plannable_days: Ints | None = None, origin: int | None = None
+) -> Axis:
+    """Windows count from the day `origin`, by default the first. They look ahead into the `plannable_days`, by default
+    the backtest's own.
+    """
     horizon, lookahead = context_of(settings).horizon, settings.backtest.lookahead
     position = np.flatnonzero(np.isin(timeline.day, days))
-    window = Groups.where_changes((timeline.day[position] - days[0]) * DAY // (horizon or 2**62))
+    window = Groups.where_changes(
+        (timeline.day[position] - (days[0] if origin is None else origin)) * DAY // (horizon or 2**62)
+    )
     axis_window, committed = window.of, np.ones(len(position), dtype=bool)
     if lookahead:
         reachable = position if plannable_days is None else np.flatnonzero(np.isin(timeline.day, plannable_days))
@@ -47,28 +53,31 @@ def build_frame(spec: Spec, data: FeedSet, axis: Axis) -> Frame:
     power = np.array([battery.power_mw for battery in settings.batteries.values()])
     scale = np.ldexp(1.0, np.frexp(power * axis.step / HOUR)[1])
     values = {**_calendar(axis, data.timeline), **_batteries(settings, axis.step), **_other_settings(settings)}
-    actual = {key: data.feeds[key].value[axis.position] for key in (*spec.priced, *spec.series)}
-    return Frame(axis, inputs.labels(settings), values | feed_fields(spec, actual), scale)
+    if inputs.site_market(settings):
+        values["site_open"] = Field.of(np.full(len(axis), float(not axis.final)), grain="time")
+    actual = feed_fields(spec, lambda key: data.feeds[key].value[axis.position])
+    return Frame(axis, inputs.labels(settings), values, scale).with_values(actual)
 
 
-def feed_fields(spec: Spec, feeds: Mapping[str, Floats]) -> dict[str, Field]:
-    """The inputs that hold these feeds, each of which is by period, or by period and scenario."""
-
-    def stacked(names: Iterable[str], dim: str) -> Field:
-        by_scenario = any(feeds[name].ndim == 2 for name in names)
-        columns = np.broadcast_arrays(
-            *(feeds[n].reshape(len(feeds[n]), -1) if by_scenario else feeds[n] for n in names)
-        )
-        return Field.of(np.stack(columns, axis=1), dim, *(["scenario"] if by_scenario else []), grain="time")
-
+def feed_fields(spec: Spec, feed: Callable[[str], Floats]) -> LazyFields:
+    """The inputs that hold the feeds. `feed` gives each by period, or all prices by period and scenario."""
     settings = spec.settings
-    fields = {key: Field.of(feeds[key], grain="time") for key in spec.series}
-    fields["price"] = stacked(settings.markets, "market")
-    if settings.reserves:
-        fields["reserve_price"] = stacked(settings.reserves, "service")
-    if settings.imbalance:
-        fields["imbalance_price"] = Field.of(feeds[IMBALANCE], grain="time")
-    return fields
+    stacks = {"price": ([*settings.markets], "market"), "reserve_price": ([*settings.reserves], "service")}
+
+    def field(key: str) -> Field:
+        if key not in stacks:
+            return Field.of(feed(IMBALANCE if key == "imbalance_price" else key), grain="time")
+        names, dim = stacks[key]
+        prices = np.stack([feed(name) for name in names], axis=1)
+        return Field.of(prices, dim, *["scenario"] * (prices.ndim == 3), grain="time")
+
+    keys = {
+        "price",
+        *spec.series,
+        *["reserve_price"] * bool(settings.reserves),
+        *["imbalance_price"] * bool(settings.imbalance),
+    }
+    return LazyFields(keys, field)
 
 
 def timing_fields(usual: Floats, axis: Axis) -> dict[str, Field]:
@@ -86,13 +95,22 @@ def timing_fields(usual: Floats, axis: Axis) -> dict[str, Field]:
 
 
 def no_contracts(frame: Frame) -> dict[str, Field]:
-    def zeros(dim: str) -> Field:
-        shape = (len(frame.axis), len(frame.scale), len(frame.labels[dim]))
-        return Field.of(np.zeros(shape), "battery", dim, grain="time")
+    contracts = {side: frame.zeros(VOLUMES) for side in ("buy", "sell")}
+    contracts |= {"reserve": frame.zeros(RESERVES)} if frame.labels["service"] else {}
+    return contracts | ({SITE: frame.zeros(BY_PERIOD)} if "site_open" in frame.values else {})
 
-    return {"buy": zeros("market"), "sell": zeros("market")} | (
-        {"reserve": zeros("service")} if frame.labels["service"] else {}
-    )
+
+def actual_values(frame: Frame, feed: str) -> Floats:
+    for dim, key in (("market", "price"), ("service", "reserve_price")):
+        if feed in frame.labels[dim]:
+            return frame.pick(frame.values[key], feed, dim).by("time")
+    return frame.values["imbalance_price" if feed == IMBALANCE else feed].by("time")
+
+
+def products_of(data: FeedSet, axis: Axis, market: str) -> Ints:
+    """For each element, the one at which its product starts."""
+    products = Groups.where_changes(axis.window, data.feeds[market].product[axis.position])
+    return products.first[products.of]
 
 
 def _calendar(axis: Axis, timeline: Timeline) -> dict[str, Field]:

@@ -1,26 +1,34 @@
-"""Finds every way in which a strategy's decisions can depend on what was published later."""
+"""Finds, without solving, what a strategy asks for that does not exist when it decides."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Ints
+from arb.arrays.field import Frame
 from arb.clock.decisions import Decisions
+from arb.clock.knowledge import Knowledge
+from arb.clock.planning import closing_time
 from arb.clock.sources import Sources
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage, Strategy
 from arb.feeds.feed import ALWAYS, NEVER
 
 
-def hindsight_reasons(sources: Sources, strategy: Strategy, axis: Axis) -> list[str]:
-    """None means that the strategy is causal."""
-    reasons, earlier = [], list[tuple[Stage, Decisions]]()
-    for stage in strategy.stages:
+def hindsight_reasons(sources: Sources, strategy: Strategy, frame: Frame) -> list[str]:
+    """None means that the strategy is causal: it is then handed nothing before it is published."""
+    reasons, earlier, axis = [], list[tuple[Stage, Decisions]](), frame.axis
+    knowledge = Knowledge(sources, strategy, hindsight=False)
+    for stage in strategy.trading:
         decisions = Decisions.of(stage, axis, sources.data)
-        found = [*_late_inputs(sources, stage, decisions), *_late_contracts(sources, stage, decisions, earlier)]
+        found = [
+            *_late_inputs(knowledge, stage, decisions),
+            *_late_contracts(sources, decisions, earlier),
+            *_late_variables(knowledge, stage, decisions, [other for other, _ in earlier]),
+        ]
         reasons += [f"{stage.name} {reason}" for reason in found]
         earlier.append((stage, decisions))
-    return reasons
+    return reasons + [f"delivery {reason}" for reason in _late_delivery(knowledge, frame)]
 
 
 def _published(sources: Sources, key: str, axis: Axis) -> Ints:
@@ -31,56 +39,73 @@ def _published(sources: Sources, key: str, axis: Axis) -> Ints:
 
 def _example(sources: Sources, late: Flags, event: Ints, now: Ints, verb: str) -> str:
     first, text = np.flatnonzero(late)[0], sources.data.timeline.calendar.text
-    return f"(it decides at {text(now[first])}; {verb} {text(event[first])})"
+    when = "only after that" if text(event[first]) == text(now[first]) else text(event[first])
+    return f"(it decides at {text(now[first])}; {verb} {when})"
 
 
-def _late_inputs(sources: Sources, stage: Stage, decisions: Decisions) -> Iterator[str]:
-    axis, table, data = decisions.axis, stage.table, sources.data
-    now = decisions.first[axis.window]
+def _late_inputs(knowledge: Knowledge, stage: Stage, decisions: Decisions) -> Iterator[str]:
+    sources, axis, table = knowledge.sources, decisions.axis, stage.table
+    data, now = sources.data, decisions.first[axis.window]
     # A curve's levels come from the prices planned on, whether or not a rule reads them.
-    for key in sorted((stage_reads(stage, sources.spec.settings).all | table.curve.keys()) - table.prices.keys()):
-        known_at = _published(sources, key, axis)
-        if (late := known_at > now).any():
-            when = _example(sources, late, known_at, now, "published") if known_at.max() < NEVER else ""
+    read = stage_reads(stage, sources.spec.settings).all | table.curve.keys()
+    for key in sorted(read - table.prices.keys() - knowledge.assumed.keys()):
+        known_at, feed = _published(sources, key, axis), data.feeds[key]
+        if (late := (known_at > now) & feed.offered[axis.position]).any():
+            late &= np.isnan(feed.as_of_each(now, axis.position)) | (key in sources.spec.priced)
+        if late.any():
+            when = _example(sources, late, known_at, now, "published") if known_at[late].max() < NEVER else ""
             yield f"plans on {data.origins[key].label} before it is published {when}".strip()
-    for market, gate in decisions.gates.items():
-        if (late := (gate < now) & axis.committed).any():
+    for market, windows in decisions.late.items():
+        if (late := windows[axis.window] & axis.committed).any():
+            gate = data.deadlines(market, axis.position)
             yield f"trades '{market}' after its gate {_example(sources, late, gate, now, 'closed')}"
-    if decisions.every and _links_windows(sources, stage, axis):
-        times = np.where(axis.committed, np.max([decisions.time_for(m) for m in decisions.gates], axis=0), ALWAYS)
-        last_run = np.maximum.reduceat(times, axis.groups("window").first)[:-1]
-        if (late := last_run > decisions.first[1:]).any():
-            example = _example(sources, late, last_run, decisions.first[1:], "that is at")
-            yield f"starts a window from a state that its last run in the window before decides later {example}"
     for name in dict.fromkeys([*table.prices.values(), *table.limit.values()]):
         if reason := sources.forecasts.hindsight(name, decisions.asks()):
             yield f"uses the forecast '{name}', which {reason}"
 
 
-def _links_windows(sources: Sources, stage: Stage, axis: Axis) -> bool:
-    yearly = any(battery.cycles_per_year is not None for battery in sources.spec.settings.batteries.values())
-    carried = [rule for rule in stage.scope.constraints.values() if rule.carry]
-    return axis.carries_state or any(yearly or not rule.place.document.built_in for rule in carried)
-
-
-def _late_contracts(
-    sources: Sources, stage: Stage, decisions: Decisions, earlier: list[tuple[Stage, Decisions]]
-) -> Iterator[str]:
-    """A stage plans around all that earlier ones contracted in its window, so that must be settled by then."""
+def _late_contracts(sources: Sources, decisions: Decisions, earlier: list[tuple[Stage, Decisions]]) -> Iterator[str]:
+    """A stage is meant to plan around what earlier ones contracted in its window, so they must have begun by then."""
     axis = decisions.axis
     now = decisions.first[axis.window]
-    # Delivery meets each period's contracts when it comes. Only its deviations are planned on all that cleared.
-    in_turn = np.maximum(now, axis.time) if stage.delivery else now
-    plans_on_clearing = not stage.delivery or sources.spec.settings.imbalance is not None
     for other, theirs in earlier:
-        for market in other.changed:
-            decided = theirs.time_for(market)
-            if (late := (decided > in_turn) & axis.committed).any():
-                example = _example(sources, late, decided, in_turn, "that is at")
-                yield f"builds on what {other.name} decides later {example}"
-                break
+        if (late := theirs.first > decisions.first).any():
+            example = _example(sources, late, theirs.first, decisions.first, "that is at")
+            yield f"builds on what {other.name} decides later {example}"
         for market in (*other.table.limit, *other.table.curve):
             known_at = _published(sources, market, axis)
-            if plans_on_clearing and (late := (known_at > now) & axis.committed).any():
+            if (late := (known_at > now) & axis.committed & (theirs.deadlines[market] > ALWAYS)).any():
                 example = _example(sources, late, known_at, now, "published")
                 yield f"builds on what cleared on '{market}' before that price is published {example}"
+
+
+def _late_variables(knowledge: Knowledge, stage: Stage, decisions: Decisions, earlier: list[Stage]) -> Iterator[str]:
+    """A settled variable must be decided before its first period, and by the gate of a price that it is paid."""
+    strategy, axis, now = knowledge.strategy, decisions.axis, decisions.first[decisions.axis.window]
+    settled = {variable.key for variable in strategy.scope.variables.values()}
+    decided = {variable.key for other in earlier for variable in other.scope.variables.values()}
+    delivered = {variable.key for variable in strategy.delivery.scope.variables.values()}
+    for name, variable in stage.scope.variables.items():
+        if variable.key in settled - decided:
+            closes = closing_time(name, variable, knowledge, axis)
+            if closes is not None and (late := (closes < now) & axis.committed).any():
+                example = _example(knowledge.sources, late, closes, now, "closed")
+                yield f"decides '{name}', which is paid a market's price, after that market's gate {example}"
+            elif variable.key not in delivered and (late := axis.time < now).any():
+                example = _example(knowledge.sources, late, axis.time, now, "that began")
+                yield f"decides its own variable '{name}' after the first period that it affects {example}"
+
+
+def _late_delivery(knowledge: Knowledge, frame: Frame) -> Iterator[str]:
+    """Delivery feels the plant's series as they come. A price, and what cleared at it, must be published."""
+    sources, strategy, axis = knowledge.sources, knowledge.strategy, frame.axis
+    limited = {market for stage in strategy.trading for market in (*stage.table.limit, *stage.table.curve)}
+    for key in sorted(limited | (knowledge.felt & sources.spec.priced.keys())):
+        known_at, end = _published(sources, key, axis), axis.time + axis.step
+        if (late := (known_at > end) & axis.committed & sources.data.feeds[key].offered[axis.position]).any():
+            what = (
+                f"builds on what cleared on '{key}' before that price"
+                if key in limited
+                else f"plans on {sources.data.origins[key].label} before it"
+            )
+            yield f"{what} is published {_example(sources, late, known_at, axis.time, 'published')}"

@@ -5,28 +5,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Floats
-from arb.clock.sources import Progress, Sources, unwatched
+from arb.clock.sources import Sources
 from arb.dsl.schema_strategy import Scenarios
 from arb.dsl.times import DAY, date_of
 from arb.errors import DataError
 from arb.forecasts.history import Ask
 
 
-def forecast_on_axis(
-    sources: Sources,
-    name: str,
-    axis: Axis,
-    asks: Sequence[Ask],
-    wanted: Flags | None = None,
-    progress: Progress = unwatched,
-) -> Floats:
-    """Each window's forecast, as of its own question. It is zero in the windows that are not `wanted`."""
+def forecast_on_axis(sources: Sources, name: str, axis: Axis, asks: Sequence[Ask], needed: Flags) -> Floats:
+    """Each window's forecast, as of its own question. Where it is not `needed`, a missing one is zero."""
     windows, timeline = axis.groups("window"), sources.data.timeline
-    chosen = range(len(asks)) if wanted is None else np.flatnonzero(wanted).tolist()
     values = np.zeros(len(axis))
-    for window, made in zip(chosen, sources.forecasts.predict(name, [asks[w] for w in chosen], progress), strict=True):
+    for window, made in enumerate(sources.forecasts.predict(name, asks)):
         part = slice(windows.first[window], windows.last[window] + 1)
-        values[part] = made[axis.position[part] - asks[window].periods(timeline).start]
+        own = made[axis.position[part] - timeline.start_of(asks[window].first_day)]
+        values[part] = np.where(needed[part] | np.isfinite(own), own, 0)
         sources.forecasts.require_finite(name, asks[window], values[part], axis.time[part])
     return values
 
@@ -47,17 +40,11 @@ def error_days(sources: Sources, forecasts: Mapping[str, str], ask: Ask, scenari
     return None
 
 
-def scenario_errors(
-    sources: Sources, forecasts: Mapping[str, str], axis: Axis, asks: Sequence[Ask], scenarios: Scenarios
-) -> dict[str, Floats]:
-    """By market, what to add to its forecast in each period and scenario.
-
-    One scenario takes every market's errors from the same past day. They are centred, so that the mean of the
-    scenarios is the forecast, and a single scenario is the forecast itself.
-    """
-    if scenarios.count == 1:
-        return {market: np.zeros((len(axis), 1)) for market in forecasts}
-    timeline, windows = sources.data.timeline, axis.groups("window")
+def past_questions(
+    sources: Sources, forecasts: Mapping[str, str], asks: Sequence[Ask], scenarios: Scenarios
+) -> list[list[Ask]]:
+    """For each question and scenario, the same question on the past day whose errors the scenario takes."""
+    timeline = sources.data.timeline
     shifted: dict[tuple[int, int, int], Ask] = {}
     past: list[list[Ask]] = []
     for ask, local in zip(asks, timeline.calendar.local([ask.now for ask in asks]).tolist(), strict=True):
@@ -70,10 +57,25 @@ def scenario_errors(
             key: ask.earlier(back, timeline) for key, back in zip(keys, backs, strict=True) if key not in shifted
         }
         past.append([shifted[key] for key in keys])
+    return past
+
+
+def scenario_errors(
+    sources: Sources, forecasts: Mapping[str, str], axis: Axis, asks: Sequence[Ask], scenarios: Scenarios
+) -> dict[str, Floats]:
+    """By market, what to add to its forecast in each period and scenario.
+
+    One scenario takes every market's errors from the same past day. They are centred, so that the mean of the
+    scenarios is the forecast, and a single scenario is the forecast itself.
+    """
+    if scenarios.count == 1:
+        return {market: np.zeros((len(axis), 1)) for market in forecasts}
+    timeline, windows = sources.data.timeline, axis.groups("window")
+    past = past_questions(sources, forecasts, asks, scenarios)
     errors = {}
     for market, name in forecasts.items():
         actual = sources.data.feeds[sources.spec.forecasts[name].table.market].value
-        questions = list(shifted.values())
+        questions = list(dict.fromkeys(ask for own in past for ask in own))
         made = dict(zip(questions, sources.forecasts.predict(name, questions), strict=True))
         error = np.empty((len(axis), scenarios.count))
         for window, ask in enumerate(asks):

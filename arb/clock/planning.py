@@ -1,148 +1,183 @@
-"""Compiles one stage on what it may know and change."""
+"""One stage of a running strategy: its events, and what each of them plans on."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats, Groups, Ints
-from arb.arrays.field import Field, Frame
-from arb.clock.decisions import ALL_RUNS, Decisions
-from arb.clock.frames import feed_fields
-from arb.clock.outlook import forecast_on_axis, scenario_errors
+from arb.arrays.axis import Axis, Flags, Floats, Groups, Ints
+from arb.arrays.field import Frame
+from arb.clock.decisions import Decisions, Events
+from arb.clock.frames import actual_values, products_of
+from arb.clock.knowledge import Knowledge
+from arb.clock.outlook import forecast_on_axis, past_questions, scenario_errors
 from arb.clock.sources import Progress, Sources, part_of, unwatched
-from arb.compiler.contracts import Freedom
-from arb.compiler.lowering import Lowered, lower
-from arb.compiler.program import Round
-from arb.dsl.inputs import IMBALANCE
-from arb.dsl.reads import stage_reads
-from arb.dsl.strategies import Stage
-from arb.settlement.orders import Curve, product_mean
+from arb.dsl.reads import paid_at
+from arb.dsl.scope import REPLACEABLE, Variable
+from arb.dsl.strategies import Stage, Strategy
+from arb.feeds.feed import ALWAYS, NEVER
+from arb.settlement.orders import product_mean
 
 
 @dataclass(frozen=True)
 class Planner:
-    """`frame` has the prices and series that count as actual, and `held` the contracts of earlier stages."""
+    """`frame` is that of the whole run, on what counts as actual. An event's plan is on a copy of its elements."""
 
-    sources: Sources
+    knowledge: Knowledge
     stage: Stage
     frame: Frame
-    held: Mapping[str, Field]
-    progress: Progress = unwatched
-    runs: range = ALL_RUNS  # of a stage that repeats; what earlier ones would have committed is closed
+    events: Events
+    linked: bool  # a window builds on the one before
+    keeps_fixed: bool = True  # whether the ledger has the variables that earlier events fixed
+
+    @property
+    def sources(self) -> Sources:
+        return self.knowledge.sources
+
+    @property
+    def strategy(self) -> Strategy:
+        return self.knowledge.strategy
+
+    @property
+    def title(self) -> str:
+        return f"{self.stage.name} of '{self.strategy.name}'"
 
     @cached_property
     def decisions(self) -> Decisions:
         return Decisions.of(self.stage, self.frame.axis, self.sources.data)
 
     @cached_property
-    def products(self) -> dict[str, Ints]:
-        """By market, the element at which each element's product starts."""
-        axis, feeds = self.frame.axis, self.sources.data.feeds
-        groups = {
-            n: Groups.where_changes(axis.window, feeds[n].product[axis.position])
-            for n in self.sources.spec.settings.traded
-        }
-        return {name: products.first[products.of] for name, products in groups.items()}
-
-    def forecast(self, market: str, name: str, run: int = 0, windows: Flags | None = None, share: float = 0) -> Floats:
-        """The forecast of each product's price."""
-        asks, progress = self.decisions.asks(run), part_of(self.progress, share)
-        return product_mean(
-            forecast_on_axis(self.sources, name, self.frame.axis, asks, windows, progress), self.products[market]
-        )
+    def run(self) -> Ints:
+        """Each event's number within its window."""
+        windows = Groups.where_changes(self.events.window)
+        return np.arange(len(self.events)) - windows.first[windows.of]
 
     @cached_property
-    def forecasts_by_run(self) -> dict[int, dict[str, Floats]]:
-        runs, prices = self.decisions.runs(self.runs), self.stage.table.prices
+    def awaited_markets(self) -> set[str] | None:
+        """Those in which other events may yet contract when this stage is compiled. None if all is known by then."""
+        apart, repeats = self.knowledge.foresees_all, bool(self.stage.table.every)
+        if not repeats and (apart or not (self.linked or self.stage.delivery)):
+            return None
         return {
-            run: {m: self.forecast(m, name, run, windows, 1 / len(runs) / len(prices)) for m, name in prices.items()}
-            for run, windows in runs
+            m for stage in self.strategy.trading if repeats or stage.name != self.stage.name for m in stage.table.trade
         }
 
     @cached_property
-    def outlook(self) -> dict[str, Floats]:
-        """By market, the prices that the first run plans on instead of the actual ones."""
-        table = self.stage.table
-        forecasts = next(iter(self.forecasts_by_run.values()))
-        if not table.scenarios:
-            return forecasts
-        errors = scenario_errors(self.sources, table.prices, self.frame.axis, self.decisions.asks(), table.scenarios)
-        return {m: prices[:, None] + product_mean(errors[m], self.products[m]) for m, prices in forecasts.items()}
-
-    def frame_on(self, outlook: Mapping[str, Floats]) -> Frame:
-        """The frame with these prices. A feed that cannot sway the stage is zero where it is not known at all."""
-        spec, frame, scenarios = self.sources.spec, self.frame, self.stage.table.scenarios
-        feeds = self._actual | dict(outlook)
-        if scenarios:
-            frame = replace(
-                frame, labels={**frame.labels, "scenario": tuple(str(n + 1) for n in range(scenarios.count))}
-            )
-            shape = (len(frame.axis), scenarios.count)
-            feeds |= {name: np.broadcast_to(feeds[name].reshape(shape[0], -1), shape) for name in spec.settings.traded}
-        return frame.with_values(feed_fields(spec, feeds))
+    def deadlines(self) -> dict[str, Ints]:
+        """By element, for each market in which it plans."""
+        data, position = self.sources.data, self.frame.axis.position
+        later = {
+            m: np.where(data.feeds[m].offered[position], data.deadlines(m, position), ALWAYS)
+            for m in self.stage.table.recourse
+        }
+        return later | self.decisions.deadlines
 
     @cached_property
-    def _actual(self) -> dict[str, Floats]:
-        spec = self.sources.spec
-        feeds = {key: actual_values(self.frame, key) for key in (*spec.priced, *spec.series)}
-        if missing := {key for key, values in feeds.items() if np.isnan(values).any()}:
-            feeds |= {key: np.nan_to_num(feeds[key]) for key in missing - stage_reads(self.stage, spec.settings).all}
-        return feeds
+    def left_to_others(self) -> dict[str, Flags]:
+        """For each market of its recourse, the elements that a later stage can still trade."""
+        axis, data, names = self.frame.axis, self.sources.data, [stage.name for stage in self.strategy.trading]
+        later = self.strategy.trading[names.index(self.stage.name) + 1 :] if self.stage.table.recourse else ()
+        taken = {market: np.zeros(len(axis), dtype=bool) for market in self.stage.table.recourse}
+        for stage in later:
+            theirs = Decisions.of(stage, axis, data)
+            for market in taken.keys() & stage.table.trade:
+                taken[market] |= theirs.deadlines[market] >= theirs.first[axis.window]
+        return taken
 
     @cached_property
-    def curves(self) -> dict[str, Curve]:
-        frame = self.frame_on(self.outlook) if self.stage.table.curve else self.frame
+    def ledger_keys(self) -> dict[str, str]:
+        """For each variable: the outer one that it stands in for, or else itself."""
+        outer = self.strategy.delivery.scope.variables
+
+        def key(name: str, own: Variable) -> str:
+            alike = name in outer and (outer[name].grain, outer[name].dims(False)) == (own.grain, own.dims(False))
+            return outer[name].key if alike else own.key
+
+        return {own.key: key(name, own) for name, own in self.stage.scope.variables.items()}
+
+    @cached_property
+    def unplanned_imbalance(self) -> Variable | None:
+        """Delivery's imbalance, if this stage plans none."""
+        scope = self.strategy.delivery.scope
+        entry = scope.names.get(scope.built_in("imbalance").name)
+        return entry if isinstance(entry, Variable) and entry.key not in self.ledger_keys.values() else None
+
+    def fixed(self, events: Events, numbers: Ints, elements: Ints, event: Ints) -> dict[str, Flags]:
+        """By variable, the elements in which it is decided already. `event` says whose each element is."""
+        if self.knowledge.foresees_all or not self.keeps_fixed:
+            return {}
+        axis, found = self.frame.axis, {}
+        shared = {variable.key for variable in self.strategy.delivery.scope.variables.values()}
+        for name, variable in self.stage.scope.variables.items():
+            fixed = np.zeros(len(elements), dtype=bool)
+            if variable.grain != "time":  # it is fixed before the first period that it affects
+                groups = axis.groups(variable.grain)
+                has_value = (self.run[numbers] > 0) | (self.ledger_keys[variable.key] in shared)
+                fixed |= (axis.time[groups.first[groups.of[elements]]] < events.at[event]) & has_value[event]
+            if (closes := closing_time(name, variable, self.knowledge, axis)) is not None:
+                decided = first_decision(variable, self.knowledge, axis)[axis.window[elements]]
+                closed = self.stage.delivery or closes[elements] < events.now[event]
+                fixed |= closed & (decided <= np.minimum(closes[elements], events.now[event]))
+            if (fixed := fixed & axis.committed[elements]).any():
+                found[variable.key] = fixed
+        return found
+
+    def ask_all(self, numbers: Ints, progress: Progress = unwatched) -> None:
+        """Make every forecast that these events will need: one run at a time, each in order of time."""
+        table, forecasts = self.stage.table, self.sources.forecasts
+        names, runs = [*table.prices.values(), *table.limit.values()], np.unique(self.run[numbers])
+        for run in runs if names else ():
+            asks = self.decisions.asks(self.events.take(numbers[self.run[numbers] == run]))
+            for name in names:
+                forecasts.predict(name, asks, part_of(progress, 1 / len(runs) / len(names)))
+        if table.scenarios and table.scenarios.count > 1 and len(numbers):
+            asks = self.decisions.asks(self.events.take(numbers))
+            past = {ask for own in past_questions(self.sources, table.prices, asks, table.scenarios) for ask in own}
+            for name in table.prices.values():
+                forecasts.predict(name, sorted(past))
+
+    def forecasts(self, names: Mapping[str, str], events: Events, axis: Axis) -> dict[str, Floats]:
+        """By market, the forecast of each product's price. The events are the windows of the axis."""
+        data, asks = self.sources.data, self.decisions.asks(events) if names else []
         return {
-            market: Curve.over(
-                frame.pick(frame.values["price"], market, "market").values.reshape(len(frame.axis), -1), steps
+            market: product_mean(
+                forecast_on_axis(self.sources, name, axis, asks, data.feeds[market].offered[axis.position]),
+                products_of(data, axis, market),
             )
-            for market, steps in self.stage.table.curve.items()
+            for market, name in names.items()
         }
 
-    @cached_property
-    def lowered(self) -> Lowered:
-        table, bands = self.stage.table, {market: curve.bands for market, curve in self.curves.items()}
-        closed = {m: self.decisions.run_before(gate) < self.runs.start for m, gate in self.decisions.gates.items()}
-        trade, clawback, recourse = tuple(table.trade), tuple(table.clawback), tuple(table.recourse)
-        freedom = Freedom(self.held, self.products, trade, clawback, recourse, bands, closed)
-        return lower(self.stage, self.frame_on(self.outlook), freedom)
+    def scenarios(self, forecasts: Mapping[str, Floats], events: Events, axis: Axis) -> dict[str, Floats]:
+        table, data = self.stage.table, self.sources.data
+        assert table.scenarios
+        errors = scenario_errors(self.sources, table.prices, axis, self.decisions.asks(events), table.scenarios)
+        return {
+            m: prices[:, None] + product_mean(errors[m], products_of(data, axis, m)) for m, prices in forecasts.items()
+        }
 
-    def rounds(self) -> list[Round]:
-        """For a stage that repeats: each run's objective, and the columns that it commits."""
-        decisions, lowered = self.decisions, self.lowered
-        if not decisions.every:
-            return []
-        program, axis, runs = lowered.program, self.frame.axis, decisions.runs(self.runs)
-        deadline = np.maximum(np.max(list(decisions.gates.values()), axis=0), axis.time)
-        due = np.full(len(program.cost), np.iinfo(np.int64).max)
-        for family in program.columns:
-            if family.role == "variable" and family.layout.grain == "time":
-                due[family.numbers] = decisions.run_before(deadline[family.element], family.element)
-        for market, gate in decisions.gates.items():
-            for columns in lowered.contracts.new_in(market, program.frame):
-                element, battery = np.nonzero(columns >= 0)
-                due[columns[element, battery]] = decisions.run_before(gate)[element]
-        due[~axis.committed[program.element]] = np.iinfo(np.int64).max
-        rounds, is_open = [], np.ones(len(due), dtype=bool)
-        for run, windows in runs:
-            commits = is_open & (due <= run) & windows[program.window]
-            rounds.append(Round(lowered.cost_on(self.frame_on(self.forecasts_by_run[run])), commits))
-            is_open = is_open & ~commits
-        return rounds
+    def feeds(self, elements: Ints, now: Ints, at: Ints) -> Callable[[str], Floats]:
+        """Gives a feed on these elements, each as its own event finds it."""
+        position = self.frame.axis.position[elements]
 
-    def forecast_when_decided(self, market: str) -> Floats:
-        """Each element's forecast in the run that committed it."""
-        gate = self.decisions.gates.get(market, np.min([*self.decisions.gates.values()], axis=0))
-        run, values = self.decisions.run_before(gate), np.zeros(len(self.frame.axis))
-        for number, forecasts in self.forecasts_by_run.items():
-            values[run == number] = forecasts[market][run == number]
-        return values
+        def feed(key: str) -> Floats:
+            if self.knowledge.sees_ahead(key):
+                return np.nan_to_num(actual_values(self.frame, key)[elements])
+            return self.knowledge.view(key, now, position, at if self.stage.delivery else None)
+
+        return feed
 
 
-def actual_values(frame: Frame, feed: str) -> Floats:
-    for dim, key in (("market", "price"), ("service", "reserve_price")):
-        if feed in frame.labels[dim]:
-            return frame.pick(frame.values[key], feed, dim).values.ravel()
-    return frame.values["imbalance_price" if feed == IMBALANCE else feed].values.ravel()
+def closing_time(name: str, variable: Variable, knowledge: Knowledge, axis: Axis) -> Ints | None:
+    """A user's variable that is paid a market's price is a contract there, and closes with that market."""
+    if variable.place.document.built_in or name in REPLACEABLE:
+        return None
+    markets = paid_at(variable, knowledge.strategy.scope, knowledge.sources.spec.settings)
+    return np.min([knowledge.sources.data.deadlines(m, axis.position) for m in markets], axis=0) if markets else None
+
+
+def first_decision(variable: Variable, knowledge: Knowledge, axis: Axis) -> Ints:
+    """By window, when a stage first decides the variable."""
+    stages = [stage for stage in knowledge.strategy.trading if variable in stage.scope.variables.values()]
+    times = [Decisions.of(stage, axis, knowledge.sources.data).first for stage in stages]
+    return np.asarray(np.min([np.full(len(axis.groups("window")), NEVER), *times], axis=0))

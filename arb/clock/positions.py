@@ -2,60 +2,126 @@
 
 import datetime as dt
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from os import PathLike, fspath
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from arb.arrays.axis import Ints
-from arb.arrays.field import Field, Frame
-from arb.clock.frames import no_contracts
+from arb.arrays.axis import Floats, Ints
+from arb.clock.ledger import Ledger
 from arb.clock.sources import Sources
-from arb.dsl.times import HOUR
+from arb.dsl.inputs import SITE, SITE_ACCOUNT, site_market
+from arb.dsl.schema import Settings
+from arb.dsl.times import HOUR, moment
 from arb.errors import DataError, did_you_mean
+from arb.feeds.calendar import Calendar
 from arb.reader.cells import Column, Grid
 from arb.reader.numbers import read_numbers
 from arb.reader.readings import Request
 from arb.reader.sources import contents, open_grid
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _REQUIRED = ("start", "end", "market", "side", "mw")
 
 
-def read_positions(
-    paths: Sequence[str | PathLike[str]], sources: Sources, frame: Frame
-) -> tuple[dict[str, Field], set[str]]:
-    """The contracts on the frame's axis, and the markets that they are in. Rows and files add up."""
-    request, held, markets = Request(tuple(fspath(path) for path in paths)), no_contracts(frame), set[str]()
-    for name, content in contents(request):
-        columns = _columns(open_grid(content, name, request, []), len(frame.labels["battery"]))
-        markets |= _add(columns, held, sources, frame) if len(columns["mw"]) else set()
-    return held, markets
+@dataclass(frozen=True)
+class _Table:
+    columns: dict[str, Column]
+    start: Ints
+    end: Ints
+    day: Ints
+    power: Floats
+    markets: list[str]
+    sides: list[str]
+    accounts: list[str]
 
 
-def _add(columns: dict[str, Column], held: dict[str, Field], sources: Sources, frame: Frame) -> set[str]:
-    axis, zone = frame.axis, ZoneInfo(sources.spec.settings.backtest.timezone)
+@dataclass(frozen=True)
+class Positions:
+    """Rows and tables add up."""
+
+    tables: tuple[_Table, ...]
+
+    @property
+    def days(self) -> list[int]:
+        """The first and the last delivery day, if there is any row."""
+        days = [int(day) for table in self.tables for day in table.day]
+        return [min(days), max(days)] if days else []
+
+    def markets_on(self, first_day: int, stop_day: int) -> frozenset[str]:
+        """Those in which a battery has a position on these days."""
+        rows = (row for table in self.tables for row in zip(table.markets, table.day, table.accounts, strict=True))
+        return frozenset(
+            market for market, day, account in rows if first_day <= day < stop_day and account != SITE_ACCOUNT
+        )
+
+    def enter(self, ledger: Ledger, sources: Sources) -> None:
+        frame, settings = ledger.frame, sources.spec.settings
+        times, step = frame.axis.time[ledger.delivered], frame.axis.step
+        edges = {
+            m: {*sources.data.feeds[m].product[frame.axis.position].tolist(), int(times[-1]) + step}
+            for m in settings.traded
+        }
+        site_days = [
+            day for t in self.tables for day, account in zip(t.day, t.accounts, strict=True) if account == SITE_ACCOUNT
+        ]
+        if site_days:  # the site's own rows replace what it is otherwise taken to have sold
+            ledger.contracts[SITE].values[np.isin(frame.axis.day, site_days)] = 0
+        for table in self.tables:
+            for row, (market, side, account) in enumerate(zip(table.markets, table.sides, table.accounts, strict=True)):
+                allowed = range(times[0], times[-1] + step + 1, step) if account == SITE_ACCOUNT else edges[market]
+                for name, instant in (("start", int(table.start[row])), ("end", int(table.end[row]))):
+                    if instant not in allowed or instant > times[-1] + step:
+                        fix = "list whole products, up to the last day that the bid plans"
+                        raise table.columns[name].error(
+                            row, f"is not where a product of '{market}' starts or ends on that day", fix
+                        )
+                periods = ledger.delivered[slice(*times.searchsorted([table.start[row], table.end[row]]))]
+                power, energy = table.power[row], table.power[row] * step / HOUR
+                if account == SITE_ACCOUNT:
+                    if market != site_market(settings):
+                        raise table.columns["market"].error(
+                            row, "is not the site's market", f"write {site_market(settings)}"
+                        )
+                    ledger.contracts[SITE].values[periods] += energy if side == "sell" else -energy
+                elif market in settings.markets:
+                    frame.one(ledger.contracts[side], market)[periods, frame.labels["battery"].index(account)] += energy
+                elif side == "sell":
+                    frame.one(ledger.contracts["reserve"], market)[periods, frame.labels["battery"].index(account)] += (
+                        power
+                    )
+                else:
+                    raise table.columns["side"].error(row, "does not apply to a reserve", "a reserve is only sold")
+
+
+def read_positions(given: Sequence["str | PathLike[str] | pd.DataFrame"], settings: Settings) -> Positions:
+    paths = [fspath(each) for each in given if isinstance(each, str | PathLike)]
+    request = Request(tuple(paths))
+    texts = [*(contents(request) if paths else ())]
+    texts += [
+        ("positions", each.to_csv(index=False).encode()) for each in given if not isinstance(each, str | PathLike)
+    ]
+    columns = [_columns(open_grid(content, name, request, []), len(settings.batteries)) for name, content in texts]
+    return Positions(tuple(_table(each, settings) for each in columns))
+
+
+def _table(columns: dict[str, Column], settings: Settings) -> _Table:
+    backtest, rows = settings.backtest, len(columns["mw"])
+    if not rows:
+        return _Table(columns, np.arange(0), np.arange(0), np.arange(0), np.zeros(0), [], [], [])
     power, _ = read_numbers(columns["mw"], None)
     columns["mw"].refuse(~(power >= 0), "is not a volume", "give MW of 0 or more; `side` says which way")
-    start, end = _instants(columns["start"], zone), _instants(columns["end"], zone)
+    start, end = (_instants(columns[name], ZoneInfo(backtest.timezone)) for name in ("start", "end"))
     columns["end"].refuse(end <= start, "is not after the start", "give the end of the product")
-    markets = _among(columns["market"], sources.spec.settings.traded)
-    sides = _among(columns["side"], ("buy", "sell"))
-    batteries = _among(columns["battery"], frame.labels["battery"]) if "battery" in columns else None
-    for row, (market, side) in enumerate(zip(markets, sides, strict=True)):
-        edges = np.append(sources.data.feeds[market].product[axis.position], axis.time[-1] + axis.step)
-        for column, instant in ((columns["start"], start[row]), (columns["end"], end[row])):
-            if instant not in edges:
-                fix = "list whole products of the day that is bid for, and no others"
-                raise column.error(row, f"is not where a product of '{market}' starts or ends on that day", fix)
-        periods = (axis.time >= start[row]) & (axis.time < end[row])
-        battery = frame.labels["battery"].index(batteries[row]) if batteries else 0
-        if market in frame.labels["market"]:
-            held[side].values[periods, battery, frame.labels["market"].index(market)] += power[row] * axis.step / HOUR
-        elif side == "sell":
-            held["reserve"].values[periods, battery, 0, frame.labels["service"].index(market)] += power[row]
-        else:
-            raise columns["side"].error(row, "does not apply to a reserve", "a reserve is only sold")
-    return set(markets)
+    day = Calendar(backtest.timezone, moment(backtest.day_start).offset).day_of(start)
+    names = [*settings.batteries, *[SITE_ACCOUNT] * bool(site_market(settings))]
+    accounts = _among(columns["battery"], names) if "battery" in columns else names[:1] * rows
+    markets, sides = _among(columns["market"], settings.traded), _among(columns["side"], ("buy", "sell"))
+    return _Table(columns, start, end, day, power, markets, sides, accounts)
 
 
 def _columns(grid: Grid, batteries: int) -> dict[str, Column]:
@@ -83,6 +149,8 @@ def _instants(column: Column, zone: ZoneInfo) -> Ints:
             time = dt.datetime.fromisoformat(column.text(row))
         except ValueError:
             raise column.error(row, "is not a time", fix) from None
+        if not 1971 <= time.year <= 2200:
+            raise column.error(row, "is out of range", fix)
         if time.tzinfo is None and zone.utcoffset(time) != zone.utcoffset(time.replace(fold=1)):
             raise column.error(row, "needs an offset, since the clock changes then", fix)
         instants.append(round(time.replace(tzinfo=time.tzinfo or zone).timestamp()))

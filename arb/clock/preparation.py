@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arb.arrays.axis import Axis
 from arb.arrays.field import Frame
 from arb.clock.frames import build_frame, lay_axis
 from arb.clock.hindsight import hindsight_reasons
 from arb.clock.readiness import require_history
 from arb.clock.sources import Sources
-from arb.dsl.reads import stage_reads
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import seconds
 from arb.errors import Fault, SpecError
@@ -54,13 +52,13 @@ def set_up(sources: Sources) -> Prepared:
     coverage = cover(spec, data)
     _require_size(spec, len(coverage.days) * data.timeline.by_slot.shape[1])
     axis = lay_axis(spec.settings, data.timeline, coverage.days)
-    hindsight = check_axis(sources, axis)
-    return Prepared(sources, coverage, build_frame(spec, data, axis), hindsight)
+    frame = build_frame(spec, data, axis)
+    return Prepared(sources, coverage, frame, check_frame(sources, frame))
 
 
-def check_axis(sources: Sources, axis: Axis) -> dict[str, list[str]]:
+def check_frame(sources: Sources, frame: Frame) -> dict[str, list[str]]:
     """Refuse what cannot run on this axis. Returns each strategy's reasons for hindsight."""
-    spec, final = sources.spec, axis.as_final()
+    spec, final = sources.spec, frame.axis.as_final()
     stages = [stage for name in spec.listed for stage in spec.strategies[name].stages]
     unbroken = final.position[1:] == final.position[:-1] + 1
     inside = unbroken & (final.window[1:] == final.window[:-1])
@@ -70,8 +68,8 @@ def check_axis(sources: Sources, axis: Axis) -> dict[str, list[str]]:
     )
     for name in spec.settings.forecasts:
         sources.forecasts.method(name)
-    require_history(sources, axis)
-    hindsight = {name: hindsight_reasons(sources, spec.strategies[name], axis) for name in spec.listed}
+    require_history(sources, frame.axis)
+    hindsight = {name: hindsight_reasons(sources, spec.strategies[name], frame) for name in spec.listed}
     if faults := list(_faults(spec, hindsight)):
         raise SpecError(*faults)
     return hindsight
@@ -86,12 +84,11 @@ def _faults(spec: Spec, hindsight: Mapping[str, list[str]]) -> Iterator[Fault]:
             else strategy.place.at("causal")
         )
         for reason in reasons if strategy.causal else ():
-            fix = "plan on a forecast, check `gate`, `published` and `at`, or set causal = false to accept the label"
+            fix = (
+                "plan on a forecast, give a series `assume`, check `gate`, `published` and `at`, "
+                "or set causal = false to accept the label"
+            )
             yield place.fault(f"'{name}' must be causal, but {reason}", fix)
-        for stage in strategy.stages:
-            if stage.table.every and (read := stage_reads(stage, spec.settings).rules & stage.table.prices.keys()):
-                message = f"its rules cannot depend on the price of '{min(read)}', which each run forecasts anew"
-                yield stage.place.at("every").fault(message, "use that price in plain [cash] or [penalties] terms only")
 
 
 def _require_size(spec: Spec, periods: int) -> None:

@@ -22,7 +22,7 @@ def require_history(sources: Sources, axis: Axis) -> None:
     stages = [(name, stage) for name in spec.listed for stage in spec.strategies[name].stages]
 
     def lacking(at: Axis) -> Iterator[str]:
-        at = at.select(at.window == 0)
+        at = at.take(np.flatnonzero(at.window == 0))
         for name, stage in stages:
             for need, is_met in _needs(sources, stage):
                 if not is_met(Decisions.of(stage, at, sources.data).asks()[0]):

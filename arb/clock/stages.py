@@ -1,153 +1,161 @@
-"""Runs a strategy's stages in turn: forecast, compile, solve, audit, clear."""
+"""Carries out one stage's events: compile, give, solve, enter in the ledger, audit."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from arb.arrays.axis import Floats
-from arb.arrays.evaluate import Evaluator
-from arb.arrays.field import Field, Frame
-from arb.clock.decisions import Decisions
-from arb.clock.frames import no_contracts, timing_fields
-from arb.clock.planning import Planner, actual_values
-from arb.clock.sources import Progress, Sources, part_of, unwatched
-from arb.clock.timing import usual_volumes
-from arb.compiler.bounds import require_constant_rows
-from arb.compiler.contracts import SIDES, read
+from arb.arrays.axis import Flags, Ints
+from arb.arrays.field import Field, Layout
+from arb.arrays.rules import Breach
+from arb.clock.entries import Record, enter
+from arb.clock.frames import actual_values, no_contracts, products_of
+from arb.clock.ledger import Ledger
+from arb.clock.model import Model
+from arb.clock.planning import Planner
+from arb.clock.recovery import failure, recover
+from arb.clock.sources import Progress, part_of
+from arb.compiler.bounds import broken_constants
 from arb.compiler.program import Program
-from arb.dsl.strategies import Stage, Strategy
-from arb.dsl.times import seconds
+from arb.dsl.inputs import SITE
 from arb.errors import AuditError, Fault, SolveError
-from arb.settlement.audit import Breach, broken_contracts, broken_rules
-from arb.settlement.orders import Orders, to_tick
+from arb.settlement.audit import broken_contracts, broken_rules
 from arb.settlement.settle import evaluated
-from arb.solver.diagnose import explain_failure, lopsided_rule
-from arb.solver.solve import Options, Solution, Unsolved, solve
+from arb.solver.diagnose import lopsided_rule
+from arb.solver.highs import Answer
+from arb.solver.solve import OutOfTime, Solver
+from arb.solver.threads import Threads
 
-_REPAIR = "what was contracted cannot be delivered: add a stage that repairs it, or an [imbalance] price"
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What one stage decided."""
-
-    stage: Stage
-    orders: list[Orders]
-    held: dict[str, Field]  # all contracts, once its orders have cleared
-    clawed_back: dict[str, Floats]  # by side
-    variables: dict[str, Field]
-    outputs: dict[str, Field]
-    forecasts: dict[tuple[str, str], Floats]  # by market and forecast
-    blocks: int
-    branched: int
+_MOST_CELLS = 60_000  # periods × batteries × scenarios of the events that are compiled ahead of their time
 
 
-def run_stages(sources: Sources, strategy: Strategy, frame: Frame, progress: Progress = unwatched) -> list[Plan]:
-    plans: list[Plan] = []
-    for stage in strategy.stages:
-        share = part_of(progress, 1 / len(strategy.stages))
-        forecasting = 0.5 if stage.table.prices else 0.0
-        held = plans[-1].held if plans else no_contracts(frame)
-        planner = prepare_stage(sources, stage, frame, held, part_of(share, forecasting))
-        plans.append(read_plan(planner, strategy, solve_stage(planner, strategy, part_of(share, 1 - forecasting))))
-    return plans
+@dataclass
+class _Compiled:
+    model: Model
+    solver: Solver
+    impossible: set[int]  # the windows in which a rule without any decision is false
+    solved: Flags  # by window
 
 
-def prepare_stage(
-    sources: Sources, stage: Stage, frame: Frame, held: Mapping[str, Field], progress: Progress = unwatched
-) -> Planner:
-    if timing := stage.table.timing:
+@dataclass
+class Runner:
+    """`order` lists the planner's events as they will come."""
 
-        def net_purchases(past: Frame) -> Floats:
-            contracts = run_stages(sources, sources.spec.strategies[timing.of], past)[-1].held
-            bought, sold = (contracts[side].summed_by("time", "battery") for side in SIDES)
-            return np.asarray(bought - sold)
+    planner: Planner
+    order: Ints
+    ledger: Ledger
+    threads: Threads
+    progress: Progress
+    record: Record = field(init=False)
+    _compiled: _Compiled | None = None
+    _outputs: list[tuple[Ints, Ints, dict[str, Field]]] = field(default_factory=list)  # with events and elements
 
-        asks = Decisions.of(stage, frame.axis, sources.data).asks()
-        usual = usual_volumes(sources, timing, frame.axis, asks, net_purchases)
-        frame = frame.with_values(timing_fields(usual, frame.axis))
-    return Planner(sources, stage, frame, held, progress)
+    def __post_init__(self) -> None:
+        self.record = Record.empty(self.planner)
+        self._turn = np.zeros(len(self.planner.events), dtype=np.int64)
+        self._turn[self.order] = np.arange(len(self.order))
+
+    def run(self, numbers: Ints) -> None:
+        """These events, which are in order and do not depend on each other."""
+        compiled = self._compiled_for(numbers)
+        model, windows = compiled.model, compiled.model.numbers.searchsorted(numbers)
+        model.give(windows)
+        try:
+            failed = compiled.solver.solve(windows, part_of(self.progress, len(numbers) / len(self.order)))
+        except OutOfTime as late:
+            raise failure(self.planner, self.ledger, int(model.numbers[late.window]), late.answer) from None
+        failed |= {window: Answer("infeasible") for window in compiled.impossible.intersection(windows.tolist())}
+        if len(solved := windows[~np.isin(windows, list(failed))] if failed else windows):
+            compiled.solved[solved] = True
+            enter(model, solved, self.record)
+        for window in sorted(failed):
+            self._recover(int(model.numbers[window]), failed[window])
+
+    def _recover(self, number: int, answer: Answer) -> None:
+        model, broken = recover(self.planner, self.ledger, number, answer, self.threads)
+        enter(model, np.arange(1), self.record)
+        self.ledger.strayed[model.events.window] = True
+        for rule, elements in broken.items():
+            for waived, where in ((self.ledger.waived, model.elements), (self.record.waived, model.elements[elements])):
+                waived.setdefault(rule, np.zeros(len(self.planner.frame.axis), dtype=bool))[where] = True
+        self._audit(model, np.ones(1, dtype=bool), set(broken))
+
+    def _compiled_for(self, numbers: Ints) -> _Compiled:
+        if self._compiled:
+            own = self._compiled.model.numbers
+            if (own[own.searchsorted(numbers).clip(max=len(own) - 1)] == numbers).all():
+                return self._compiled
+        self.retire()
+        model = Model(self.planner, self.ledger, self._with_coming(numbers), self.planner.awaited_markets)
+        program = model.lowered.program
+        impossible = {window for window, _ in broken_constants(program, self.planner.title)}
+        solver = Solver(program, self.threads, values=model.values)
+        self._compiled = _Compiled(model, solver, impossible, np.zeros(len(model.numbers), dtype=bool))
+        return self._compiled
+
+    def _with_coming(self, numbers: Ints) -> Ints:
+        """The events to compile along with these: all, as many as fit, or none if their contracts may yet change."""
+        planner, events, scenarios = self.planner, self.planner.events, self.planner.stage.table.scenarios
+        coming = self.order[self._turn[numbers].max() + 1 :]
+        if planner.awaited_markets is None:
+            return np.union1d(numbers, coming) if planner.knowledge.foresees_all else numbers
+        periods = np.cumsum((events.stop - events.first)[coming]) + (events.stop - events.first)[numbers].sum()
+        cells = periods * len(planner.frame.scale) * (scenarios.count if scenarios else 1)
+        return np.union1d(numbers, coming[cells <= _MOST_CELLS])
+
+    def retire(self) -> None:
+        """Audit the compiled model, and let it go."""
+        if compiled := self._compiled:
+            self._compiled = None
+            self.record.blocks += compiled.solver.solved
+            self.record.branched += compiled.solver.branched
+            model, solved = compiled.model, compiled.solved
+            del compiled  # the solver's memory is not needed for the audit
+            self._audit(model, solved, set())
+
+    def _audit(self, model: Model, solved: Flags, waived: set[str]) -> None:
+        """Check the solved plans against the stage's rules, and take its own outputs from them."""
+        stage, evaluate, done = self.planner.stage, model.evaluator(), solved[model.axis.window]
+        breaches = [b for b in broken_rules(evaluate, None if solved.all() else ~done) if b.rule not in waived]
+        _refuse(breaches, self.planner.title, model.lowered.program)
+        if names := [name for name in stage.own_outputs if name in stage.scope.outputs]:
+            part, outputs = np.flatnonzero(done & model.axis.committed), {}
+            for name in names:
+                value = evaluated(stage.scope.outputs[name], evaluate)
+                grain = value.layout.grain or "time"
+                spans = model.frame.spread(value, value.layout | Layout(grain=grain))[model.axis.groups(grain).of[part]]
+                outputs[name] = Field(spans, Layout(value.layout.dims, grain))
+            self._outputs.append((model.numbers[model.axis.window[part]], model.elements[part], outputs))
+
+    def finish(self) -> Record:
+        self.retire()
+        frame, record = self.planner.frame, self.record
+        if self._outputs:
+            later_last = np.argsort(np.concatenate([numbers for numbers, _, _ in self._outputs]), kind="stable")
+            elements = np.concatenate([elements for _, elements, _ in self._outputs])[later_last]
+            for name, first in self._outputs[0][2].items():
+                values = np.concatenate([outputs[name].values for _, _, outputs in self._outputs])[later_last]
+                record.outputs[name] = frame.zeros(first.layout)
+                record.outputs[name].values[frame.axis.groups(first.layout.grain or "time").of[elements]] = values
+        if record.steps or record.clawed_back:
+            _refuse(list(self._broken_contracts()), self.planner.title)
+        return record
+
+    def _broken_contracts(self) -> Iterator[Breach]:
+        frame, sources = self.planner.frame, self.planner.sources
+        new = {key: nothing for key, nothing in no_contracts(frame).items() if key != SITE}
+        for order in self.record.orders:
+            key = "reserve" if order.market in frame.labels["service"] else order.side
+            frame.one(new[key], order.market)[:] += (
+                order.volume * order.clears(actual_values(frame, order.market))[:, None]
+            )
+        products = {name: products_of(sources.data, frame.axis, name) for name in sources.spec.settings.traded}
+        return broken_contracts(frame, new, self.record.clawed_back, products)
 
 
-def solve_stage(planner: Planner, strategy: Strategy, progress: Progress = unwatched) -> Solution:
-    sources, stage, program = planner.sources, planner.stage, planner.lowered.program
-    solver = sources.spec.settings.solver
-    options = Options(
-        sources.threads, solver.relax, seconds(solver.time_limit) if solver.time_limit else None, progress
-    )
-    what = f"{stage.name} of '{strategy.name}'"
-    require_constant_rows(program, what)
-    try:
-        return solve(program, options, planner.rounds())
-    except Unsolved as failure:
-        place = sources.spec.document.at("backtest", "strategies") if stage.place.document.built_in else stage.place
-        hint = _REPAIR if stage.delivery else ""
-        raise explain_failure(program, failure, what, place, hint) from None
-
-
-def read_plan(planner: Planner, strategy: Strategy, solution: Solution) -> Plan:
-    stage, frame, lowered, x = planner.stage, planner.frame, planner.lowered, solution.values
-    decided = lowered.decisions(x)
-    evaluate = Evaluator(stage.scope, lowered.program.frame.with_values(decided))
-    clawed = Field.of([market in stage.table.clawback for market in frame.labels["market"]], "market").values
-    kept = {key: held.values for key, held in planner.held.items()}
-    kept |= {side: np.where(clawed, read(lowered.contracts.kept[side], x), kept[side]) for side in SIDES}
-    limits = {market: planner.forecast(market, name) for market, name in stage.table.limit.items()}
-    orders = list(_orders(planner, x, limits))
-    new = _cleared(orders, planner)
-    breaches = [*broken_rules(evaluate), *broken_contracts(frame, planner.held, kept, new, planner.products)]
-    _refuse(breaches, lowered.program, f"{stage.name} of '{strategy.name}'")
-    return Plan(
-        stage=stage,
-        orders=orders,
-        held={key: Field(kept[key] + new[key], held.layout) for key, held in planner.held.items()},
-        clawed_back={side: planner.held[side].values - kept[side] for side in SIDES},
-        variables={key: decided[key] for key in lowered.variables},
-        outputs={
-            name: evaluated(stage.scope.outputs[name], evaluate)
-            for name in stage.own_outputs
-            if name in stage.scope.outputs
-        },
-        forecasts={(market, name): limits[market] for market, name in stage.table.limit.items()}
-        | {(market, name): planner.forecast_when_decided(market) for market, name in stage.table.prices.items()},
-        blocks=solution.blocks,
-        branched=solution.branched,
-    )
-
-
-def _orders(planner: Planner, solution: Floats, limits: Mapping[str, Floats]) -> Iterator[Orders]:
-    frame, contracts = planner.frame, planner.lowered.contracts
-    for market in planner.stage.table.trade:
-        decided, product = planner.decisions.time_for(market), planner.products[market]
-        limit = to_tick(limits[market]) if market in limits else np.full(len(frame.axis), np.nan)
-        sides = SIDES[1:] if market in frame.labels["service"] else SIDES
-        for side, columns in zip(sides, contracts.new_in(market, frame), strict=True):
-            steps = [(read(columns, solution), limit)]
-            if market in planner.curves:
-                steps = planner.curves[market].steps(
-                    side, read(contracts.curves[market][side], solution)[:, :, 0, 0, 0]
-                )
-            yield from (Orders(market, side, volume, price, decided, product) for volume, price in steps)
-
-
-def _cleared(orders: Iterable[Orders], planner: Planner) -> dict[str, Floats]:
-    """Where a window only looks ahead no auction has run, so an order stays as planned: a curve's, if at any price."""
-    frame, new = planner.frame, {key: np.zeros_like(held.values) for key, held in planner.held.items()}
-    for order in orders:
-        planned = np.isnan(order.limit) | (order.market not in planner.curves)
-        clears = np.where(frame.axis.committed, order.clears(actual_values(frame, order.market)), planned)
-        volume = order.volume * clears[:, None]
-        if order.market in frame.labels["service"]:
-            new["reserve"][:, :, 0, frame.labels["service"].index(order.market), 0, 0] += volume
-        else:
-            new[order.side][:, :, frame.labels["market"].index(order.market), 0, 0, 0] += volume
-    return new
-
-
-def _refuse(breaches: list[Breach], program: Program, what: str) -> None:
+def _refuse(breaches: list[Breach], what: str, program: Program | None = None) -> None:
     for breach in breaches:
-        if source := lopsided_rule(program, breach.rule):
+        if program and (source := lopsided_rule(program, breach.rule)):
             message = f"the solver cannot keep this rule in {what} {breach.detail}"
             raise SolveError(source.fault(message, "its factors differ by over a million times; bring them closer"))
     if breaches:

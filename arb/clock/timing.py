@@ -9,6 +9,7 @@ from arb.arrays.axis import Axis, Floats, Groups
 from arb.arrays.field import Frame
 from arb.clock.frames import build_frame, feed_fields
 from arb.clock.sources import Sources
+from arb.dsl.inputs import site_market
 from arb.dsl.reads import stage_reads
 from arb.dsl.schema_strategy import Timing
 from arb.forecasts.history import Ask
@@ -18,7 +19,8 @@ PastDay = tuple[int, bytes]  # a day, and its feeds as they were known
 
 def feeds_of(sources: Sources, timing: Timing) -> list[str]:
     stages = sources.spec.strategies[timing.of].stages
-    return sorted({key for stage in stages for key in stage_reads(stage, sources.spec.settings).all})
+    read = {key for stage in stages for key in stage_reads(stage, sources.spec.settings).all}
+    return sorted(read | {market} if (market := site_market(sources.spec.settings)) else read)
 
 
 def known_days(sources: Sources, feeds: Sequence[str], ask: Ask, count: int) -> list[PastDay]:
@@ -78,7 +80,7 @@ def _frame_of(sources: Sources, past: Sequence[PastDay], feeds: Sequence[str]) -
     values = {key: np.zeros(len(axis)) for key in (*spec.priced, *spec.series)} | dict(
         zip(feeds, np.hstack(known), strict=True)
     )
-    return build_frame(spec, sources.data, axis).with_values(feed_fields(spec, values))
+    return build_frame(spec, sources.data, axis).with_values(feed_fields(spec, values.__getitem__))
 
 
 def _runs(volumes: Floats, noise: float) -> list[tuple[float, float, float]]:

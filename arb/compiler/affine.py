@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from arb.arrays.axis import Flags, Floats, Ints
+from arb.arrays.axis import Flags, Floats, Ints, ranges
 from arb.arrays.field import Field, Frame, Layout
 
 
@@ -26,6 +26,15 @@ def selector(columns: Ints, width: int) -> csr_array:
 
 def row_of_entries(matrix: csr_array) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def rows_times(matrix: csr_array, rows: Ints, values: Floats) -> Floats:
+    """`matrix[rows] @ values`, without SciPy's slicing, which takes longer than a small solve."""
+    if len(rows) == matrix.shape[0]:
+        return np.asarray(matrix @ values[: matrix.shape[1]])
+    first, stop = matrix.indptr[rows], matrix.indptr[rows + 1]
+    entries, row = ranges(first, stop), np.repeat(np.arange(len(rows)), stop - first)
+    return np.bincount(row, matrix.data[entries] * values[matrix.indices[entries]], len(rows)).astype(float, copy=False)
 
 
 @dataclass(frozen=True)
@@ -99,5 +108,7 @@ class Affine:
     def has_decisions(self) -> Flags:
         return np.diff(self.matrix.indptr) > 0
 
-    def at(self, solution: Floats) -> Floats:
-        return np.asarray(self.matrix @ solution[: self.matrix.shape[1]] + self.constant)
+    def at(self, solution: Floats, cells: Ints | None = None) -> Floats:
+        """The value of all cells, or of these, which are in order."""
+        cells = np.arange(len(self.constant)) if cells is None else cells
+        return rows_times(self.matrix, cells, solution) + self.constant[cells]

@@ -1,14 +1,15 @@
 """Derives the bounds that a program's rows imply."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from arb.arrays.axis import Flags, Floats, Ints
+from arb.arrays.axis import Floats, Ints
 from arb.arrays.places import describe_cell
 from arb.compiler.affine import Affine, row_of_entries, widened
-from arb.compiler.program import Program, Rows, Switch
+from arb.compiler.program import Program, Switch
 from arb.errors import SolveError
 
 TOLERANCE = 1e-7  # the solver's own, relative to a column's scale
@@ -21,8 +22,7 @@ def fold(program: Program) -> Program:
         matrix, counts = rows.matrix, np.diff(rows.matrix.indptr)
         single = np.flatnonzero(counts == 1)
         column, factor = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
-        # A later window's rule must not bind an earlier window's plan.
-        own = program.window[column] == program.frame.axis.window[rows.element[single]]
+        own = ~program.given[column]
         single, column, factor = single[own], column[own], factor[own]
         bound = rows.rhs[single] / factor
         from_above = (factor > 0) == (rows.sign == "<=")
@@ -32,7 +32,7 @@ def fold(program: Program) -> Program:
         keep = counts > 0
         keep[single] = False
         if keep.any():
-            kept.append(rows if keep.all() else _some(rows, keep))
+            kept.append(rows if keep.all() else rows.some(keep))
     whole = program.integer
     lower[whole], upper[whole] = np.ceil(lower[whole] - TOLERANCE), np.floor(upper[whole] + TOLERANCE)
     touching = (lower > upper) & (lower <= upper + TOLERANCE * program.scale)
@@ -40,8 +40,8 @@ def fold(program: Program) -> Program:
     return replace(program, rows=tuple(kept), lower=lower, upper=upper)
 
 
-def require_constant_rows(program: Program, what: str) -> None:
-    """Check the rows without a column, which linopy would drop. `what` names the strategy and the stage."""
+def broken_constants(program: Program, what: str) -> Iterator[tuple[int, SolveError]]:
+    """Each window in which a row without a column is false. linopy would drop it. `what` names the stage."""
     frame = program.frame
     for rows in program.rows:
         cells = np.flatnonzero(np.diff(rows.matrix.indptr) == 0)
@@ -49,16 +49,15 @@ def require_constant_rows(program: Program, what: str) -> None:
         tolerance = 10 * TOLERANCE * (own if "battery" in rows.layout.dims else frame.scale.max())
         too_high, too_low = rows.rhs[cells] < -tolerance, rows.rhs[cells] > tolerance
         broken = cells[(too_high & (rows.sign != ">=")) | (too_low & (rows.sign != "<="))]
-        if len(broken) and rows.source:
-            when = describe_cell(frame, rows.layout, rows.cells[broken[0]])
-            message = f"{what} is infeasible {when}: the rule {rows.rule} cannot hold, whatever the stage decides"
-            raise SolveError(rows.source.fault(message, "loosen it, or move it to the stage that can meet it"))
-
-
-def _some(rows: Rows, keep: Flags) -> Rows:
-    return replace(
-        rows, cells=rows.cells[keep], element=rows.element[keep], matrix=rows.matrix[keep], rhs=rows.rhs[keep]
-    )
+        windows, first = np.unique(frame.axis.window[rows.element[broken]], return_index=True)
+        for window, cell in zip(windows.tolist(), rows.cells[broken[first]], strict=True):
+            if rows.source:
+                when = describe_cell(frame, rows.layout, cell)
+                message = f"{what} is infeasible {when}: the rule {rows.rule} cannot hold, whatever the stage decides"
+                yield (
+                    window,
+                    SolveError(rows.source.fault(message, "loosen it, or move it to the stage that can meet it")),
+                )
 
 
 def interval(term: Affine, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -79,8 +78,8 @@ def switch_ranges(switch: Switch, lower: Floats, upper: Floats) -> tuple[Floats,
 
 
 def propagate(program: Program) -> tuple[Floats, Floats]:
-    """Lower and upper bounds that hold at every feasible point. A window's do not depend on any later window."""
-    width, window = len(program.cost), program.frame.axis.window
+    """Lower and upper bounds that hold at every feasible point."""
+    width = len(program.cost)
     sided = [(rows, s) for rows in program.rows for s in {"<=": (1,), ">=": (-1,), "==": (1, -1)}[rows.sign]]
     lower, upper = program.lower.copy(), program.upper.copy()
     if not sided:
@@ -89,7 +88,7 @@ def propagate(program: Program) -> tuple[Floats, Floats]:
     matrix.sum_duplicates()
     rhs = np.concatenate([rows.rhs * sign for rows, sign in sided])
     row, column, factor = row_of_entries(matrix), matrix.indices, matrix.data
-    own = np.concatenate([window[rows.element] for rows, _ in sided])[row] == program.window[column]
+    own = ~program.given[column]
     rises, falls = np.flatnonzero(own & (factor > 0)), np.flatnonzero(own & (factor < 0))
     paired, partner = _partners(program, row, column.astype(np.int64), rises)
     # The count of passes is fixed, so that a day's bounds do not depend on which other days are in the run.

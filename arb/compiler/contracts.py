@@ -7,15 +7,16 @@ from typing import Literal
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Ints
-from arb.arrays.field import Field, Frame, Layout
+from arb.arrays.field import AXES, BY_PERIOD, RESERVES, VOLUMES, Field, Frame, Layout
 from arb.compiler.affine import Affine
 from arb.compiler.program import Builder, Switch
+from arb.dsl.inputs import SITE
 
 Side = Literal["buy", "sell"]
 SIDES: tuple[Side, ...] = ("buy", "sell")
-VOLUMES = Layout(frozenset({"battery", "market"}), "time")
 SCENARIO_VOLUMES = Layout(VOLUMES.dims | {"scenario"}, "time")
-RESERVES = Layout(frozenset({"battery", "service"}), "time")
+LAYOUTS = {"buy": VOLUMES, "sell": VOLUMES, "reserve": RESERVES, SITE: BY_PERIOD}  # of each kind of contract
+KEEP_ENERGY, KEEP_RESERVES = "the contracted energy is delivered", "the sold reserves are held"
 _BANDS = Layout(frozenset({"battery", "scenario"}), "time")  # a curve has at most as many bands as scenarios
 
 
@@ -29,13 +30,16 @@ class Bands:
 
 @dataclass(frozen=True)
 class Freedom:
-    held: Mapping[str, Field]  # buy, sell and reserve, as earlier stages left them
+    held: Mapping[str, Field]  # each kind of contract, as far as it is known now
     product: Mapping[str, Ints]  # by market and service: for each element, the one at which its product starts
     trade: tuple[str, ...] = ()
     clawback: tuple[str, ...] = ()
     recourse: tuple[str, ...] = ()
     bands: Mapping[str, Bands] = field(default_factory=dict)
     closed: Mapping[str, Flags] = field(default_factory=dict)  # by market and service: elements past their gate
+    awaited: Mapping[str, Flags] = field(default_factory=dict)  # by kind: the cells that are given later instead
+    fixed: Mapping[str, Flags] = field(default_factory=dict)  # by a variable's key: the elements that are decided
+    may_fail: bool = False  # what is held may go undelivered, against the rules KEEP_ENERGY and KEEP_RESERVES
 
 
 @dataclass(frozen=True)
@@ -43,37 +47,37 @@ class Contracts:
     """`planned` is what the rules see. The others are columns by cell, or -1, from which orders are read."""
 
     planned: dict[str, Affine]
-    new: dict[str, Ints]  # buy, sell and reserve
-    kept: dict[str, Ints]  # buy and sell
-    curves: dict[str, dict[str, Ints]]  # by market and side
-
-    def new_in(self, name: str, frame: Frame) -> list[Ints]:
-        """The columns of new trades in one market or service, by element and battery."""
-        if name in frame.labels["service"]:
-            return [self.new["reserve"][:, :, 0, frame.labels["service"].index(name), 0, 0]]
-        return [self.new[side][:, :, frame.labels["market"].index(name), 0, 0, 0] for side in SIDES]
+    held: dict[str, Field]  # the given columns of each kind
+    new: dict[str, Field]  # buy, sell and reserve
+    recourse: dict[str, Field]
+    kept: dict[str, Field]  # buy and sell: what a clawback leaves
+    undelivered: dict[str, Field]
+    curves: dict[str, dict[str, Field]]  # by market and side; the bands lie along `scenario`
 
 
 def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
     frame = builder.frame
+    given = {key: builder.add_given(f"held_{key}", LAYOUTS[key], where) for key, where in freedom.awaited.items()}
+    held = {key: Affine.of_data(known.values, known.layout) for key, known in freedom.held.items()}
+    held |= {key: held[key] + Affine.of_columns(columns, LAYOUTS[key]) for key, columns in given.items()}
     markets = _Products(frame, freedom, "market")
-    plain = markets.among(set(freedom.trade) - set(freedom.bands))
-    new = _exclusive_pair(builder, "", VOLUMES, markets.starts & plain, markets)
+    new = _exclusive_pair(
+        builder, "", VOLUMES, markets.starts & markets.among({*freedom.trade} - {*freedom.bands}), markets
+    )
     layout = SCENARIO_VOLUMES if "scenario" in frame.labels else VOLUMES
-    clawed = markets.among(set(freedom.clawback))
-    planned, kept = dict[str, Affine](), dict[str, Ints]()
+    planned, kept, later = dict(held), dict[str, Ints](), dict[str, Ints]()
     for side in SIDES:
-        held = freedom.held[side].values
-        shrinks = markets.starts & clawed & (held > 0)
-        kept[side] = markets.repeated(builder.add_columns(f"kept_{side}", "trade", VOLUMES, shrinks, 0, held))
-        fixed = Affine.of_data(np.where(clawed, 0.0, held), VOLUMES)
-        total = fixed + Affine.of_columns(new[side], VOLUMES) + Affine.of_columns(kept[side], VOLUMES)
-        planned[side] = total.spread(layout, frame)
+        if freedom.clawback:
+            kept[side], planned[side] = _add_clawback(builder, side, held[side], freedom, markets)
+        planned[side] += Affine.of_columns(new[side], VOLUMES)
+    undelivered = _add_failures(builder, freedom.held) if freedom.may_fail else {}
+    planned |= {key: planned[key] - Affine.of_columns(columns, LAYOUTS[key]) for key, columns in undelivered.items()}
+    planned |= {side: planned[side].spread(layout, frame) for side in SIDES}
     if freedom.recourse:
         later = _exclusive_pair(
-            builder, "recourse_", layout, markets.starts & markets.among(set(freedom.recourse)), markets
+            builder, "recourse_", layout, markets.starts & markets.among({*freedom.recourse}), markets
         )
-        planned = {side: planned[side] + Affine.of_columns(later[side], layout) for side in SIDES}
+        planned |= {side: planned[side] + Affine.of_columns(later[side], layout) for side in SIDES}
     curves = {market: _add_curve(builder, market, freedom) for market in freedom.bands}
     for market, curve in curves.items():
         for side in SIDES:
@@ -84,9 +88,47 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
         services = _Products(frame, freedom, "service")
         sold = services.starts & services.among(set(freedom.trade))
         new["reserve"] = services.repeated(builder.add_columns("reserve", "trade", RESERVES, sold, 0))
-        held_reserve = Affine.of_data(freedom.held["reserve"].values, RESERVES)
-        planned["reserve"] = held_reserve + Affine.of_columns(new["reserve"], RESERVES)
-    return Contracts(planned, new, kept, curves)
+        planned["reserve"] += Affine.of_columns(new["reserve"], RESERVES)
+
+    def fields(columns: Mapping[str, Ints], layout: Layout | None = None) -> dict[str, Field]:
+        return {key: Field(numbers, layout or LAYOUTS[key]) for key, numbers in columns.items()}
+
+    by_band = {market: fields(curve, _BANDS) for market, curve in curves.items()}
+    return Contracts(
+        planned, fields(given), fields(new), fields(later, layout), fields(kept), fields(undelivered), by_band
+    )
+
+
+def _add_clawback(
+    builder: Builder, side: str, held: Affine, freedom: Freedom, markets: "_Products"
+) -> tuple[Ints, Affine]:
+    """The columns of what is kept, between zero and what is held, and all that is then held."""
+    known, name = freedom.held[side].values, f"kept_{side}"
+    awaited = held.has_decisions().reshape(known.shape)
+    shrinks = markets.starts & markets.among(set(freedom.clawback)) & ((known > 0) | awaited)
+    kept = markets.repeated(builder.add_columns(name, "trade", VOLUMES, shrinks, 0, np.where(awaited, np.inf, known)))
+    cells = np.flatnonzero(shrinks & awaited)
+    builder.add_rows(name, (Affine.of_columns(kept, VOLUMES) - held).take(cells, VOLUMES), "<=", cells)
+    return kept, held.only(kept < 0) + Affine.of_columns(kept, VOLUMES)
+
+
+def _add_failures(builder: Builder, held: Mapping[str, Field]) -> dict[str, Ints]:
+    """Columns for what is not delivered. Energy can only fall short of the net position, never exceed it."""
+    total = {side: held[side].values.sum(axis=AXES.index("market"), keepdims=True) for side in SIDES}
+    most = {"reserve": held["reserve"].values} if "reserve" in held else {}
+    for side, other in (SIDES, SIDES[::-1]):
+        net = np.maximum(total[side] - total[other], 0)
+        most[side] = held[side].values * net / np.where(net > 0, total[side], 1)
+    failures = {}
+    for key, bound in most.items():
+        rule, layout, cells = (
+            KEEP_RESERVES if key == "reserve" else KEEP_ENERGY,
+            LAYOUTS[key],
+            np.flatnonzero(bound > 0),
+        )
+        failures[key] = builder.add_columns(f"undelivered_{key}", "helper", layout, bound > 0, 0, bound)
+        builder.add_rows(rule, Affine.of_columns(failures[key].ravel()[cells], layout), "<=", cells, rule)
+    return failures
 
 
 def read(columns: Ints, solution: Floats) -> Floats:

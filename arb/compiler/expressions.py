@@ -11,7 +11,7 @@ from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import BY_PERIOD, CONSTANT, Field, Layout
 from arb.compiler import sums
 from arb.compiler.affine import Affine, selector
-from arb.compiler.program import Builder, Switch
+from arb.compiler.program import Builder, Derived, Switch
 from arb.dsl import tree
 from arb.dsl.inputs import Input
 from arb.dsl.scope import Expression, Rule, Scope, Variable
@@ -33,6 +33,7 @@ class Lowerer:
     data: Evaluator
     decisions: Mapping[str, Affine]  # by key
     tails: list[Tail] = field(default_factory=list)
+    past: dict[tree.Node, Field] = field(default_factory=dict)  # the given columns of each node that reaches back
     known: dict[tree.Node, Affine] = field(default_factory=dict)
     _sources: list[Expression] = field(default_factory=list)
     _open_switches: int = 0
@@ -106,17 +107,21 @@ class Lowerer:
             case tree.Sum(args=(inner,), over=over, per=per):
                 term = self._affine(inner)
                 term = sums.gathered(term, term.layout.without(over), frame)
-                return sums.sum_per(term, per, self.builder) if per else term
+                return self._with_past(node, sums.gathered(term, Layout(term.layout.dims, per), frame)) if per else term
             case tree.Total(args=(inner,)):
                 term = self._affine(inner)
-                return sums.gathered(term, Layout(term.layout.dims & {"scenario"}, "window"), frame)
+                return self._with_past(
+                    node, sums.gathered(term, Layout(term.layout.dims & {"scenario"}, "window"), frame)
+                )
             case tree.RollingSum(args=(inner,), seconds=span):
-                return sums.rolling_sum(self._affine(inner), span, self.builder, self._open_switches > 0)
+                own = sums.rolling_sum(self._affine(inner), span, self.builder, self._open_switches > 0)
+                return self._with_past(node, own)
             case tree.Call(function="prev", args=(inner, start)):
                 now, edge = self.aligned(self._affine(inner), self._affine(start), at_least=BY_PERIOD)
-                previous = frame.axis.previous(frame.axis.carries_state)
-                at_edge = frame.spread(Field.of(previous < 0, grain="time"), now.layout)
-                return sums.along_time(now, selector(previous, len(previous))) + edge.only(at_edge)
+                previous, reaches = frame.axis.previous, frame.past and frame.past.where(node)
+                at_edge = Field.of(previous < 0, grain="time").values & ~(reaches.values if reaches else np.False_)
+                own = sums.along_time(now, selector(previous, len(previous)))
+                return self._with_past(node, own + edge.only(np.broadcast_to(at_edge, frame.shape(now.layout))))
             case tree.Call(function="expected", args=(inner,)):
                 return self.expected(self._affine(inner))
             case tree.Tail(args=(inner,), share=share):
@@ -127,6 +132,14 @@ class Lowerer:
                 self._open_switches -= 1
                 return self._piecewise(node, parts)
         raise AssertionError(node)
+
+    def _with_past(self, node: tree.Node, own: Affine) -> Affine:
+        frame, layout = self.builder.frame, own.layout.without(["scenario"])
+        if not (reaches := frame.past and frame.past.where(node)):
+            return own
+        if node not in self.past:
+            self.past[node] = Field(self.builder.add_given("past", layout, reaches.values), layout)
+        return own + Affine.of_columns(self.past[node].values, layout).spread(own.layout, frame)
 
     def expected(self, term: Affine) -> Affine:
         frame = self.builder.frame
@@ -147,9 +160,14 @@ class Lowerer:
         """max(argument, 0), or with `both_sides` its absolute value."""
         builder, layout = self.builder, argument.layout
         finite = argument.is_finite()
-        free = argument.has_decisions() & finite
+        varies = argument.has_decisions() & finite
+        free = varies & builder.is_open(argument)
         plain = np.abs(argument.constant) if both_sides else np.maximum(argument.constant, 0)
-        result = Affine.of_data(np.where(free, 0.0, np.where(finite, plain, np.nan)), layout)
+        result = Affine.of_data(np.where(varies, 0.0, np.where(finite, plain, np.nan)), layout)
+        if len(cells := np.flatnonzero(varies & ~free)):
+            columns = builder.add_given(name, layout, (varies & ~free).reshape(builder.frame.shape(layout)))
+            builder.derived.append(Derived(argument.take(cells, layout), columns.ravel()[cells], both_sides))
+            result += Affine.of_columns(columns, layout)
         cells, where = np.flatnonzero(free), free.reshape(builder.frame.shape(layout))
         if not len(cells):
             return result

@@ -1,6 +1,6 @@
 """A stage as named families of columns and rows, before it is handed to linopy."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,12 +10,13 @@ from scipy.sparse import csr_array
 
 from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.field import Field, Frame, Layout
-from arb.compiler.affine import Affine
+from arb.compiler.affine import Affine, row_of_entries
 from arb.dsl.scope import Expression
 
 Sign = Literal["<=", ">=", "=="]
 # A trade is a contract's volume; a variable is declared in the spec; a helper exists only in the linear form.
-Role = Literal["trade", "variable", "helper"]
+# A given column is no decision: it stands for a number from the ledger, which is filled in before its window is solved.
+Role = Literal["trade", "variable", "helper", "given"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Rows:
     rule: str | None = None  # the rule that a user can change, if these rows state one
     source: Expression | None = None
 
+    def some(self, rows: Ints | Flags) -> "Rows":
+        return replace(
+            self, cells=self.cells[rows], element=self.element[rows], matrix=self.matrix[rows], rhs=self.rhs[rows]
+        )
+
 
 @dataclass(frozen=True)
 class Switch:
@@ -62,8 +68,17 @@ class Switch:
 
 
 @dataclass(frozen=True)
+class Derived:
+    """Given columns that are max(argument, 0) of other given ones, or with `both_sides` its absolute value."""
+
+    argument: Affine  # one row for each of `columns`
+    columns: Ints
+    both_sides: bool
+
+
+@dataclass(frozen=True)
 class Program:
-    """Maximise `cost` · x."""
+    """Maximise `cost` · x. No row holds columns of two windows, and each family is in order of windows."""
 
     frame: Frame
     columns: tuple[Columns, ...]
@@ -72,6 +87,11 @@ class Program:
     lower: Floats
     upper: Floats
     cost: Floats
+    derived: tuple[Derived, ...] = ()  # inner ones first
+
+    @cached_property
+    def given(self) -> Flags:
+        return np.concatenate([np.full(len(family.cells), family.role == "given") for family in self.columns])
 
     @cached_property
     def element(self) -> Ints:
@@ -107,14 +127,6 @@ class Program:
         return Field(values, family.layout)
 
 
-@dataclass(frozen=True)
-class Round:
-    """One run of a stage. Afterwards the `commits` columns keep their values."""
-
-    cost: Floats
-    commits: Flags
-
-
 @dataclass
 class Builder:
     frame: Frame
@@ -123,12 +135,12 @@ class Builder:
     switches: list[Switch] = field(default_factory=list)
     lower: list[Floats] = field(default_factory=list)
     upper: list[Floats] = field(default_factory=list)
+    derived: list[Derived] = field(default_factory=list)
 
     @classmethod
     def extending(cls, program: Program) -> "Builder":
-        return cls(
-            program.frame, [*program.columns], [*program.rows], [*program.switches], [program.lower], [program.upper]
-        )
+        families = [*program.columns], [*program.rows], [*program.switches]
+        return cls(program.frame, *families, [program.lower], [program.upper], [*program.derived])
 
     @property
     def width(self) -> int:
@@ -143,7 +155,6 @@ class Builder:
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
         integer: bool = False,
-        element: Ints | None = None,
     ) -> Ints:
         """Returns the column of each cell of the layout, or -1 where there is none."""
         shape = self.frame.shape(layout)
@@ -152,10 +163,18 @@ class Builder:
         numbers.flat[cells] = self.width + np.arange(len(cells))
         for bounds, given in ((self.lower, lower), (self.upper, upper)):
             bounds.append(np.broadcast_to(np.asarray(given, dtype=float), shape).ravel()[cells])
-        element = self.frame.elements(layout, cells) if element is None else element
+        element = self.frame.elements(layout, cells)
         name = _unique(name, {family.name for family in self.columns})
         self.columns.append(Columns(name, role, layout, cells, self.width, element, integer))
         return numbers
+
+    def add_given(self, name: str, layout: Layout, where: ArrayLike) -> Ints:
+        return self.add_columns(name, "given", layout, where, 0, 0)
+
+    def is_open(self, term: Affine) -> Flags:
+        """The cells that hold a column which is not given."""
+        decided = np.concatenate([np.full(len(family.cells), family.role != "given") for family in self.columns])
+        return np.bincount(row_of_entries(term.matrix), decided[term.matrix.indices], len(term.constant)) > 0
 
     def add_rows(
         self,
@@ -165,7 +184,6 @@ class Builder:
         cells: Ints | None = None,
         rule: str | None = None,
         source: Expression | None = None,
-        element: Ints | None = None,
     ) -> None:
         """`expression` sign 0. It has one row for each of `cells`, by default for every cell of its layout."""
         cells = np.arange(len(expression.constant)) if cells is None else cells
@@ -173,7 +191,7 @@ class Builder:
         if not matrix.data.all():
             matrix = matrix.copy()
             matrix.eliminate_zeros()
-        element = self.frame.elements(expression.layout, cells) if element is None else element
+        element = self.frame.elements(expression.layout, cells)
         name = _unique(name, {family.name for family in self.rows})
         if len(cells):
             self.rows.append(
@@ -183,7 +201,8 @@ class Builder:
     def program(self, cost: Floats) -> Program:
         lower, upper = np.concatenate(self.lower), np.concatenate(self.upper)
         cost = np.pad(cost, (0, self.width - len(cost)))
-        return Program(self.frame, tuple(self.columns), tuple(self.rows), tuple(self.switches), lower, upper, cost)
+        families = tuple(self.columns), tuple(self.rows), tuple(self.switches)
+        return Program(self.frame, *families, lower, upper, cost, tuple(self.derived))
 
 
 def _unique(name: str, taken: set[str]) -> str:

@@ -19,29 +19,35 @@ class BatteryLayers:
     trading: tuple[Layer, ...]
     timing: tuple[Layer, ...]
     delivery: tuple[Layer, ...]
+    recovery: Layer
 
 
 def battery_model(settings: Settings, document: Document, faults: list[Fault]) -> BatteryLayers:
-    site = settings.site
+    site, generates = settings.site, inputs.site_market(settings) is not None
     parts = {
         "battery": (True, inputs.INPUTS),
         "reserves": (bool(settings.reserves), inputs.RESERVE_INPUTS),
         "depth": (any(battery.depth_cost for battery in settings.batteries.values()), inputs.DEPTH_INPUTS),
         "site": (site is not None, inputs.SITE_INPUTS),
-        "generation": (site is not None and site.generation is not None, ()),
+        "generation": (generates, inputs.GENERATION_INPUTS),
         "imbalance": (settings.imbalance is not None, inputs.IMBALANCE_INPUTS),
+        "site_imbalance": (generates and settings.imbalance is not None, ()),
     }
-    always, trading, delivery = [], list[Layer](), list[Layer]()
+    file = library.model_file("timing")
+    timing = [_supplying(inputs.TIMING_INPUTS), _layer(library.tables(file), file.at(), faults)]
+    always: list[Layer] = []
+    by_kind: dict[str, list[Layer]] = {"trading": [], "timing": timing, "delivery": []}
     for name, (wanted, supplied) in parts.items():
         if wanted:
             file = library.model_file(name)
             tables = library.tables(file)
             always += [_supplying(supplied), _layer(tables, file.at(), faults)]
-            trading += [_layer(tables.trading, file.at("trading"), faults)] if tables.trading else []
-            delivery += [_layer(tables.delivery, file.at("delivery"), faults)] if tables.delivery else []
-    file = library.model_file("timing")
-    timing = (_supplying(inputs.TIMING_INPUTS), _layer(library.tables(file), file.at(), faults))
-    return BatteryLayers((*always, *_profiles(settings, document)), tuple(trading), timing, tuple(delivery))
+            for kind, layers in by_kind.items():
+                layers += [_layer(own, file.at(kind), faults)] if (own := getattr(tables, kind)) else []
+    file = library.model_file("recovery")
+    trading, timed, delivery = map(tuple, by_kind.values())
+    recovery = _layer(library.tables(file), file.at(), faults)
+    return BatteryLayers((*always, *_profiles(settings, document)), trading, timed, delivery, recovery)
 
 
 def _supplying(supplied: tuple[Input, ...]) -> Layer:
@@ -85,6 +91,5 @@ def _profiles(settings: Settings, document: Document) -> tuple[Layer, Layer]:
     if (site := settings.site) and site.generation is not None:
         if site.generation != "generation":
             profile("generation", site.generation, "MW", document.at("site", "generation"))
-        market = site.market if site.market in settings.markets else next(iter(settings.markets))
-        built_in["generation_price"] = let(f"price[{market!r}]", document.at("site", "market"))
+        built_in["generation_price"] = let(f"price[{inputs.site_market(settings)!r}]", document.at("site", "market"))
     return Layer(own), Layer(built_in, library=True)

@@ -9,6 +9,8 @@ from arb.dsl.schema_setting import Battery, Reserve, Site
 
 UNSET = math.nan
 IMBALANCE = "(imbalance)"  # the imbalance price's name among the markets'
+SITE = "site_contract"
+SITE_ACCOUNT = "(site)"  # among the batteries: what belongs to none of them
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,10 @@ RESERVE_INPUTS = (
     *(Input(key, unit, "The reserve's key.", ("service",)) for key, (unit, _) in RESERVE_KEYS.items()),
 )
 SITE_INPUTS = tuple(Input(key, unit, "The site's key.") for key, (unit, _) in SITE_KEYS.items())
+GENERATION_INPUTS = (
+    Input(SITE, "MWh", "The generation that is sold, where that can no longer change.", grain="time", decision=True),
+    Input("site_open", "1", "1 until the gate of the site's market closes for the period, and then 0.", grain="time"),
+)
 DEPTH_INPUTS = (
     Input("depth_cost", "money/MWh", "The cost of energy that leaves the segment.", ("battery", "segment")),
     Input("segment_share", "1", "The segment's share of capacity.", ("battery", "segment")),
@@ -115,3 +121,10 @@ def labels(settings: Settings) -> dict[str, tuple[str, ...]]:
         "service": tuple(settings.reserves),
         "segment": tuple(str(n + 1) for n in range(segments)),
     }
+
+
+def site_market(settings: Settings) -> str | None:
+    """Where the site's own energy is contracted, if it has any."""
+    if not settings.site or settings.site.generation is None:
+        return None
+    return settings.site.market if settings.site.market in settings.markets else next(iter(settings.markets))

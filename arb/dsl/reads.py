@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from arb.dsl import tree
-from arb.dsl.inputs import IMBALANCE, Input
+from arb.dsl.inputs import IMBALANCE, SITE, Input
 from arb.dsl.schema import Settings
 from arb.dsl.scope import Rule, Scope, Series, Variable
 from arb.dsl.strategies import Stage
@@ -47,6 +47,13 @@ def stage_reads(stage: Stage, settings: Settings) -> Reads:
     return Reads(_union([*(form.feeds for form in rules if form.free), *tracer.bent]), objective)
 
 
+def paid_at(variable: Variable, scope: Scope, settings: Settings) -> list[str]:
+    """The markets whose price a variable is paid or charged."""
+    tracer = _Tracer(scope, settings, (), only=variable)
+    feeds = _union(tracer.overall(rule.term).factor for rule in scope.cash.values())
+    return [market for market in settings.traded if market in feeds]
+
+
 def feeds_in(scope: Scope, settings: Settings) -> Feeds:
     """Every feed that evaluating the scope needs."""
     tracer = _Tracer(scope, settings, ())
@@ -76,6 +83,7 @@ class _Tracer:
     settings: Settings
     free: Collection[str]
     first: bool = False  # a stage before which nothing is contracted
+    only: Variable | None = None  # the one variable that counts as free
     bent: list[Feeds] = field(default_factory=list)  # read inside pos, abs, min, max or cvar, which become rows
     _known: dict[tuple[tree.Node, str, str], _Form] = field(default_factory=dict)
 
@@ -128,11 +136,13 @@ class _Tracer:
         match self.scope.names[name]:
             case Rule(body=body):
                 return self.form(body.node, market, service)
-            case Variable():
-                return _Form(free=True)
+            case Variable(key=key):
+                return _Form(free=self.only is None or key == self.only.key)
             case Series(key=key):
                 return _Form(constant=frozenset({key}))
-            case Input(key=key, decision=True):
+            case Input(key="site_open"):  # a stage that does not know the site's price sells all that it can
+                return _Form(zero=True)
+            case Input(key=key, decision=True) if key != SITE:
                 free = (service if key == "reserve" else market) in self.free
                 return _Form(free=free, zero=self.first and not free)
             case Input(key="price" | "reserve_price" | "imbalance_price" as key):

@@ -21,9 +21,10 @@ class Definitions(Mathematics, Described):
 
 
 class BuiltIn(Definitions):
-    """A file of the package. Its two further layers apply only where a stage trades, or only on delivery."""
+    """A file of the package. Each further layer applies only in that kind of plan."""
 
     trading: Mathematics | None = None
+    timing: Mathematics | None = None
     delivery: Mathematics | None = None
 
 

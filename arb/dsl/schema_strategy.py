@@ -36,6 +36,8 @@ class Series(Source, Described):
     """The longest gap that is filled linearly, with a warning."""
     published: f.Publication | None = None
     """When a value becomes known: a time, or "always". By default its issue time, or else the end of its interval."""
+    assume: f.Number | None = None
+    """The value to plan on until the real one is known."""
 
 
 class Variable(Described):

@@ -1,6 +1,6 @@
 """The names and rules that hold in one place, once outer tables have been overlaid by inner ones."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -126,6 +126,10 @@ class Scope:
     def variables(self) -> dict[str, Variable]:
         return {name: entry for name, entry in self.names.items() if isinstance(entry, Variable)}
 
+    def built_in(self, name: str) -> tree.Name:
+        """A name as the built-in rules know it, even if the spec has taken it for something else."""
+        return tree.Name(f"_{name}" if f"_{name}" in self.names else name)
+
     @cached_property
     def used(self) -> set[str]:
         """The names that any of its expressions holds."""
@@ -144,6 +148,22 @@ class Scope:
             if bound
         ]
         return [*bounds, *self.constraints.items()]
+
+
+def nodes_under(scope: Scope, roots: Iterable[tree.Node]) -> Iterator[tree.Node]:
+    """Every node of these expressions, and of the definitions that they use, however indirectly."""
+    queue, seen = list(roots), set[str]()
+    for root in queue:
+        for node in tree.walk(root):
+            yield node
+            if isinstance(node, tree.Name) and node.name not in seen:
+                seen.add(node.name)
+                if isinstance(entry := scope.names[node.name], Rule):
+                    queue.append(entry.body.node)
+
+
+def names_under(scope: Scope, roots: Iterable[tree.Node]) -> list[str]:
+    return list(dict.fromkeys(node.name for node in nodes_under(scope, roots) if isinstance(node, tree.Name)))
 
 
 def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) -> Layer:

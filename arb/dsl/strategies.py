@@ -23,6 +23,8 @@ from arb.dsl.scope import (
 )
 from arb.errors import Fault, did_you_mean
 
+CLOSING = "gross_volume"  # the cap on trading, which gives way to close a position and is nothing to delivery
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -33,6 +35,8 @@ class Stage:
     own_outputs: tuple[str, ...] = ()
     delivery: bool = False  # no trading: it works out how the contracts are met
     first: bool = False  # nothing is contracted before it
+    faithful: bool = False  # its plan can be delivered as it is, unless something unforeseen happens
+    last_resort: Mapping[str, Rule] = field(default_factory=dict)  # what must hold even where other rules give way
 
     @property
     def changed(self) -> list[str]:
@@ -46,9 +50,14 @@ class Strategy:
     description: str
     benchmark: str | None
     causal: bool
-    stages: tuple[Stage, ...]
+    stages: tuple[Stage, ...]  # `delivery` is the last of them where it is always needed
+    delivery: Stage
     scope: Scope  # of the final schedule
     place: Place
+
+    @property
+    def trading(self) -> tuple[Stage, ...]:
+        return tuple(stage for stage in self.stages if not stage.delivery)
 
 
 @dataclass(frozen=True)
@@ -85,17 +94,20 @@ class Resolver:
         layers = [(source.place, read_layer(source.table, source.place, self.faults)) for source in chain]
         outer = [*self.model.always, *(layer for at, layer in layers if at.document.built_in)]
         inner = [self.top, *(layer for at, layer in layers if not at.document.built_in)]
-        stages, own_layers = [], []
+        stages, own_layers, shared = [], [], self._scope([*outer, *inner])
+        last_resort = overlay([self.model.recovery]).constraints
         for index, table in enumerate(staged.table.stages):
             at = staged.place.at("stages", index)
             own = read_layer(table, at, self.faults)
             kind = [*self.model.trading, *(self.model.timing if table.timing else ())]
             scope = self._scope([*outer, *kind, own, *inner] if at.document.built_in else [*outer, *kind, *inner, own])
             outputs = tuple(n for n, r in own.outputs.items() if r)
-            stages.append(Stage(f"stage {index + 1}", table, scope, at, outputs, first=not index))
+            faithful = _is_faithful(table, own, shared, is_last=table is staged.table.stages[-1])
+            stages.append(
+                Stage(f"stage {index + 1}", table, scope, at, outputs, False, not index, faithful, last_resort)
+            )
             own_layers.append(own)
         # The last stage's plan becomes the final schedule, so what it overrides stays overridden.
-        shared = self._scope([*outer, *inner])
         own_layers = [_private(layer, number, shared) for number, layer in enumerate(own_layers, 1)]
         kept = _with_its_names(
             own_layers[-1],
@@ -103,9 +115,12 @@ class Resolver:
             cash={n: None for n, rule in own_layers[-1].cash.items() if rule is None},
         )
         last = stages[-1].table
+        scope = _with_profit(overlay([*outer, *self.model.delivery, *inner, kept, Layer(constraints={CLOSING: None})]))
+        delivery = Stage(
+            "delivery", schema.Stage(), scope, place, delivery=True, faithful=True, last_resort=last_resort
+        )
         if self.settings.imbalance or last.limit or last.timing or last.scenarios:
-            scope = _with_profit(overlay([*outer, *self.model.delivery, *inner, kept]))
-            stages.append(Stage("delivery", schema.Stage(), scope, place, delivery=True))
+            stages.append(delivery)
         final = _with_profit(overlay([*outer, *inner, kept, *_stage_cash(own_layers, shared, self.faults)]))
         tables = [source.table for source in reversed(chain)]
         return Strategy(
@@ -115,6 +130,7 @@ class Resolver:
             benchmark=next((table.benchmark for table in tables if table.benchmark is not None), None),
             causal=next((table.causal for table in tables if table.causal is not None), False),
             stages=tuple(stages),
+            delivery=delivery,
             scope=final,
             place=place,
         )
@@ -164,6 +180,14 @@ class Resolver:
             if not found and name not in known:
                 at = place if table == "names" else place.at(table, name)
                 yield at.fault(f"there is no '{name}' to remove", did_you_mean(name, known), name)
+
+
+def _is_faithful(table: schema.Stage, own: Layer, shared: Scope, is_last: bool) -> bool:
+    uncertain = table.limit or table.timing or table.scenarios or table.recourse
+    overrides = own.names.keys() & shared.names.keys() or (
+        not is_last and own.constraints.keys() & shared.constraints.keys()
+    )
+    return not uncertain and not overrides
 
 
 def _private(stage: Layer, number: int, shared: Scope) -> Layer:

@@ -26,11 +26,11 @@ def day_in_detail(subject: Subject, only: int | None = None) -> Iterator[str]:
     money = f" ({currency})" if currency else ""
     for position, step in enumerate(subject.steps(), 1):
         steps.append(step)
-        found.append(list(standings(step, subject.window)))
+        found.append(list(standings(step)))
         if only in (None, position):
             yield underlined(f"Stage {position} {role(step.planner.stage)}", "-")
             yield from _stage(subject, tables, step, found[-1])
-    outcome = outcome_of(subject, subject.strategy, [step.plan for step in steps])
+    outcome = outcome_of(subject)
     in_day = subject.in_day[subject.prepared.frame.axis.committed]
     cash = {name: booked.amounts[in_day].sum() for name, booked in outcome.settlement.cash.items()}
     rows = [[name, number(amount)] for name, amount in (*cash.items(), ("profit", sum(cash.values())))]
@@ -55,7 +55,7 @@ def _stage(subject: Subject, tables: DayTables, step: Step, found: list[Standing
         yield section("Orders", tables.orders(step))
     if plans_for_cash(stage):
         whose = "First run's planned objective" if stage.table.every else "Planned objective"
-        yield f"{whose}{_window_text(subject)}: {number(planned_objective(step, subject.window))}"
+        yield f"{whose}{_window_text(subject)}: {number(planned_objective(step.solved))}"
     binding = [
         Entry(s.limit.name, written(s.limit.comparison), "", (_when(tables, s),)) for s in found if s.binds.any()
     ]

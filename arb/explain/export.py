@@ -8,16 +8,15 @@ from pathlib import Path
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
 from arb.arrays.field import Frame
-from arb.compiler.affine import widened
 from arb.compiler.program import Columns, Program, Rows
 from arb.dsl.tree import DIMS
 from arb.errors import DataError, Fault, SpecError
 from arb.explain.knowledge import heading
 from arb.explain.subject import Subject
 from arb.files import write_whole, writing_to
+from arb.solver.matrix import stacked
 
 _COMMENT = {".lp": "\\", ".mps": "*"}
 _MARK = "Exported by arb explain"
@@ -61,16 +60,12 @@ def write_model(program: Program, path: Path, subject: Subject, stage: int) -> N
 
 
 def _highs_model(program: Program) -> highspy.HighsLp:
-    width, model = len(program.cost), highspy.HighsLp()
-    matrix = csr_array(vstack([csr_array((0, width)), *(widened(rows.matrix, width) for rows in program.rows)]))
-    matrix.sum_duplicates()
-    rhs = np.concatenate([[], *(rows.rhs for rows in program.rows)]) + 0.0
-    sign = np.repeat([rows.sign for rows in program.rows], [len(rows.rhs) for rows in program.rows])
-    kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+    stack, model = stacked(program), highspy.HighsLp()
+    matrix, kinds = stack.entries, (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
     model.num_row_, model.num_col_ = matrix.shape
     model.sense_ = highspy.ObjSense.kMaximize
     model.col_cost_, model.col_lower_, model.col_upper_ = program.cost, program.lower, program.upper
-    model.row_lower_, model.row_upper_ = np.where(sign == "<=", -np.inf, rhs), np.where(sign == ">=", np.inf, rhs)
+    model.row_lower_, model.row_upper_ = stack.row_lower, stack.row_upper
     model.integrality_ = [kinds[whole] for whole in program.integer.tolist()]
     entries = model.a_matrix_
     entries.format_ = highspy.MatrixFormat.kRowwise

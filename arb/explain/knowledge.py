@@ -60,11 +60,14 @@ def _plans_on(planner: Planner) -> Iterator[str]:
 
     for key in sorted(stage_reads(planner.stage, spec.settings).all | table.prices.keys()):
         label = planner.sources.data.origins[key].label
-        yield (
-            f"Plans on {forecast(table.prices[key])} for {label}."
-            if key in table.prices
-            else f"Plans on {label} itself."
-        )
+        if key in table.prices:
+            yield f"Plans on {forecast(table.prices[key])} for {label}."
+        elif key in planner.knowledge.assumed:
+            yield f"Plans on {label} as it was known, and elsewhere on {planner.knowledge.assumed[key]:g}."
+        elif planner.knowledge.hindsight or key in spec.priced:
+            yield f"Plans on {label} itself."
+        else:
+            yield f"Plans on {label} as it was known."
     if timing := table.timing:
         yield f"Plans as near as it can to when '{timing.of}' traded on the last {timing.days} known days."
     if scenarios := table.scenarios:
@@ -82,7 +85,7 @@ def _verdict(subject: Subject, stage: Stage) -> Iterator[str]:
     prepared, prefix = subject.prepared, f"{stage.name} "
     of_the_run = prepared.hindsight[subject.strategy.name]
     # The examples of the subject's own days come first.
-    for reasons in (hindsight_reasons(prepared.sources, subject.strategy, prepared.frame.axis), of_the_run):
+    for reasons in (hindsight_reasons(prepared.sources, subject.strategy, prepared.frame), of_the_run):
         if own := [reason.removeprefix(prefix) for reason in reasons if reason.startswith(prefix)]:
             yield from (f"Hindsight: it {reason}." for reason in own)
             return

@@ -8,26 +8,31 @@ import numpy as np
 
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field
+from arb.clock.model import Model
 from arb.clock.planning import Planner
 from arb.dsl import schema_strategy as schema
 from arb.dsl import tree
 from arb.dsl.document import Place
 from arb.dsl.inputs import Input
-from arb.dsl.scope import Param, Rule, Series, Variable
+from arb.dsl.scope import Param, Rule, Series, Variable, names_under
 from arb.dsl.strategies import Strategy
 from arb.explain.layout import Entry
 from arb.explain.notation import figure, written
-from arb.explain.usage import names_under, objective
+from arb.explain.usage import objective
 
 
 @dataclass(frozen=True)
 class Mathematics:
-    planner: Planner
+    model: Model
     strategy: Strategy
 
     @property
+    def planner(self) -> Planner:
+        return self.model.planner
+
+    @property
     def _data(self) -> Evaluator:
-        return self.planner.lowered.lowerer.data
+        return self.model.lowered.lowerer.data
 
     def applies(self, rule: Rule) -> bool:
         return rule.where is None or bool(self._data(rule.where.node).values.any())
@@ -84,9 +89,9 @@ class Mathematics:
         return names_under(stage.scope, (rule.term for rule in rules if self.applies(rule)))
 
     def decisions(self) -> list[Entry]:
-        labels, entries = self.planner.lowered.program.frame.labels, []
+        labels, entries = self.model.lowered.program.frame.labels, []
         for name in self._used:
-            if isinstance(entry := self.planner.stage.scope.names[name], Input) and entry.decision:
+            if isinstance(entry := self.planner.stage.scope.names[name], Input) and entry.decision and entry.dims:
                 entries.append(Entry(name, f"{entry.unit}, ≥ 0: {'; '.join(self._freedoms(entry))}"))
             elif isinstance(entry, Variable):
                 table, dims = entry.table, ", ".join((entry.grain, *entry.dims("scenario" in labels)))
@@ -110,7 +115,7 @@ class Mathematics:
             yield f"{market} {', plus '.join(text for text, holds in parts.items() if holds) or 'zero'}"
 
     def definitions(self) -> list[Entry]:
-        lowerer, entries = self.planner.lowered.lowerer, []
+        lowerer, entries = self.model.lowered.lowerer, []
         for name in self._used:
             if isinstance(entry := self.planner.stage.scope.names[name], Rule):
                 value = "" if lowerer.has_decisions(entry.body.node) else f" = {self._value(name)}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from arb.arrays.axis import Floats
+from arb.clock.model import Model
 from arb.clock.planning import Planner
 from arb.compiler.big_m import ranges, require_bounds
 from arb.compiler.bounds import fold
@@ -17,7 +18,7 @@ from arb.explain.notation import figure
 from arb.explain.subject import Subject
 from arb.explain.usage import plans_for_cash
 from arb.solver.blocks import cut
-from arb.solver.matrix import matrix_of
+from arb.solver.matrix import stacked
 
 
 def overview(subject: Subject, only: int | None = None) -> Iterator[str]:
@@ -31,8 +32,8 @@ def overview(subject: Subject, only: int | None = None) -> Iterator[str]:
             stage = step.planner.stage
             yield underlined(f"Stage {number} {role(stage)} ({stage.place})", "-")
             yield section("Knowledge", [*filter(None, [stage.table.description]), *knowledge(subject, step.planner)])
-            yield from _mathematics(Mathematics(step.planner, strategy), shown)
-            yield from _compiled(step.planner)
+            yield from _mathematics(Mathematics(step.model, strategy), shown)
+            yield from _compiled(step.model)
         if only == number:
             return
 
@@ -64,8 +65,9 @@ def _mathematics(stated: Mathematics, shown: dict[Entry | tuple[str, ...], str])
     yield section("Data", [*earlier, *table_lines(columns, [row for row in data if shown[row] == stage.name])])
 
 
-def _compiled(planner: Planner) -> Iterator[str]:
-    folded = fold(planner.lowered.program)
+def _compiled(model: Model) -> Iterator[str]:
+    program, _ = model.alone()
+    folded = fold(program)
     require_bounds(folded)
     columns = [("exact form of", "l"), ("binaries", "r"), ("M above 0", "r"), ("M below 0", "r"), ("from", "l")]
     switches = [
@@ -77,9 +79,10 @@ def _compiled(planner: Planner) -> Iterator[str]:
             str(switch.source.place) if switch.source else "every stage",
         ]
         for switch, below, above in ranges(folded)
+        if len(switch.cells)
     ]
     yield section("Big-M, derived from the bounds", table_lines(columns, switches))
-    yield section("Size", _size(planner, folded))
+    yield section("Size", _size(model.planner, program, folded))
 
 
 def _range(values: Floats) -> str:
@@ -87,17 +90,17 @@ def _range(values: Floats) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _size(planner: Planner, folded: Program) -> Iterator[str]:
-    program, blocks = planner.lowered.program, cut(folded, matrix_of(folded))
+def _size(planner: Planner, program: Program, folded: Program) -> Iterator[str]:
+    blocks = cut(folded, stacked(folded))
     rows, entries = sum(len(r.rhs) for r in program.rows), sum(r.matrix.nnz for r in program.rows)
     whole = f" ({program.integer.sum():,} integer)" if program.integer.any() else ""
     yield f"{len(program.cost):,} columns{whole}, {rows:,} rows and {entries:,} coefficients, before the binaries."
-    order = "side by side" if blocks.earlier is None else "window after window, since each builds on those before"
+    order = "window after window, since each builds on those before" if planner.linked else "side by side"
     largest = f"{np.diff(blocks.column_start).max():,} columns"
     yield (
         f"{len(blocks):,} blocks of up to {largest}, solved {order}." if len(blocks) > 1 else f"One block of {largest}."
     )
     if planner.decisions.every:
-        yield f"A block is solved up to {len(planner.forecasts_by_run):,} times, once in each run."
+        yield f"A block is solved up to {planner.run.max() + 1:,} times, once in each run."
     if planner.sources.spec.settings.solver.relax:
         yield "A block gets its binaries only if its optimum without them is not proven exact."

@@ -8,18 +8,16 @@ from itertools import pairwise
 import numpy as np
 
 from arb.arrays.axis import Flags
-from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Layout, axes_but
 from arb.dsl import library, tree
 from arb.dsl.expression_types import Checker
 from arb.dsl.inputs import Input
-from arb.dsl.scope import Rule, Scope, Variable
+from arb.dsl.scope import Rule, Scope, Variable, names_under
 from arb.dsl.spec import context_of
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.units import unit_text
 from arb.explain.notation import figure
 from arb.explain.subject import Step
-from arb.explain.usage import names_under
 
 _TOLERANCE = 1e-6  # relative to the rule's size
 _CYCLE_RULES = ("cycles", "yearly_cycles")
@@ -54,10 +52,10 @@ class Relaxation:
     text: str
 
 
-def standings(step: Step, window: int) -> Iterator[Standing]:
-    stage, lowered, spec = step.planner.stage, step.planner.lowered, step.planner.sources.spec
-    frame = lowered.program.frame.with_values(lowered.decisions(step.solution.values))
-    evaluate, inside = Evaluator(stage.scope, frame), frame.axis.window == window
+def standings(step: Step) -> Iterator[Standing]:
+    stage, model, spec = step.planner.stage, step.solved, step.planner.sources.spec
+    evaluate, lowered = model.evaluator(), model.lowered
+    frame = evaluate.frame
     checker = Checker(stage.scope, replace(context_of(spec.settings), scenarios=stage.table.scenarios is not None))
     for name, rule in stage.scope.rules:
         condition = evaluate(rule.where.node) if rule.where else Field.of(True)
@@ -65,17 +63,17 @@ def standings(step: Step, window: int) -> Iterator[Standing]:
             continue
         layout = condition.layout | evaluate(rule.body.node).layout | Layout(grain="window")
         group = frame.axis.groups(layout.grain or "window").of
-        cells = np.unique(group[inside])
-        applies = frame.spread(condition, layout)[cells]
+        applies = frame.spread(condition, layout)
         if not applies.any():
             continue
-        sides = [frame.spread(evaluate(side), layout)[cells] for side in rule.body.node.args]
+        sides = [frame.spread(evaluate(side), layout) for side in rule.body.node.args]
         size = max(float(np.abs(side[np.isfinite(side)]).max(initial=0)) for side in sides)
         size = size if size > _TOLERANCE * frame.scale.min() else float(frame.scale.max())
         unit = next(filter(None, (checker.type(side).unit for side in rule.body.node.args)), None)
         for limit, (left, right) in zip(_limits(name, rule), pairwise(sides), strict=True):
             tight = (applies & (np.abs(left - right) <= _TOLERANCE * size)).any(axis=axes_but("time"))
-            binds = inside & np.isin(group, cells[tight])
+            binds = np.zeros(len(step.planner.frame.axis), dtype=bool)
+            binds[model.elements] = tight[group]
             whole = _is_whole(limit, stage.scope)
             yield Standing(limit, binds, layout.grain == "time", size, unit_text(unit) if unit else "", whole)
 
@@ -121,7 +119,12 @@ def relaxation(found: list[Standing]) -> Relaxation:
 
 def relaxed_strategy(strategy: Strategy, change: Relaxation) -> Strategy:
     stages = tuple(relaxed_stage(stage, change) for stage in strategy.stages)
-    return replace(strategy, stages=stages, scope=_relaxed_scope(strategy.scope, change))
+    return replace(
+        strategy,
+        stages=stages,
+        delivery=relaxed_stage(strategy.delivery, change),
+        scope=_relaxed_scope(strategy.scope, change),
+    )
 
 
 def relaxed_stage(stage: Stage, change: Relaxation) -> Stage:

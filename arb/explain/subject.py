@@ -8,35 +8,41 @@ from functools import cached_property
 import numpy as np
 
 from arb.arrays.axis import Flags
-from arb.arrays.evaluate import Evaluator
-from arb.clock.frames import build_frame, no_contracts
+from arb.clock.backtest import clock_of
+from arb.clock.clock import Clock, Trace
+from arb.clock.frames import build_frame
+from arb.clock.model import Model
+from arb.clock.past import links_windows
 from arb.clock.planning import Planner
 from arb.clock.preparation import Prepared
-from arb.clock.stages import Plan, prepare_stage, read_plan, solve_stage
-from arb.dsl import tree
+from arb.clock.recovery import recover
 from arb.dsl.schema_forecast import PlugIn
-from arb.dsl.scope import Rule, Scope
 from arb.dsl.strategies import Strategy
 from arb.dsl.times import date_of, day_number
 from arb.errors import Fault, SpecError
-from arb.explain.usage import names_under, nodes_under
-from arb.solver.solve import Solution
+from arb.solver.highs import Answer
+from arb.solver.threads import Threads
 
 
 @dataclass(frozen=True)
 class Step:
-    """A stage, compiled on what the earlier ones contracted. It is solved when something asks for that."""
+    """A stage's first event in the subject's window, or in every window, compiled on the ledger as it then stood."""
 
-    planner: Planner
-    strategy: Strategy
+    model: Model
+    index: int
+
+    @property
+    def planner(self) -> Planner:
+        return self.model.planner
 
     @cached_property
-    def solution(self) -> Solution:
-        return solve_stage(self.planner, self.strategy)
-
-    @cached_property
-    def plan(self) -> Plan:
-        return read_plan(self.planner, self.strategy, self.solution)
+    def solved(self) -> Model:
+        """Of a single event: its model with the values filled in."""
+        model, sources = self.model, self.planner.sources
+        with Threads(sources.threads, sources.spec.settings.solver) as threads:
+            if not model.solve_alone(threads):
+                return recover(self.planner, model.ledger, int(model.numbers[0]), Answer("infeasible"), threads)[0]
+        return model
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Subject:
         whole = cls(prepared, strategy, day_number(date))
         if not _windows_stand_alone(prepared, strategy):
             return whole
-        frame = build_frame(sources.spec, sources.data, axis.select(axis.window == whole.window))
+        frame = build_frame(sources.spec, sources.data, axis.take(np.flatnonzero(axis.window == whole.window)))
         return replace(whole, prepared=replace(prepared, frame=frame))
 
     @cached_property
@@ -75,12 +81,34 @@ class Subject:
     def is_synthetic(self) -> bool:
         return self.prepared.sources.spec.is_synthetic
 
+    @cached_property
+    def clock(self) -> Clock:
+        return clock_of(self.prepared, self.strategy)
+
+    @cached_property
+    def trace(self) -> Trace:
+        return self.clock.run()
+
     def steps(self) -> Iterator[Step]:
-        prepared, before = self.prepared, None
-        for stage in self.strategy.stages:
-            held = before.plan.held if before else no_contracts(prepared.frame)
-            before = Step(prepare_stage(prepared.sources, stage, prepared.frame, held), self.strategy)
-            yield before
+        return map(self.step, range(len(self.strategy.stages)))
+
+    def step(self, index: int) -> Step:
+        clock, windows = self.clock, len(self.prepared.frame.axis.groups("window"))
+        agenda, planner, turn = clock.agenda, clock.planners[index], np.arange(len(clock.agenda.turn))
+        is_first = agenda.stage == index
+        is_first[is_first] = (
+            agenda.number[is_first] < windows if planner.stage.delivery else planner.run[agenda.number[is_first]] == 0
+        )
+        wanted = is_first & ((agenda.window == self.window) | (self.day is None))
+        reached = np.zeros(windows, dtype=np.int64)
+        reached[slice(None) if clock.linked else agenda.window[wanted]] = (
+            turn[wanted][0] if clock.linked else turn[wanted]
+        )
+        ledger, numbers = clock.run(agenda.take(turn < reached[agenda.window])).ledger, np.sort(agenda.number[wanted])
+        events = planner.events.take(numbers)
+        ledger.clear(events.first, events.stop, events.at)
+        planner.ask_all(np.sort(agenda.number[is_first & (agenda.window <= events.window[-1])]))
+        return Step(Model(clock.timed(planner, numbers), ledger, numbers), index)
 
 
 def _require_day(prepared: Prepared, date: dt.date) -> None:
@@ -94,23 +122,6 @@ def _require_day(prepared: Prepared, date: dt.date) -> None:
 
 def _windows_stand_alone(prepared: Prepared, strategy: Strategy) -> bool:
     """It errs only towards no. A plug-in may remember the days that it was asked about before."""
-    forecasts, axis = prepared.sources.spec.forecasts, prepared.frame.axis
+    forecasts = prepared.sources.spec.forecasts
     used = [name for stage in strategy.stages for name in (*stage.table.prices.values(), *stage.table.limit.values())]
-    if axis.carries_state or any(isinstance(forecasts[name].table, PlugIn) for name in used):
-        return False
-    for scope in (strategy.scope, *(stage.scope for stage in strategy.stages)):
-        rules = [*(rule for _, rule in scope.rules), *scope.cash.values(), *scope.penalties.values()]
-        for node in nodes_under(scope, (rule.term for rule in rules if not _is_switched_off(rule, scope, prepared))):
-            if isinstance(node, tree.Sum) and node.per in ("week", "month", "year"):
-                return False
-            if isinstance(node, tree.RollingSum) and axis.reaches_back(node.seconds):
-                return False
-    return True
-
-
-def _is_switched_off(rule: Rule, scope: Scope, prepared: Prepared) -> bool:
-    """Whether its condition fails on the settings alone, whatever a stage plans on."""
-    if rule.where is None or "usual_volume" in names_under(scope, [rule.where.node]):
-        return False
-    condition = Evaluator(scope, prepared.frame)(rule.where.node)
-    return condition.layout.grain is None and not condition.values.any()
+    return not links_windows(strategy, prepared.frame) and not any(isinstance(forecasts[n].table, PlugIn) for n in used)

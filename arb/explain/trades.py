@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
-from arb.clock.planning import actual_values
-from arb.clock.run import Outcome
+from arb.clock.backtest import Outcome
+from arb.clock.frames import actual_values, products_of
 from arb.explain.layout import table_lines
 from arb.explain.subject import Step, Subject
 from arb.report.text import number
@@ -75,9 +75,10 @@ class DayTables:
             step.planner.stage.table,
             step.planner.sources.data.timeline.calendar,
         )
-        for order in step.plan.orders:
+        record = self.subject.trace.records[step.index]
+        for order in record.orders:
             price, is_energy = actual_values(frame, order.market), order.market in frame.labels["market"]
-            forecast = step.plan.forecasts.get((order.market, table.prices.get(order.market, "")))
+            forecast = record.forecasts.get((order.market, table.prices.get(order.market, "")))
             cleared, has_limits = order.clears(price), order.market in (*table.limit, *table.curve)
             for at, span, battery, volume in self._products(order.volume, order.product, is_energy):
                 limit = "any" if np.isnan(order.limit[at]) else number(order.limit[at])
@@ -91,10 +92,9 @@ class DayTables:
     def _clawed_back(self, step: Step) -> Iterator[Row]:
         frame = step.planner.frame
         for market in step.planner.stage.table.clawback:
-            price = actual_values(frame, market)
-            for side, volumes in step.plan.clawed_back.items():
-                own = volumes[:, :, frame.labels["market"].index(market), 0, 0, 0]
-                for at, span, battery, volume in self._products(own, step.planner.products[market], True):
+            price, product = actual_values(frame, market), products_of(step.planner.sources.data, frame.axis, market)
+            for side, volumes in self.subject.trace.records[step.index].clawed_back.items():
+                for at, span, battery, volume in self._products(frame.one(volumes, market), product, True):
                     yield (
                         at,
                         [span, battery, market, f"claw back {side}", volume, "", "", "", number(price[at]), "", ""],

@@ -1,19 +1,18 @@
 """What relaxing a rule is worth, by solving again. Duals of these degenerate models would mislead."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from arb.clock.backtest import Outcome, conclude
 from arb.clock.frames import build_frame
-from arb.clock.planning import Planner
-from arb.clock.run import Outcome, conclude
-from arb.clock.stages import Plan, run_stages
-from arb.dsl.strategies import Strategy
-from arb.dsl.times import seconds
+from arb.clock.model import Model
 from arb.errors import SolveError
-from arb.explain.literal import objective_constants, one_window
+from arb.explain.literal import objective_constants
 from arb.explain.relaxation import Limit, Relaxation, Standing, relaxation, relaxed_stage, relaxed_strategy
 from arb.explain.subject import Step, Subject
 from arb.explain.usage import plans_for_cash
-from arb.solver.solve import Options, Unsolved, solve
+from arb.solver.solve import OutOfTime
+from arb.solver.threads import Threads
 
 
 @dataclass(frozen=True)
@@ -25,26 +24,14 @@ class Worth:
     settled: float | None
 
 
-def outcome_of(subject: Subject, strategy: Strategy, plans: list[Plan]) -> Outcome:
+def outcome_of(subject: Subject) -> Outcome:
     sources, axis = subject.prepared.sources, subject.prepared.frame.axis
-    return conclude(strategy, plans, axis, build_frame(sources.spec, sources.data, axis.as_final()))
+    return conclude(subject.clock, subject.trace, build_frame(sources.spec, sources.data, axis.as_final()))
 
 
-def planned_objective(step: Step, window: int) -> float:
-    """Of a stage that repeats, that of its first run."""
-    lowered, values = step.planner.lowered, step.solution.values
-    if step.planner.decisions.every:
-        return _optimum(step.planner, step, window)
-    own = lowered.program.window == window
-    return float(lowered.program.cost[own] @ values[own] + objective_constants(lowered, values)[window])
-
-
-def _optimum(planner: Planner, before: Step, window: int) -> float:
-    """The window's best objective, given the earlier windows as they were `before`."""
-    known, solver = before.solution.values, planner.sources.spec.settings.solver
-    program = one_window(planner.lowered.program, window, known)
-    options = Options(planner.sources.threads, solver.relax, seconds(solver.time_limit) if solver.time_limit else None)
-    return float(program.cost @ solve(program, options).values + objective_constants(planner.lowered, known)[window])
+def planned_objective(solved: Model) -> float:
+    program = solved.lowered.program
+    return float(program.cost[~program.given] @ solved.values[~program.given] + objective_constants(solved)[0])
 
 
 def worths(subject: Subject, steps: list[Step], standings: list[list[Standing]], profit: float) -> list[Worth]:
@@ -54,20 +41,20 @@ def worths(subject: Subject, steps: list[Step], standings: list[list[Standing]],
         for standing in found:
             by_limit.setdefault(standing.limit, []).append((step, standing))
     paid = [step for step in steps if plans_for_cash(step.planner.stage)]
-    before = {step.planner.stage.name: planned_objective(step, subject.window) for step in paid}
+    before = {step.planner.stage.name: planned_objective(step.solved) for step in paid}
 
     def planned(step: Step, change: Relaxation) -> float | None:
         planner = replace(step.planner, stage=relaxed_stage(step.planner.stage, change))
-        try:
-            return _optimum(planner, step, subject.window) - before[planner.stage.name]
-        except Unsolved:
-            return None
+        model = Model(planner, step.model.ledger, step.model.numbers)
+        with Threads(planner.sources.threads, planner.sources.spec.settings.solver) as threads, suppress(OutOfTime):
+            if model.solve_alone(threads):
+                return planned_objective(model) - before[planner.stage.name]
+        return None
 
     def settled(change: Relaxation) -> float | None:
-        strategy = relaxed_strategy(subject.strategy, change)
         try:
-            plans = run_stages(subject.prepared.sources, strategy, subject.prepared.frame)
-            return float(outcome_of(subject, strategy, plans).settlement.profit.sum()) - profit
+            relaxed = replace(subject, strategy=relaxed_strategy(subject.strategy, change))
+            return float(outcome_of(relaxed).settlement.profit.sum()) - profit
         except SolveError:
             return None
 

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from arb.arrays.axis import Floats, Ints
+from arb.arrays.axis import Flags, Floats, Ints
+from arb.dsl.times import moment
 from arb.feeds.calendar import Calendar
-from arb.feeds.intervals import Gap, Intervals, block_ends, fill
+from arb.feeds.intervals import Gap, Intervals, block_ends, closed_hours, fill
 from arb.feeds.timeline import Timeline
 from arb.reader.readings import Readings
 
@@ -31,6 +32,7 @@ class Feed:
     product: Ints  # the instant at which each period's product starts
     earlier: Versions  # what stood before the final value was known
     gaps: tuple[Gap, ...]
+    offered: Flags  # false at times of day that a market does not cover, where its last price only holds the place
 
     def as_of(self, now: int, start: int, stop: int) -> Floats:
         """A copy of what was known at `now` about the periods from `start` to `stop`. The rest is NaN."""
@@ -41,11 +43,38 @@ class Feed:
             values[earlier.position[part][known] - start] = earlier.value[part][known]
         return np.where(self.known_at[start:stop] <= now, self.value[start:stop], values)
 
+    def as_of_each(self, now: Ints, position: Ints) -> Floats:
+        """What was known of each position at its own instant, or NaN."""
+        values, earlier = np.full(len(position), np.nan), self.earlier
+        if len(earlier.position):
+            latest = self._version_keys.searchsorted(_version_key(position, now), "right") - 1
+            values = np.where((latest >= 0) & (earlier.position[latest] == position), earlier.value[latest], np.nan)
+        return np.where(self.known_at[position] <= now, self.value[position], values)
+
+    def last_known(self, now: Ints) -> Ints:
+        """The latest position whose final value was known at each instant, or -1."""
+        times, reached = self._arrivals
+        return reached[times.searchsorted(now, "right")]
+
+    @cached_property
+    def _version_keys(self) -> Ints:
+        return _version_key(self.earlier.position, self.earlier.known_at)
+
+    @cached_property
+    def _arrivals(self) -> tuple[Ints, Ints]:
+        order = np.argsort(self.known_at, kind="stable")
+        return self.known_at[order], np.append(-1, np.maximum.accumulate(order))
+
     @cached_property
     def span(self) -> tuple[int, int]:
         """The positions from the first value to after the last."""
         present = np.flatnonzero(~np.isnan(self.value))
         return (int(present[0]), int(present[-1]) + 1) if len(present) else (0, 0)
+
+
+def _version_key(position: Ints, time: Ints) -> Ints:
+    """One number that sorts by position and then by time."""
+    return np.asarray(position * 2**34 + time.clip(0, 2**34 - 1))
 
 
 @dataclass(frozen=True)
@@ -57,16 +86,25 @@ class Rules:
     max_gap: int
     linear: bool
     has_products: bool = True  # whose own starts `published` also refers to
+    gate: str | None = None  # of what is traded
 
     def publication(self, edges: Ints) -> Ints:
         if self.published == "always":
             return np.full(len(edges) - 1, ALWAYS)
-        return edges[1:] if self.published is None else self.calendar.when(self.published, edges[:-1])
+        times = edges[1:] if self.published is None else self.calendar.when(self.published, edges[:-1])
+        if self.gate is None:
+            return times
+        # A price comes from the orders, so it does not exist at their gate. Nor does an auction's before it.
+        gate = self.calendar.when(self.gate, edges[:-1])
+        is_auction = moment(self.gate).on_the_clock and self.published is not None
+        return np.where(times <= gate if is_auction else times == gate, gate + 1, times)
 
 
 def align(readings: Readings, intervals: Intervals, products: Ints, timeline: Timeline, rules: Rules) -> Feed:
     """A product that spans several rows has their mean, and is known once they all are."""
-    filled, edges = fill(intervals, readings.value, rules.max_gap), intervals.edges
+    values, edges = intervals.values(readings), intervals.edges
+    closed = closed_hours(edges, values, rules.calendar, rules.max_gap) if rules.gate else np.zeros(len(values), bool)
+    filled = fill(edges, values, rules.max_gap, closed, rules.calendar)
     due = rules.publication(edges)
     known = np.maximum(due, due[filled.needs])
 
@@ -98,9 +136,8 @@ def align(readings: Readings, intervals: Intervals, products: Ints, timeline: Ti
     final, standing, due_at = mean(value), mean(filled.standing[row]), latest(due[row])
     known_at = np.where(np.isnan(final), NEVER, latest(piece_known))
     early = np.flatnonzero((known_at > due_at) & ~np.isnan(standing))
-    return Feed(
-        final, known_at, due_at, products[of_period], Versions(early, due_at[early], standing[early]), filled.gaps
-    )
+    earlier, offered = Versions(early, due_at[early], standing[early]), mean(closed[row].astype(float)) == 0
+    return Feed(final, known_at, due_at, products[of_period], earlier, filled.gaps, offered)
 
 
 def align_versions(readings: Readings, timeline: Timeline) -> Feed:
@@ -127,4 +164,4 @@ def align_versions(readings: Readings, timeline: Timeline) -> Feed:
     final[versions.position], known_at[versions.position] = versions.value, versions.known_at
     held = timeline.time[~np.isnan(final)]
     gaps = tuple(Gap(int(held[n]) + step, int(held[n + 1]), False) for n in np.flatnonzero(np.diff(held) > step))
-    return Feed(final, known_at, known_at, timeline.time, versions, gaps)
+    return Feed(final, known_at, known_at, timeline.time, versions, gaps, np.ones(len(timeline), dtype=bool))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arb.arrays.axis import Floats, Ints
-from arb.dsl.times import HOUR
+from arb.arrays.axis import Flags, Floats, Ints
+from arb.dsl.times import DAY, HOUR
 from arb.feeds.calendar import Calendar
 from arb.reader.readings import Readings
 
@@ -17,6 +17,9 @@ class Intervals:
 
     def index(self, instants: Ints) -> Ints:
         return np.searchsorted(self.edges, instants, side="right") - 1
+
+    def values(self, readings: Readings) -> Floats:
+        return np.where(self.row >= 0, readings.value[self.row], np.nan)
 
 
 @dataclass(frozen=True)
@@ -68,19 +71,43 @@ def tile(readings: Readings, calendar: Calendar, since: int, until: int) -> Inte
     return Intervals(edges[distinct], row[distinct][:-1])
 
 
-def fill(intervals: Intervals, values: Floats, max_gap: int) -> Filled:
-    """Fill each gap of at most `max_gap` seconds linearly between the starts of its neighbours."""
-    edges, own = intervals.edges, np.arange(len(intervals.row))
-    value = np.where(intervals.row >= 0, values[intervals.row], np.nan)
-    real = np.flatnonzero(~np.isnan(value))
+def closed_hours(edges: Ints, values: Floats, calendar: Calendar, max_gap: int) -> Flags:
+    """The intervals at times of day that never have a price, as before an afternoon auction's first product.
+
+    That takes about two days of evidence, and more time each day than a gap that would be filled.
+    """
+    real = ~np.isnan(values)
+    time_of_day = calendar.local(edges[:-1]) % DAY
+    priced, days = np.unique(time_of_day[real], return_counts=True)
+    closed = ~np.isin(time_of_day, priced)
+    if not real.any() or not closed[real.argmax() : len(real) - real[::-1].argmax()].any():
+        return np.zeros(len(real), dtype=bool)
+    each_day = np.diff(edges)[closed].sum() * DAY / (edges[-1] - edges[0])
+    return closed & bool(np.median(days) >= 2 and each_day > 1.1 * max_gap)
+
+
+def fill(edges: Ints, values: Floats, max_gap: int, closed: Flags, calendar: Calendar) -> Filled:
+    """Fill each gap of at most `max_gap` seconds linearly between the starts of its neighbours.
+
+    On the file's days, `closed` intervals hold the last price, so that forecasters see an unbroken series.
+    """
+    value, own = values.copy(), np.arange(len(values))
+    needs, real = own.copy(), np.flatnonzero(~np.isnan(value))
     if not len(real):
         return Filled(value, own, value, ())
+    if closed.any():
+        day = calendar.day_of(edges[:-1])
+        held = np.flatnonzero(closed & (day >= day[real[0]]) & (day <= day[real[-1]]))
+        needs[held] = real[np.maximum(np.searchsorted(real, held) - 1, 0)]
+        value[held] = value[needs[held]]
+        real = np.flatnonzero(~np.isnan(value))
     before = real[np.maximum(np.searchsorted(real, own, side="right") - 1, 0)]
     after = real[np.minimum(np.searchsorted(real, own), len(real) - 1)]
-    standing = np.where((before <= own) & (edges[1:] - edges[before + 1] <= max_gap), value[before], np.nan)
+    stands = (before <= own) & (needs[before] <= own) & (edges[1:] - edges[before + 1] <= max_gap)
+    standing = np.where(stands, value[before], np.nan)
     short = (before < own) & (own < after) & (edges[after] - edges[before + 1] <= max_gap)
     value[short] = np.interp(edges[:-1][short], edges[real], value[real])
     broken = np.flatnonzero(np.diff(real) > 1)
     ends = zip(edges[real[broken] + 1].tolist(), edges[real[broken + 1]].tolist(), strict=True)
     gaps = tuple(Gap(start, end, end - start <= max_gap) for start, end in ends)
-    return Filled(value, np.where(short, after, own), standing, gaps)
+    return Filled(value, np.where(short, after, needs), standing, gaps)

@@ -1,6 +1,6 @@
 """Reads everything that a spec names, and aligns it to one timeline."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,6 +47,10 @@ class FeedSet:
     gates: Mapping[str, Ints]  # by market and reserve, for each period
     origins: Mapping[str, Origin]
 
+    def deadlines(self, market: str, position: Ints) -> Ints:
+        """The last instant at which each period can be traded: its gate, or its product's start if that is earlier."""
+        return np.minimum(self.gates[market][position], self.feeds[market].product[position])
+
 
 @dataclass(frozen=True)
 class _Wanted:
@@ -65,10 +69,10 @@ def forecast_key(name: str) -> str:
 def load_data(
     spec: Spec,
     supplied: Mapping[str, object] | None = None,
-    until_day: int | None = None,
+    reach: Sequence[int] = (),
     read_files: Callable[[Request], Readings] | None = None,
 ) -> FeedSet:
-    """`supplied` holds pandas objects that stand in for files. The timeline reaches at least to `until_day`."""
+    """`supplied` holds pandas objects that stand in for files. The timeline also has the days of `reach`."""
     backtest = spec.settings.backtest
     calendar = Calendar(backtest.timezone, moment(backtest.day_start).offset)
     wanted = dict(_wanted(spec, calendar))
@@ -76,7 +80,7 @@ def load_data(
     starts = np.concatenate(
         [readings[name].start[[0, -1]] + [0, readings[name].length[-1] - 1] for name in spec.priced]
     )
-    days = [*calendar.day_of(starts), *([] if until_day is None else [until_day])]
+    days = [*calendar.day_of(starts), *reach]
     days += [day_number(date) for date in (backtest.start, backtest.end) if date]
     day_edges = calendar.start_of(np.arange(min(days), max(days) + 2))
     since, until = int(day_edges[0]) - 2 * DAY, int(day_edges[-1]) + 2 * DAY
@@ -120,7 +124,9 @@ def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:
     for name, (table, place) in spec.priced.items():
         day_start = moment(table.day_start).offset if table.day_start else calendar.day_start
         own = Calendar(table.timezone or calendar.zone, day_start)
-        rules = Rules(own, table.published, seconds(table.max_gap), table.upsample == "linear")
+        rules = Rules(
+            own, table.published, seconds(table.max_gap), table.upsample == "linear", gate=getattr(table, "gate", None)
+        )
         label = "the imbalance price" if name == IMBALANCE else f"the price of '{name}'"
         yield name, _Wanted(name.strip("()"), label, table.prices, place.at("prices"), rules, True)
     for key, series in spec.series.items():

@@ -7,6 +7,7 @@ import numpy as np
 from arb.appraisal.investment import investment_assumptions
 from arb.clock.preparation import Prepared
 from arb.dsl import inputs
+from arb.dsl.reads import stage_reads
 from arb.dsl.schema_setting import Battery, Market, Reserve, Source
 from arb.dsl.scope import Param
 from arb.dsl.spec import Spec
@@ -44,6 +45,8 @@ def assumptions(prepared: Prepared) -> Iterator[str]:
         parts += [f"products of {span_text(int(lengths[counts.argmax()]))}"] if len(lengths) else []
         parts += ["interpolated, so not all tradeable"] if table.upsample == "linear" else []
         parts += [f"fee {table.fee:g}/MWh" if table.fee else "no fee"] if isinstance(table, Market) else []
+        offered = data.feeds[name].offered[prepared.frame.axis.position]
+        parts += [] if offered.all() else [f"only in the {offered.mean() * 24:.3g} h of a day that have prices"]
         parts += [f"gate {table.gate}"] if isinstance(table, Market | Reserve) else []
         yield f"{kind}: {', '.join(parts)}, published {table.published or 'after delivery'}."
     if site := settings.site:
@@ -51,8 +54,29 @@ def assumptions(prepared: Prepared) -> Iterator[str]:
         parts = [f"{way} up to {limit:g} MW" for way, limit in limits.items() if not np.isnan(limit)]
         parts += [] if site.generation is None else ["the profit includes what its generation earns"]
         yield f"Site: {', '.join(parts) or 'no limit'}."
+    yield from _plans(prepared)
     yield "The battery is a price taker: any volume trades at the one price of its product."
     yield from investment_assumptions(settings, len(days))
+
+
+def _plans(prepared: Prepared) -> Iterator[str]:
+    spec = prepared.sources.spec
+    for key, series in spec.series.items():
+        if series.table.assume is not None:
+            label = prepared.sources.data.origins[key].label
+            yield f"Plans take {label} for {series.table.assume:g} until it is known. Delivery meets the real value."
+    strategies = [spec.strategies[name] for name in spec.listed]
+    timed = [strategy.name for strategy in strategies if any(stage.table.timing for stage in strategy.stages)]
+    if timed and prepared.frame.axis.carries_state:
+        yield (
+            f"In {', '.join(timed)}, the timing ignores the lookahead: it copies past days that each stood alone, "
+            "so it keeps no energy overnight on purpose."
+        )
+    if inputs.site_market(spec.settings) and not all(prepared.hindsight.values()):
+        yield (
+            f"A causal strategy sells the site's generation by the gate of '{inputs.site_market(spec.settings)}'. "
+            "Delivery curtails what exceeds that sale, and a shortfall is imbalance."
+        )
 
 
 def _count(number: float, noun: str) -> str:
@@ -109,6 +133,19 @@ def idle_names(spec: Spec) -> Iterator[str]:
             yield f"{param.place}: no strategy of this run reads the param '{name}'{hint}"
 
 
+def _idle_assumptions(spec: Spec) -> Iterator[str]:
+    assumed = {key: series for key, series in spec.series.items() if series.table.assume is not None}
+    stages = [
+        stage for name in spec.listed for stage in (*spec.strategies[name].trading, spec.strategies[name].delivery)
+    ]
+    read = {key for stage in stages if assumed for key in stage_reads(stage, spec.settings).all}
+    for key, series in assumed.items():
+        if key not in read:
+            yield f"{series.place}: `assume` has no effect, since no plan's rules or cash read this series"
+        elif series.table.published == "always":
+            yield f"{series.place}: `assume` has no effect, since this series is always known"
+
+
 def warnings(prepared: Prepared) -> Iterator[str]:
     spec, data = prepared.sources.spec, prepared.sources.data
     backtest = spec.settings.backtest
@@ -127,10 +164,18 @@ def warnings(prepared: Prepared) -> Iterator[str]:
     if len(skipped := prepared.coverage.skipped):
         yield f"skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}"
     for name, table in spec.settings.traded.items():
-        known_in_time = (data.feeds[name].due_at <= data.gates[name])[prepared.frame.axis.position].any()
+        position = prepared.frame.axis.position
+        known_in_time = (data.feeds[name].due_at[position] <= data.deadlines(name, position)).any()
         if known_in_time and table.published != "always" and table.gate == "T":
             yield f"'{name}' has no `gate`, so trading it after its price is published counts as causal"
+        stated = data.feeds[name].due_at[position] == data.gates[name][position] + 1
+        if stated.any() and table.published != table.gate:
+            yield (
+                f"'{name}' is published {table.published}, which is not after its gate; a price comes from the orders, "
+                'so it counts as known just after the gate. For a tariff known ahead, set gate = "T"'
+            )
     yield from idle_names(spec)
+    yield from _idle_assumptions(spec)
     restarts = prepared.frame.axis.window[-1] > 0 and not prepared.frame.axis.carries_state
     for name, battery in spec.settings.batteries.items():
         if restarts and battery.soc_end not in (None, inputs.soc_start(battery)):

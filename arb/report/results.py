@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from arb.clock.run import Backtest
+from arb.clock.backtest import Backtest
 from arb.report import tables
 from arb.report.csv_text import csv_bytes, read_csv
 from arb.report.folder import REPORT, SUMMARY, open_index, read_listed, without_files, write_folder

@@ -9,9 +9,9 @@ import numpy as np
 
 from arb.appraisal.investment import appraise
 from arb.arrays.axis import Floats
-from arb.clock.planning import actual_values
+from arb.clock.backtest import Backtest, Outcome
+from arb.clock.frames import actual_values
 from arb.clock.preparation import Prepared
-from arb.clock.run import Backtest, Outcome
 from arb.dsl.inputs import capacity_mwh, soc_start
 from arb.dsl.schema import Settings
 from arb.dsl.times import date_of, span_text
@@ -29,11 +29,12 @@ Json = dict[str, Any]
 def summarise(backtest: Backtest) -> Json:
     prepared = backtest.prepared
     spec, forecasts = prepared.sources.spec, prepared.sources.forecasts
-    used = dict.fromkeys(name for o in backtest.outcomes.values() for plan in o.plans for _, name in plan.forecasts)
+    used = dict.fromkeys(
+        name for o in backtest.outcomes.values() for record in o.records for _, name in record.forecasts
+    )
     return {
         "format": FORMAT,
-        **describe_setup(prepared),
-        "strategies": describe_strategies(backtest),
+        **describe_run(backtest),
         "forecasts": {
             name: {
                 "settings": spec.forecasts[name].table.model_dump(mode="json"),
@@ -46,7 +47,7 @@ def summarise(backtest: Backtest) -> Json:
     }
 
 
-def describe_setup(prepared: Prepared) -> Json:
+def _setting(prepared: Prepared) -> Json:
     spec, data, coverage = prepared.sources.spec, prepared.sources.data, prepared.coverage
     calendar = data.timeline.calendar
     stated = next((origin.currency for name in spec.priced if (origin := data.origins[name]).currency), None)
@@ -78,8 +79,10 @@ def describe_setup(prepared: Prepared) -> Json:
     }
 
 
-def describe_strategies(backtest: Backtest) -> Json:
-    return {name: _strategy(backtest, outcome) for name, outcome in backtest.outcomes.items()}
+def describe_run(backtest: Backtest) -> Json:
+    setting = _setting(backtest.prepared)
+    strategies = {name: _strategy(backtest, outcome) for name, outcome in backtest.outcomes.items()}
+    return setting | {"warnings": setting["warnings"] + backtest.warnings, "strategies": strategies}
 
 
 def investment_of(settings: Settings, profit: float, days: int) -> Json:
@@ -125,7 +128,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         "batteries": dict(_batteries(backtest, outcome)),
         "forecasts": list(_forecasts(backtest, outcome)),
         "stages": [
-            {"name": plan.stage.name, "blocks": plan.blocks, "branched": plan.branched} for plan in outcome.plans
+            {"name": each.stage.name, "blocks": each.blocks, "branched": each.branched} for each in outcome.records
         ],
     }
 
@@ -152,10 +155,14 @@ def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json
 def _forecasts(backtest: Backtest, outcome: Outcome) -> Iterator[Json]:
     """Each forecast as its stage saw it, against the price of the market that it forecasts."""
     spec, committed = backtest.prepared.sources.spec, backtest.prepared.frame.axis.committed
-    for number, plan in enumerate(outcome.plans, 1):
-        for (_, name), values in plan.forecasts.items():
+    for number, record in enumerate(outcome.records, 1):
+        for (_, name), values in record.forecasts.items():
             market = spec.forecasts[name].table.market
-            figures = accuracy(values[committed], actual_values(backtest.frame, market), backtest.frame.axis.day)
+            offered = backtest.prepared.sources.data.feeds[market].offered[backtest.frame.axis.position]
+            if not (used := ~np.isnan(values[committed]) & offered).any():
+                continue
+            actual, day = actual_values(backtest.frame, market), backtest.frame.axis.day
+            figures = accuracy(values[committed][used], actual[used], day[used])
             yield {"name": name, "stage": number, "market": market} | {k: v and _amount(v) for k, v in figures.items()}
 
 

@@ -8,12 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from arb.arrays.axis import Floats, Ints
-from arb.arrays.field import Field
-from arb.clock.planning import actual_values
-from arb.clock.run import Backtest, Outcome
+from arb.clock.backtest import Backtest, Outcome
+from arb.clock.frames import actual_values
+from arb.dsl.inputs import SITE_ACCOUNT
 from arb.dsl.times import HOUR
 
-SITE = "(site)"  # in the `battery` column: what belongs to no one battery
 ORDER_COLUMNS = ["time", "strategy", "battery", "market", "side", "volume", "limit", "cleared", "stage", "decided"]
 Columns = dict[str, NDArray[Any]]
 
@@ -23,7 +22,7 @@ def accounts(backtest: Backtest, outcome: Outcome) -> list[str]:
     batteries, site = list(backtest.frame.labels["battery"]), backtest.prepared.sources.spec.settings.site
     booked = [*outcome.settlement.cash.values(), *outcome.outputs.values()]
     apart = len(batteries) > 1 or (site is not None and site.generation is not None)
-    return [*batteries, SITE] if apart and any(amounts.of_site for amounts in booked) else batteries
+    return [*batteries, SITE_ACCOUNT] if apart and any(amounts.of_site for amounts in booked) else batteries
 
 
 def by_account(amounts: Floats, count: int) -> Floats:
@@ -65,10 +64,10 @@ def schedule_table(backtest: Backtest) -> pd.DataFrame:
 def orders_table(backtest: Backtest) -> pd.DataFrame:
     """One row for each period of an order. A reserve's volume is MW × hours."""
     frame, parts = backtest.prepared.frame, list[Columns]()
-    batteries, hours = np.array(frame.labels["battery"], dtype=object), frame.axis.step / HOUR
+    batteries, hours = np.array([*frame.labels["battery"], SITE_ACCOUNT], dtype=object), frame.axis.step / HOUR
     for name, outcome in backtest.outcomes.items():
-        for number, plan in enumerate(outcome.plans, 1):
-            for order in plan.orders:
+        for number, orders in enumerate(outcome.orders, 1):
+            for order in orders:
                 element, battery = np.nonzero(order.volume * frame.axis.committed[:, None])
                 volume = order.volume[element, battery] * (hours if order.market in frame.labels["service"] else 1)
                 cleared = volume * order.clears(actual_values(frame, order.market))[element]
@@ -76,7 +75,7 @@ def orders_table(backtest: Backtest) -> pd.DataFrame:
                 values = (
                     frame.axis.time[element],
                     labels[0],
-                    batteries[battery],
+                    batteries[battery - order.of_site],
                     *labels[1:],
                     volume,
                     order.limit[element],
@@ -113,24 +112,20 @@ def _volumes(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats
 
 def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
     frame = backtest.prepared.frame
-    for market in dict.fromkeys(market for plan in outcome.plans for market in plan.stage.table.clawback):
+    for market in dict.fromkeys(market for record in outcome.records for market in record.stage.table.clawback):
         for side in ("buy", "sell"):
-            total = Field(
-                np.sum([plan.clawed_back[side] for plan in outcome.plans], axis=0), outcome.contracts[side].layout
-            )
-            yield (
-                f"clawed_{side}_{market}",
-                frame.one(total, market)[frame.axis.committed],
-            )
+            parts = [frame.one(record.clawed_back[side], market) for record in outcome.records if record.clawed_back]
+            yield f"clawed_{side}_{market}", np.sum(parts, axis=0)[frame.axis.committed]
 
 
 def _prices(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
     """Actual prices, and the last forecast of each that a stage used."""
     for name in backtest.prepared.sources.spec.priced:
-        yield f"price_{name}", actual_values(backtest.frame, name)
+        offered = backtest.prepared.sources.data.feeds[name].offered[backtest.frame.axis.position]
+        yield f"price_{name}", np.where(offered, actual_values(backtest.frame, name), np.nan)
     forecasts = backtest.prepared.sources.spec.forecasts
-    for plan in outcome.plans:
-        for (_, name), values in plan.forecasts.items():
+    for record in outcome.records:
+        for (_, name), values in record.forecasts.items():
             yield f"forecast_{forecasts[name].table.market}", values[backtest.prepared.frame.axis.committed]
 
 

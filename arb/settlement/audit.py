@@ -1,28 +1,20 @@
 """Checks a plan or a schedule against the rules, with plain arrays."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats, Ints
+from arb.arrays.axis import Flags, Ints
 from arb.arrays.evaluate import Evaluator
-from arb.arrays.field import Field, Frame, Layout
+from arb.arrays.field import VOLUMES, Field, Frame, Layout
 from arb.arrays.places import describe_cell
-from arb.arrays.rules import TOLERANCE, first_breach, size_of
+from arb.arrays.rules import TOLERANCE, Breach, breaches, periods_of, size_of
 
 
-@dataclass(frozen=True)
-class Breach:
-    rule: str
-    detail: str
-
-
-def broken_rules(evaluate: Evaluator) -> Iterator[Breach]:
+def broken_rules(evaluate: Evaluator, excused: Flags | None = None) -> Iterator[Breach]:
     frame = evaluate.frame
     for name, rule in evaluate.scope.rules:
-        if breach := first_breach(rule, evaluate):
-            yield Breach(name, breach)
+        yield from breaches(name, rule, evaluate, excused)
     for name, variable in evaluate.scope.variables.items():
         if variable.table.integer or variable.table.binary:
             value = frame.values[variable.key]
@@ -31,31 +23,21 @@ def broken_rules(evaluate: Evaluator) -> Iterator[Breach]:
 
 
 def broken_contracts(
-    frame: Frame,
-    before: Mapping[str, Field],
-    kept: Mapping[str, Floats],
-    new: Mapping[str, Floats],
-    products: Mapping[str, Ints],
+    frame: Frame, new: Mapping[str, Field], clawed_back: Mapping[str, Field], products: Mapping[str, Ints]
 ) -> Iterator[Breach]:
-    """The rules of trading, which hold whatever the spec says. `kept` is what remains of `before`."""
-    layout = before["buy"].layout
-    noise = TOLERANCE * size_of(frame, layout)
-    yield from _where(
-        "no stage both buys and sells a product", np.minimum(new["buy"], new["sell"]) > noise, layout, frame
-    )
-    for key, held in before.items():
-        dim = "service" if key == "reserve" else "market"
-        first = Field.of(np.stack([products[name] for name in frame.labels[dim]], axis=1), dim, grain="time").values
-        total = kept[key] + new[key]
-        checks = {
-            "no volume is negative": np.minimum(kept[key], new[key]) < -noise,
-            "a clawback only shrinks a volume": kept[key] > held.values + noise,
-            "a product's volume is constant": np.abs(total - np.take_along_axis(total, first, axis=0)) > noise,
-        }
-        for rule, broken in checks.items():
-            yield from _where(rule, broken, held.layout, frame)
+    """The rules of trading, which hold whatever the spec says, for what one stage has changed."""
+    noise = TOLERANCE * size_of(frame, VOLUMES)
+    both = np.minimum(new["buy"].values, new["sell"].values) > noise
+    yield from _where("no stage both buys and sells a product", both, VOLUMES, frame)
+    for sign, changes in (("no volume is negative", new), ("a clawback only shrinks a volume", clawed_back)):
+        for change in changes.values():
+            dim = "service" if "service" in change.layout.dims else "market"
+            first = Field.of(np.stack([products[name] for name in frame.labels[dim]], axis=1), dim, grain="time")
+            uneven = np.abs(change.values - np.take_along_axis(change.values, first.values, axis=0)) > noise
+            yield from _where(sign, change.values < -noise, change.layout, frame)
+            yield from _where("a product's volume is constant", uneven, change.layout, frame)
 
 
 def _where(rule: str, broken: Flags, layout: Layout, frame: Frame) -> Iterator[Breach]:
     if broken.any():
-        yield Breach(rule, describe_cell(frame, layout, np.flatnonzero(broken)[0]))
+        yield Breach(rule, describe_cell(frame, layout, np.flatnonzero(broken)[0]), periods_of(broken, layout, frame))

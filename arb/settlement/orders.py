@@ -20,6 +20,8 @@ class Orders:
     limit: Floats  # by element; NaN takes any price
     decided: Ints  # by element
     product: Ints  # by element: the one at which its product starts
+    step: int = 0  # of a bid curve
+    of_site: bool = False  # then `volume` has one column, which is the site's
 
     def clears(self, price: Floats) -> Flags:
         return clears(self.side, self.limit, price)
@@ -65,11 +67,14 @@ class Curve:
         }
         return cls(levels, Bands(np.isfinite(levels).sum(axis=1) + 1, cleared))
 
-    def steps(self, side: Side, volumes: Floats) -> list[tuple[Floats, Floats]]:
-        """The volume and the limit of each order, given the volumes by element, battery and band."""
+    def steps(self, side: Side, volumes: Floats, elements: Ints) -> list[tuple[Floats, Floats]]:
+        """The volume and the limit of each order, given the volumes by these elements, battery and band."""
         bands = self.levels.shape[1] + 1
-        exists = (np.arange(bands) < self.bands.count[:, None])[:, None, :]
-        volumes, levels = volumes[:, :, :bands], np.where(np.isfinite(self.levels), self.levels, np.nan)
+        exists = (np.arange(bands) < self.bands.count[elements, None])[:, None, :]
+        volumes, levels = (
+            volumes[:, :, :bands],
+            np.where(np.isfinite(self.levels[elements]), self.levels[elements], np.nan),
+        )
         any_price = np.full((len(levels), 1), np.nan)
         if side == "buy":
             added, limits = -np.diff(volumes, axis=2, append=0), np.hstack([levels, any_price])

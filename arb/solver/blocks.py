@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from arb.arrays.axis import Flags, Floats, Ints
-from arb.compiler.affine import row_of_entries
+from arb.compiler.affine import row_of_entries, rows_times
 from arb.compiler.program import Program
 from arb.solver.highs import Block
 from arb.solver.matrix import Matrix
@@ -16,14 +16,13 @@ from arb.solver.matrix import Matrix
 class Blocks:
     """The matrix, scaled, with its rows in order of blocks. Blocks are in order of windows.
 
-    Columns keep the program's numbers; `order` lists them block by block.
+    Columns keep the program's numbers; `order` lists them block by block. Given columns belong to no block.
     """
 
     lower: Floats  # scaled
     upper: Floats
-    cost: Floats  # not scaled
+    cost: Floats
     integer: Flags
-    scale: Floats
     of_column: Ints
     order: Ints
     column_start: Ints
@@ -32,8 +31,8 @@ class Blocks:
     rows: csr_array  # with all their entries
     row_lower: Floats
     row_upper: Floats
-    own: csr_array  # the entries in a row's own block, whose columns count from the block's first
-    earlier: csr_array | None  # the entries in earlier windows, whose values are known by then
+    own: csr_array  # the entries of decisions, whose columns count from the block's first
+    given: csr_array | None  # the other entries
     basic_column: Flags
     basic_row: Flags
 
@@ -43,14 +42,14 @@ class Blocks:
     def columns(self, block: int) -> Ints:
         return self.order[self.column_start[block] : self.column_start[block + 1]]
 
-    def block(self, number: int, cost: Floats, lower: Floats, upper: Floats, integer: Flags, known: Floats) -> Block:
-        """One block, given the objective, bounds and values of all columns, each divided by the column's scale."""
+    def block(self, number: int, known: Floats) -> Block:
+        """One block. `known` has the values of the given columns, each divided by its scale."""
         rows, columns = slice(self.row_start[number], self.row_start[number + 1]), self.columns(number)
         pointers = self.own.indptr[rows.start : rows.stop + 1]
         entries = slice(pointers[0], pointers[-1])
         row_lower, row_upper = self.row_lower[rows], self.row_upper[rows]
-        if self.earlier is not None:
-            settled = self.earlier[rows] @ known
+        if self.given is not None:
+            settled = rows_times(self.given, np.arange(rows.start, rows.stop), known)
             row_lower, row_upper = row_lower - settled, row_upper - settled
         return Block(
             pointers - pointers[0],
@@ -58,45 +57,41 @@ class Blocks:
             self.own.data[entries],
             row_lower,
             row_upper,
-            lower[columns],
-            upper[columns],
-            cost[columns],
-            integer[columns].astype(np.int32),
+            self.lower[columns],
+            self.upper[columns],
+            self.cost[columns],
+            self.integer[columns].astype(np.int32),
             (self.basic_column[columns].tobytes(), self.basic_row[rows].tobytes()),
         )
 
-    def scaled_cost(self, cost: Floats) -> Floats:
-        """The objective for scaled columns, divided by the largest scale in each block."""
-        sized = np.where(self.integer, 0, self.scale)[self.order]
-        largest = np.maximum.reduceat(sized, self.column_start[:-1])
-        return cost * self.scale / np.where(largest > 0, largest, 1)[self.of_column]
 
+def cut(program: Program, matrix: Matrix) -> Blocks:
+    """Two columns share a block if a chain of rows joins them.
 
-def cut(program: Program, matrix: Matrix, like: Blocks | None = None) -> Blocks:
-    """`like` is the same program without its binaries, whose blocks these then match."""
+    A unit is one battery, or the site, in one window. Each row joins the units of its columns, and each set of joined
+    units is a block. Columns are divided by their scale, and then rows by their largest entry.
+    """
     entries, window = matrix.entries, program.frame.axis.window
     row, row_window = row_of_entries(entries), window[matrix.row_element]
-    own = program.window[entries.indices] == row_window[row]
+    decided = np.flatnonzero(~program.given)
+    own = ~program.given[entries.indices]
     units = len(program.frame.scale) + 1
     unit = program.window * units + program.battery
     row_unit = row_window * units
     row_unit[row[own]] = unit[entries.indices[own]]
-    if like is None:
-        leader = _leaders((int(window[-1]) + 1) * units, row_unit[row[own]], unit[entries.indices[own]])
-        leaders = np.flatnonzero(np.bincount(leader[unit]))
-        block_of_unit = np.searchsorted(leaders, leader)
-        block_window = leaders // units
-    else:
-        block_of_unit = np.zeros((int(window[-1]) + 1) * units, dtype=np.int64)
-        block_of_unit[unit[: len(like.of_column)]] = like.of_column
-        block_window = like.window
+    leader = _leaders((int(window[-1]) + 1) * units, row_unit[row[own]], unit[entries.indices[own]])
+    leaders = np.flatnonzero(np.bincount(leader[unit[decided]]))
+    block_of_unit, block_window = np.searchsorted(leaders, leader), leaders // units
     of_column, of_row = block_of_unit[unit], block_of_unit[row_unit]
-    empty = np.bincount(row[own], minlength=len(row_window)) == 0
-    of_row[empty] = np.searchsorted(block_window, row_window[empty])
-    order, row_order = _by_block(of_column), _by_block(of_row)
+    undecided = np.bincount(row[own], minlength=len(row_window)) == 0
+    of_row[undecided] = np.searchsorted(block_window, row_window[undecided])
+    order, row_order = decided[_by_block(of_column[decided])], _by_block(of_row)
     column_start, row_start = (
-        np.append(0, np.cumsum(np.bincount(of, minlength=len(block_window)))) for of in (of_column, of_row)
+        np.append(0, np.cumsum(np.bincount(of, minlength=len(block_window)))) for of in (of_column[decided], of_row)
     )
+    largest = np.maximum.reduceat(np.where(matrix.integer, 0, program.scale)[order], column_start[:-1])
+    cost = np.zeros(len(matrix.cost))
+    cost[order] = (matrix.cost * program.scale)[order] / np.where(largest > 0, largest, 1)[of_column[order]]
 
     scaled = entries.data * program.scale[entries.indices]
     row_scale = np.full(len(row_window), program.frame.scale.min())
@@ -105,10 +100,10 @@ def cut(program: Program, matrix: Matrix, like: Blocks | None = None) -> Blocks:
         row_scale[filled] = np.ldexp(0.5, np.frexp(np.maximum.reduceat(np.abs(scaled), entries.indptr[filled]))[1])
     scaled /= row_scale[row]
     rows = csr_array((scaled, entries.indices, entries.indptr), shape=entries.shape)[row_order]
-    inside, earlier = rows, None
+    inside, given = rows, None
     if not own.all():
-        inside, earlier = (_part(entries, scaled * keep)[row_order] for keep in (own, ~own))
-    local = np.empty(len(order), dtype=np.int32)
+        inside, given = (_part(entries, scaled * keep)[row_order] for keep in (own, ~own))
+    local = np.empty(len(cost), dtype=np.int32)
     local[order] = np.arange(len(order)) - np.repeat(column_start[:-1], np.diff(column_start))
     basic_column, basic_row = _first_basis(program, inside, (matrix.row_lower == matrix.row_upper)[row_order])
     return Blocks(
@@ -116,9 +111,8 @@ def cut(program: Program, matrix: Matrix, like: Blocks | None = None) -> Blocks:
         basic_row=basic_row,
         lower=matrix.lower / program.scale,
         upper=matrix.upper / program.scale,
-        cost=matrix.cost,
+        cost=cost,
         integer=matrix.integer,
-        scale=program.scale,
         of_column=of_column,
         order=order,
         column_start=column_start,
@@ -128,7 +122,7 @@ def cut(program: Program, matrix: Matrix, like: Blocks | None = None) -> Blocks:
         row_lower=(matrix.row_lower / row_scale)[row_order],
         row_upper=(matrix.row_upper / row_scale)[row_order],
         own=csr_array((inside.data, local[inside.indices], inside.indptr.astype(np.int32)), shape=inside.shape),
-        earlier=earlier,
+        given=given,
     )
 
 

@@ -14,16 +14,16 @@ from arb.dsl.document import Place
 from arb.dsl.scope import Expression
 from arb.dsl.times import date_of
 from arb.errors import Fault, SolveError
-from arb.solver.solve import Unsolved
-from arb.solver.window import Window
+from arb.solver.highs import Answer
+from arb.solver.trial import Trial
 
 _FAR = 1e6  # times a column's scale
 
 
-def explain_failure(program: Program, failure: Unsolved, what: str, place: Place, hint: str = "") -> SolveError:
-    """`what` names the strategy and the stage."""
-    axis, answer = program.frame.axis, failure.answer
-    days = axis.day[(axis.window == failure.window) & axis.committed]
+def explain_failure(program: Program, answer: Answer, what: str, place: Place) -> SolveError:
+    """`program` is one window, with nothing left to be given. `what` names the strategy and the stage."""
+    axis = program.frame.axis
+    days = axis.day[(axis.window == program.window[0]) & axis.committed]
     when = f"on {date_of(days[0])}" if days[0] == days[-1] else f"from {date_of(days[0])} to {date_of(days[-1])}"
     if answer.status == "out of time":
         found = (
@@ -33,14 +33,14 @@ def explain_failure(program: Program, failure: Unsolved, what: str, place: Place
         )
         fix = "raise [solver] time_limit, or shorten [backtest] horizon"
         return SolveError(_at(place, f"{what} reached the time limit {when} without an optimum: {found}", fix))
-    relaxed = Window.of(program, failure.window, failure.known, failure.committed)
+    relaxed = Trial.of(program)
     if relaxed.solve(optimise=False).status != "optimal":
-        return _infeasible(relaxed, what, place, hint)
+        return _infeasible(relaxed, what, place)
     if answer.status == "unbounded":
         return _unbounded(relaxed, f"{what} is unbounded {when}", place)
-    literal = Window.of(with_binaries(program), failure.window, failure.known, failure.committed)
+    literal = Trial.of(with_binaries(program))
     if literal.solve(optimise=False).status == "infeasible":
-        return _infeasible(literal, what, place, hint)
+        return _infeasible(literal, what, place)
     fix = "look for a large factor on a binary, numbers of very different size, and prices in the wrong unit"
     return SolveError(_at(place, f"the solver could not solve {what} {when}", fix))
 
@@ -60,7 +60,7 @@ def _at(place: Place, message: str, fix: str) -> Fault:
     return Fault(message, fix, place.file, place.line)
 
 
-def _infeasible(window: Window, what: str, place: Place, hint: str) -> SolveError:
+def _infeasible(window: Trial, what: str, place: Place) -> SolveError:
     """Find the first period by which the rules conflict, then drop every rule that the conflict can do without."""
     program, axis = window.program, window.program.frame.axis
     ends = np.empty_like(window.element)
@@ -84,7 +84,7 @@ def _infeasible(window: Window, what: str, place: Place, hint: str) -> SolveErro
     names = ", ".join(rule for rule, _ in conflict)
     when = describe_cell(program.frame, BY_PERIOD, end).replace(" at ", " by ")
     problem = f"the rules in conflict are {names}" if len(conflict) > 1 else f"the rule {names} cannot hold"
-    fix = hint or "loosen one of them, or remove it with `name = false`"
+    fix = "loosen one of them, or remove it with `name = false`"
     if not axis.committed[end]:
         fix += "; rules also bind the lookahead, so one per day may need a lookahead of whole days"
     details = [
@@ -94,14 +94,13 @@ def _infeasible(window: Window, what: str, place: Place, hint: str) -> SolveErro
     return SolveError(_at(place, f"{what} is infeasible {when}: {problem}", fix), *details)
 
 
-def _unbounded(window: Window, what: str, place: Place) -> SolveError:
+def _unbounded(window: Trial, what: str, place: Place) -> SolveError:
     """Box every column in, far out, and see which ones go there."""
     program = window.program
     boxed = replace(window, lower=np.maximum(window.lower, -_FAR), upper=np.minimum(window.upper, _FAR)).solve()
     far = np.zeros(len(program.cost), dtype=bool)
     if boxed.status == "optimal":
-        values = np.zeros(len(far))
-        values[window.columns] = boxed.values
+        values = np.array(boxed.values)
         for switch in program.switches:  # a purchase and a sale that cancel out earn nothing
             if switch.negative is not None:
                 values[switch.positive] -= values[switch.negative]

@@ -1,7 +1,7 @@
 """Solves one block with HiGHS."""
 
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -45,6 +45,7 @@ class Block:
     cost: Floats
     integer: NDArray[np.int32]
     basis: tuple[bytes, bytes] | None = None  # to start from: a flag for each column, and one for each row
+    nodes: int | None = None  # after so many nodes of branch and bound, the best plan so far will do
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,6 @@ class Answer:
     status: Status
     values: list[float] = field(default_factory=list)
     gap: float = np.inf
-    duals: list[float] = field(default_factory=list)
 
 
 def _basis(columns: bytes, rows: bytes) -> highspy.HighsBasis:
@@ -72,18 +72,19 @@ class Highs:
         for name, value in _OPTIONS.items():
             self._set(name, value)
 
-    def solve(self, block: Block, duals: bool = False) -> Answer:
+    def solve(self, block: Block) -> Answer:
         """A small LP starts from its basis by primal simplex. Anything but an optimum is checked the default way."""
         if block.basis and len(block.entries) <= _SMALL and not block.integer.any():
-            answer = self._solve(block, duals, self._basis(*block.basis))
+            answer = self._solve(block, self._basis(*block.basis))
             if answer.status == "optimal":
                 return answer
-        return self._solve(block, duals, None)
+        return self._solve(block, None)
 
-    def _solve(self, block: Block, duals: bool, basis: highspy.HighsBasis | None) -> Answer:
+    def _solve(self, block: Block, basis: highspy.HighsBasis | None) -> Answer:
         highs, whole = self._highs, bool(block.integer.any())
         slow = whole or len(block.entries) > _LARGE
         self._set("presolve", "on" if slow else "off")
+        self._set("mip_max_nodes", block.nodes or highspy.kHighsIInf)
         self._set("simplex_strategy", _PRIMAL if basis else _DUAL)
         if self._time_limit:
             self._set("time_limit", highs.getRunTime() + self._time_limit if not whole else self._time_limit)
@@ -98,10 +99,14 @@ class Highs:
             highs.setBasis(basis)
         self._run(interruptible=slow)
         status = _STATUS.get(highs.getModelStatus(), "failed")
+        if highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit:
+            if not highs.getSolution().value_valid:
+                return self._solve(replace(block, nodes=None), basis)
+            status = "optimal"
         if status != "optimal":
             return Answer(status, gap=highs.getInfo().mip_gap if whole else np.inf)
         solution = highs.getSolution()
-        return Answer(status, solution.col_value, 0.0, solution.row_dual if duals else [])
+        return Answer(status, solution.col_value, 0.0)
 
     def _run(self, interruptible: bool) -> None:
         highs, stop = self._highs, self._stop

@@ -4,9 +4,10 @@ import gc
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from arb.arrays.axis import Flags, Floats, Ints
+from arb.compiler.affine import widened
 from arb.compiler.linopy_model import to_linopy
 from arb.compiler.program import Program
 
@@ -42,3 +43,17 @@ def matrix_of(program: Program) -> Matrix:
     if entries.nnz > _LARGE:
         gc.collect()  # a linopy model is full of cycles, and would otherwise stay in memory through the solve
     return Matrix(entries, row_lower, row_upper, element, *columns)
+
+
+def stacked(program: Program) -> Matrix:
+    """The same matrix without linopy, for the few windows that are solved again in another form."""
+    width, families = len(program.cost), program.rows
+    entries = csr_array(
+        vstack([csr_array((0, width)), *(widened(rows.matrix, width) for rows in families)], format="csr")
+    )
+    entries.sum_duplicates()
+    rhs = np.concatenate([[], *(rows.rhs for rows in families)]) + 0.0
+    sign = np.repeat([rows.sign for rows in families], [len(rows.rhs) for rows in families])
+    element = np.concatenate([np.arange(0), *(rows.element for rows in families)])
+    sides = np.where(sign == "<=", -np.inf, rhs), np.where(sign == ">=", np.inf, rhs)
+    return Matrix(entries, *sides, element, program.lower, program.upper, program.cost, program.integer)

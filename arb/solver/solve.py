@@ -1,229 +1,181 @@
-"""Solves a program block by block on threads: relaxed first, and with binaries only where that is not proven exact."""
+"""Solves the windows of a program: relaxed first, and with binaries only where that is not proven exact."""
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats, Groups, Ints
-from arb.compiler.big_m import ranges, require_bounds, require_modest_m, with_binaries
+from arb.arrays.axis import Floats, Ints, ranges, spans_of
+from arb.compiler import big_m
+from arb.compiler.affine import rows_times
 from arb.compiler.bounds import TOLERANCE, fold
-from arb.compiler.program import Program, Round
+from arb.compiler.parts import part_of
+from arb.compiler.program import Program
 from arb.solver.blocks import Blocks, cut
-from arb.solver.highs import Answer, Block, Highs
-from arb.solver.matrix import matrix_of
+from arb.solver.highs import Answer
+from arb.solver.matrix import Matrix, matrix_of, stacked
+from arb.solver.threads import Threads
 
 _NOISE = 1e-10  # relative to a column's scale
-_PATIENCE = 0.1  # seconds; Ctrl-C does not end an endless wait once polars, which linopy loads, handles the signal
 _LAZY_PASSES = 3  # after these, a block gets all its binaries at once
 
 
-@dataclass(frozen=True)
-class Options:
-    threads: int = 1
-    relax: bool = True
-    time_limit: float | None = None
-    progress: Callable[[float], None] = lambda share: None  # is told the share of the work that was just done
-
-
-@dataclass(frozen=True)
-class Solution:
-    values: Floats
-    blocks: int
-    branched: int  # the solves of a block that needed binaries
-
-
 @dataclass
-class Unsolved(Exception):
-    """A block without an optimum, with the bounds and the earlier values under which it was tried."""
-
-    answer: Answer
+class OutOfTime(Exception):
     window: int
-    known: Floats
-    committed: Flags
+    answer: Answer
 
 
-def solve(program: Program, options: Options, rounds: Sequence[Round] = ()) -> Solution:
-    folded = fold(program)
-    require_bounds(folded)
-    require_modest_m(folded)
-    stop, pool = threading.Event(), ThreadPoolExecutor(options.threads, "solver")
-    try:
-        return _Solver(folded, options, pool, stop).run(rounds)
-    finally:  # an error or Ctrl-C does not wait for the other threads' work
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
+class Solver:
+    """Windows may be solved in any order, each once its given columns are written into `values`."""
 
+    def __init__(
+        self,
+        program: Program,
+        threads: Threads,
+        matrix: Callable[[Program], Matrix] = matrix_of,
+        values: Floats | None = None,
+        nodes: int | None = None,
+    ) -> None:
+        self.program = program = fold(program)
+        big_m.require_bounds(program)
+        big_m.require_modest_m(program)
+        self.values = np.zeros(len(program.cost)) if values is None else values
+        self.solved = self.branched = 0  # counts of blocks
+        self._threads, self._blocks = threads, cut(program, matrix(program))
+        self._nodes = nodes
+        self._scaled = np.zeros(len(program.cost))
+        self._enforced = np.full(len(program.cost), not threads.options.relax)  # by a switch's positive column
+        self._switch_windows = [program.window[switch.positive] for switch in program.switches]
+        self._derived_windows = [program.window[derived.columns] for derived in program.derived]
+        given = np.flatnonzero(program.given)
+        self._given = given[np.argsort(program.window[given], kind="stable")]
+        self._given_windows = program.window[self._given]
 
-class _Solver:
-    """Holds the scaled solution `x`. Its columns are the program's, followed by those of the binaries."""
+    def solve(self, windows: Ints, progress: Callable[[float], None] = lambda share: None) -> dict[int, Answer]:
+        """Write the optimum of each of these windows, which are in order. Returns those that have none."""
+        blocks, scale, failed = self._blocks, self.program.scale, dict[int, Answer]()
+        self._take_given(windows)
+        doubtful = active = spans_of(blocks.window, windows)
+        if self._threads.options.relax:
+            for number, answer in self._threads.answers(active.tolist(), lambda n: blocks.block(n, self._scaled)):
+                self._write(number, answer, blocks.columns(number), failed)
+                progress(1 / len(active))
+            unbounded = np.array([n for n, answer in failed.items() if answer.status == "unbounded"], dtype=np.int64)
+            doubtful = self._settle(np.setdiff1d(active, list(failed)) if failed else active)
+            if len(unbounded):  # binaries may yet bound them
+                self._enforced[self._columns(unbounded)] = True
+                doubtful = np.union1d(doubtful, unbounded)
+                failed = {number: answer for number, answer in failed.items() if answer.status != "unbounded"}
+        if len(doubtful):
+            self._branch(doubtful, failed)
+        self.solved, self.branched = self.solved + len(active), self.branched + len(doubtful)
+        columns = self._columns(active)
+        scaled = self._scaled[columns]
+        self.values[columns] = np.where(np.abs(scaled) < _NOISE, 0.0, scaled) * scale[columns]
+        return {int(blocks.window[number]): failed[number] for number in sorted(failed)}
 
-    def __init__(self, program: Program, options: Options, pool: ThreadPoolExecutor, stop: threading.Event) -> None:
-        self.program, self.options, self.pool, self.stop = program, options, pool, stop
-        self.relaxed = cut(program, matrix_of(program))
-        self.width = len(program.cost)
-        binaries = sum(len(switch.cells) for switch in program.switches)
-        self.x, self.cost = np.zeros(self.width + binaries), np.zeros(self.width + binaries)
-        self.lower = np.append(self.relaxed.lower, np.zeros(binaries))
-        self.upper = np.append(self.relaxed.upper, np.ones(binaries))
-        self.integer = np.append(self.relaxed.integer, np.full(binaries, not options.relax))
-        self.committed = np.zeros(self.width, dtype=bool)
-        self.switch_windows = [program.window[switch.positive] for switch in program.switches]
-        self.local = threading.local()
-        self.branched = 0
+    def _take_given(self, windows: Ints) -> None:
+        derive(self.program, self.values, [spans_of(own, windows) for own in self._derived_windows])
+        columns = self._given[spans_of(self._given_windows, windows)]
+        self._scaled[columns] = self.values[columns] / self.program.scale[columns]
 
-    @cached_property
-    def literal(self) -> Blocks:
-        program = with_binaries(self.program)
-        return cut(program, matrix_of(program), like=self.relaxed)
+    def _columns(self, blocks: Ints) -> Ints:
+        starts = self._blocks.column_start
+        return self._blocks.order[ranges(starts[blocks], starts[blocks + 1])]
 
-    def run(self, rounds: Sequence[Round]) -> Solution:
-        blocks = self.relaxed
-        rounds = rounds or [Round(blocks.cost, np.ones(self.width, dtype=bool))]
-        costs = [blocks.scaled_cost(each.cost) for each in rounds]
-        # A window that builds on earlier ones waits for them. Otherwise all are solved side by side.
-        starts = [0] if blocks.earlier is None else Groups.where_changes(blocks.window).first.tolist()
-        for first, stop in pairwise([*starts, len(blocks)]):
-            columns = blocks.order[blocks.column_start[first] : blocks.column_start[stop]]
-            for each, cost in zip(rounds, costs, strict=True):
-                commits = columns[each.commits[columns]]
-                self.cost[columns] = cost[columns]
-                active = np.flatnonzero(np.bincount(blocks.of_column[commits]))
-                if len(active):
-                    self.solve_exactly(active, (stop - first) / len(active) / len(blocks) / len(rounds))
-                self.lower[commits] = self.upper[commits] = self.x[commits]
-                self.committed[commits] = True
-        return Solution(self.values(), len(blocks), self.branched)
+    def _write(self, block: int, answer: Answer, columns: Ints, failed: dict[int, Answer]) -> None:
+        if answer.status == "optimal":
+            self._scaled[columns] = answer.values[: len(columns)]  # any binaries come last
+        elif answer.status == "out of time":
+            raise OutOfTime(int(self._blocks.window[block]), answer)
+        else:
+            failed[block] = answer
 
-    def values(self) -> Floats:
-        x = self.x[: self.width]
-        return np.where(np.abs(x) < _NOISE, 0.0, x) * self.program.scale
-
-    def solve_exactly(self, active: Ints, share: float) -> None:
+    def _branch(self, active: Ints, failed: dict[int, Answer]) -> None:
         """Each pass enforces the binaries of the switches that were wrong so far, which is still a relaxation."""
-        if self.options.relax:
-            unbounded = self.solve_blocks(self.relaxed, active, share, tolerate_unbounded=True)
-            active = np.union1d(self.settle(np.setdiff1d(active, unbounded)), unbounded)
-            self.enforce_all(unbounded)
-            share = 0
-        self.branched += len(active)
+        relaxed = self._blocks
+        part, columns = part_of(self.program, np.unique(relaxed.window[active]), self.values)
+        program = big_m.with_binaries(part)
+        literal = cut(program, stacked(program))
+        switched = columns[np.concatenate([np.arange(0), *(switch.positive for switch in part.switches)])]
         for attempt in range(_LAZY_PASSES + 1):
-            if not len(active):
-                return
             if attempt == _LAZY_PASSES:
-                self.enforce_all(active)
-            self.solve_blocks(self.literal, active, share)
-            active, share = self.settle(active), 0
+                self._enforced[self._columns(active)] = True
+            self._solve_literal(
+                replace(literal, integer=np.append(part.integer, self._enforced[switched])), columns, active, failed
+            )
+            if not len(active := self._settle(np.setdiff1d(active, list(failed)))):
+                return
         # With all its binaries a block is exact but for rounding, unless one of its switches has no M.
-        for switch, below, above in ranges(self.program) if len(active) else ():
-            for block in np.intersect1d(active, self.relaxed.of_column[switch.positive[np.isinf(below + above)]]):
-                raise self.failure(Answer("unbounded"), int(block))
+        for switch, below, above in big_m.ranges(part):
+            endless = relaxed.of_column[columns[switch.positive[np.isinf(below + above)]]]
+            failed |= dict.fromkeys(np.intersect1d(active, endless).tolist(), Answer("unbounded"))
 
-    def enforce_all(self, blocks: Ints) -> None:
-        for block in blocks:
-            columns = self.literal.columns(block)
-            self.integer[columns[columns >= self.width]] = True
+    def _solve_literal(self, literal: Blocks, columns: Ints, active: Ints, failed: dict[int, Answer]) -> None:
+        """`literal` has these `columns` of the program, and then the binaries."""
+        chosen = np.unique(literal.of_column[columns.searchsorted(self._columns(active))])
+        for number, answer in self._threads.answers(
+            chosen.tolist(), lambda n: replace(literal.block(n, self._scaled), nodes=self._nodes)
+        ):
+            own = literal.columns(number)
+            own = columns[own[own < len(columns)]]
+            self._write(int(self._blocks.of_column[own[0]]), answer, own, failed)
 
-    def solve_blocks(self, blocks: Blocks, numbers: Ints, share: float, tolerate_unbounded: bool = False) -> Ints:
-        """Write each block's optimum into `x`. Returns the unbounded ones."""
-        known = self.x[: len(blocks.order)]
-
-        def work(batch: list[int]) -> list[tuple[int, Answer]]:
-            if not hasattr(self.local, "highs"):
-                self.local.highs = Highs(self.options.time_limit, self.stop)
-            failed = []
-            for number in batch:
-                if self.stop.is_set():
-                    break
-                block = blocks.block(number, self.cost, self.lower, self.upper, self.integer, known)
-                answer = _polished(self.local.highs, block)
-                if answer.status == "optimal":
-                    self.x[blocks.columns(number)] = answer.values
-                else:
-                    failed.append((number, answer))
-                    if answer.status != "unbounded":
-                        break
-            return failed
-
-        size = max(1, min(16, len(numbers) // (4 * self.options.threads)))
-        batches = [numbers[start : start + size].tolist() for start in range(0, len(numbers), size)]
-        unbounded = []
-        for batch, future in [(batch, self.pool.submit(work, batch)) for batch in batches]:
-            while not wait([future], _PATIENCE).done:
-                pass
-            for number, answer in future.result():
-                if answer.status != "unbounded" or not tolerate_unbounded:
-                    raise self.failure(answer, number)
-                unbounded.append(number)
-            self.options.progress(share * len(batch))
-        return np.array(unbounded, dtype=np.int64)
-
-    def failure(self, answer: Answer, block: int) -> Unsolved:
-        return Unsolved(answer, int(self.relaxed.window[block]), self.values(), self.committed)
-
-    def settle(self, active: Ints) -> Ints:
+    def _settle(self, active: Ints) -> Ints:
         """Give every switch its true value. Returns the blocks in which that breaks a row or loses profit.
 
-        In the others the point is feasible and earns what a relaxation earns, which proves it optimal.
+        A relaxation earns at least the optimum: cost · relaxed ≥ cost · best. So a point that keeps every row, has true
+        switches and earns cost · relaxed is itself the best.
         """
         if not len(active):
             return active
-        blocks, first, stop = self.relaxed, int(active[0]), int(active[-1]) + 1
-        is_active = np.zeros(len(blocks), dtype=bool)
-        is_active[active] = True
-        columns = blocks.order[blocks.column_start[first] : blocks.column_start[stop]]
-        before = self.x[columns]
-        for binaries in self.true_switches(is_active, blocks.window[first], blocks.window[stop - 1]):
-            self.integer[binaries] = True
-        after, block = self.x[columns], blocks.of_column[columns]
-        loss = np.bincount(block, self.cost[columns] * (before - after) * (np.abs(before - after) > _NOISE), stop)
-        size = np.bincount(block, np.abs(self.cost[columns] * before), stop)
+        blocks, x, columns = self._blocks, self._scaled, self._columns(active)
+        relaxed = x[columns]
+        self._set_switches(active)
+        true, cost, block = x[columns], blocks.cost[columns], blocks.of_column[columns] - active[0]
+        loss = np.bincount(block, cost * (relaxed - true) * (np.abs(relaxed - true) > _NOISE))
+        size = np.bincount(block, np.abs(cost * relaxed))
         wrong = loss > 1e-10 * size + 1e-9
-        wrong[block[(after > self.upper[columns] + 2 * TOLERANCE) | (after < self.lower[columns] - 2 * TOLERANCE)]] = (
-            True
-        )
-        rows = slice(blocks.row_start[first], blocks.row_start[stop])
-        activity = (blocks.rows if stop - first == len(blocks) else blocks.rows[rows]) @ self.x[: self.width]
-        broken = (activity > blocks.row_upper[rows] + 2 * TOLERANCE) | (
-            activity < blocks.row_lower[rows] - 2 * TOLERANCE
-        )
-        wrong[np.searchsorted(blocks.row_start, rows.start + np.flatnonzero(broken), side="right") - 1] = True
-        return np.flatnonzero(wrong & is_active[:stop])
+        wrong[block[_outside(true, blocks.lower[columns], blocks.upper[columns])]] = True
+        rows = ranges(blocks.row_start[active], blocks.row_start[active + 1])
+        broken = rows[_outside(rows_times(blocks.rows, rows, x), blocks.row_lower[rows], blocks.row_upper[rows])]
+        wrong[blocks.row_start.searchsorted(broken, side="right") - 1 - active[0]] = True
+        return np.flatnonzero(wrong) + int(active[0])
 
-    def true_switches(self, is_active: Flags, first_window: int, last_window: int) -> Iterator[Ints]:
-        """Set the switches of the active blocks, inner ones first. Yields the binaries of those that moved."""
-        scale, offset = self.program.scale, self.width
-        for switch, windows in zip(self.program.switches, self.switch_windows, strict=True):
-            part = slice(*np.searchsorted(windows, [first_window, last_window + 1]))
-            matrix = switch.argument.matrix if part == slice(0, len(windows)) else switch.argument.matrix[part]
-            terms = matrix.data * self.x[matrix.indices] * scale[matrix.indices]
-            argument = (
-                np.add.reduceat(terms, matrix.indptr[:-1]) + switch.argument.constant[part] if len(terms) else terms
-            )
-            chosen = np.flatnonzero(is_active[self.relaxed.of_column[switch.positive[part]]])
-            positive = switch.positive[part][chosen]
-            true = argument[chosen] / scale[positive]
-            moved = np.abs(self.x[positive] - np.maximum(true, 0)) > _NOISE
-            self.x[positive] = np.maximum(true, 0)
+    def _set_switches(self, active: Ints) -> None:
+        """Inner ones first. Those that move are enforced if their block is branched."""
+        blocks, x, scale = self._blocks, self._scaled, self.program.scale
+        windows, is_active = np.unique(blocks.window[active]), np.zeros(len(blocks), dtype=bool)
+        is_active[active] = True
+        columns = self._columns(active)
+        self.values[columns] = x[columns] * scale[columns]
+        for switch, own_windows in zip(self.program.switches, self._switch_windows, strict=True):
+            cells = spans_of(own_windows, windows)
+            cells = cells[is_active[blocks.of_column[switch.positive[cells]]]]
+            positive, argument = switch.positive[cells], switch.argument.at(self.values, cells)
+            self.values[positive] = np.maximum(argument, 0)
+            self._enforced[positive] |= np.abs(x[positive] - self.values[positive] / scale[positive]) > _NOISE
+            x[positive] = self.values[positive] / scale[positive]
             if switch.negative is not None:
-                self.x[switch.negative[part][chosen]] = np.maximum(-true, 0)
-            yield offset + part.start + chosen[moved]
-            offset += len(windows)
+                negative = switch.negative[cells]
+                self.values[negative] = np.maximum(-argument, 0)
+                x[negative] = self.values[negative] / scale[negative]
 
 
-def _polished(highs: Highs, block: Block) -> Answer:
-    """Solve, and after a MILP solve again with its integers fixed, so that no tolerance leaks through an M."""
-    answer = highs.solve(block)
-    if answer.status != "optimal" or not block.integer.any():
-        return answer
-    whole, rounded = block.integer > 0, np.round(answer.values)
-    lower, upper = np.where(whole, rounded, block.lower), np.where(whole, rounded, block.upper)
-    polished = highs.solve(replace(block, lower=lower, upper=upper, integer=np.zeros_like(block.integer)))
-    if polished.status != "optimal":
-        return answer
-    claimed, leak = block.cost @ answer.values, block.cost @ np.subtract(answer.values, polished.values)
-    return polished if leak <= 1e-5 * (abs(claimed) + np.abs(block.cost).max()) else Answer("failed")
+def derive(program: Program, values: Floats, cells: list[Ints] | None = None) -> None:
+    """Fill in the given columns that follow from other given ones: all, or these cells of each family."""
+    for number, derived in enumerate(program.derived):
+        own = np.arange(len(derived.columns)) if cells is None else cells[number]
+        argument = derived.argument.at(values, own)
+        values[derived.columns[own]] = np.abs(argument) if derived.both_sides else np.maximum(argument, 0)
+
+
+def optimum(program: Program, threads: Threads, nodes: int | None = None) -> Floats | None:
+    """Of a small program with nothing to be given. With `nodes`, it is the best plan that so many find."""
+    solver = Solver(program, threads, stacked, nodes=nodes)
+    return None if solver.solve(np.unique(program.window)) else solver.values
+
+
+def _outside(values: Floats, lower: Floats, upper: Floats) -> Ints:
+    return np.flatnonzero((values > upper + 2 * TOLERANCE) | (values < lower - 2 * TOLERANCE))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from arb.arrays.axis import Floats
+from arb.clock.backtest import run_backtest
 from arb.clock.frames import build_frame, lay_axis
 from arb.clock.preparation import Prepared
-from arb.clock.run import run_backtest
 from arb.clock.sources import Sources
 from arb.dsl.spec import Spec
 from arb.errors import ArbError, AuditError, Fault, SolveError
@@ -21,7 +21,7 @@ from arb.feeds.loading import FeedSet
 from arb.forecasts.history import Ask
 from arb.forecasts.service import Forecasts
 from arb.report.folder import json_text
-from arb.report.summary import Json, describe_setup, describe_strategies
+from arb.report.summary import Json, describe_run
 
 Made = dict[tuple[str, Ask], Floats]
 Outcome = Json | ArbError
@@ -82,6 +82,6 @@ def _solve(case: Case, data: FeedSet, made: Made, threads: int) -> Json:
     frame = build_frame(spec, data, lay_axis(spec.settings, data.timeline, case.coverage.days))
     sources = Sources(spec, data, _Premade(spec, data, made=made), threads)
     backtest = run_backtest(Prepared(sources, case.coverage, frame, case.hindsight))
-    summary = describe_setup(backtest.prepared) | {"strategies": describe_strategies(backtest)}
+    summary = describe_run(backtest)
     # Through JSON, so that a fresh case is the same as one from the store.
     return dict(json.loads(json_text(summary)))

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
+import numpy as np
+
 from arb import reader
 from arb.arrays.axis import Floats
-from arb.clock.frames import no_contracts
-from arb.clock.planning import Planner
+from arb.clock.backtest import clock_of
 from arb.clock.preparation import Prepared, set_up
 from arb.clock.sources import Progress, Sources, unwatched
 from arb.dsl.schema_forecast import File, Mean, PlugIn, XGBoost
@@ -83,11 +84,9 @@ class Shared:
         settings = spec.settings.model_dump(exclude=_NOT_QUESTIONS, exclude_unset=True, mode="json")
         asking = fingerprint(self._prices(spec).mark, settings, prepared.coverage.days)
         if asking not in self._answers:
-            for stage in (stage for name in spec.listed for stage in spec.strategies[name].stages):
-                planner = Planner(sources, stage, prepared.frame, no_contracts(prepared.frame))
-                _ = planner.outlook
-                for market, name in stage.table.limit.items():
-                    planner.forecast(market, name)
+            for name in spec.listed:
+                for planner in clock_of(prepared, spec.strategies[name]).trading:
+                    planner.ask_all(np.arange(len(planner.events)))
             self._answers[asking] = fingerprint(sources.forecasts.made), pickle.dumps(sources.forecasts.made)
         return self._answers[asking]
 

@@ -5,8 +5,7 @@ import pytest
 from support import one_day, run, series, synthetic_prices
 
 import arb
-from arb.clock import stages
-from arb.solver.solve import Solution
+from arb.solver.solve import Solver
 
 PRICES = synthetic_prices(4)
 
@@ -82,14 +81,14 @@ def test_a_plan_that_the_final_schedule_cannot_keep_stops_the_run():
     ],
 )
 def test_the_audit_catches_a_wrong_solution(monkeypatch, family, rule):
-    solve = stages.solve
+    solve = Solver.solve
 
-    def spoilt(program, *arguments):
-        values = solve(program, *arguments).values
-        for columns in program.columns:
-            values[columns.start] += 0.001 * (columns.name in family.split())
-        return Solution(values, 1, 0)
+    def spoilt(solver, *arguments):
+        failed = solve(solver, *arguments)
+        for columns in solver.program.columns:
+            solver.values[columns.start] += 0.001 * (columns.name in family.split())
+        return failed
 
-    monkeypatch.setattr(stages, "solve", spoilt)
+    monkeypatch.setattr(Solver, "solve", spoilt)
     with pytest.raises(arb.AuditError, match=f"breaks '{rule}' on 2024-01-01 at 00:00"):
         run({"da": one_day(50, 10, 50)}, battery={"degradation_cost": 1}, variables={"n": {"binary": True}})

@@ -36,7 +36,9 @@ def test_orders_are_decided_at_the_earliest_gate_or_the_last_run_before_their_ow
         ([DA, ID], {}),
         ([DA, ID], {"cash": {"levy": "-0.01 * abs(price) * (buy + sell)"}}),
         ([DA, ID | {"constraints": {"cheap": {"rule": "net <= 0", "where": "price.da > 70"}}}], {}),
-        ([{"trade": ["da"]}], {"markets": {"da": {"published": "D-1 09:50"}}}),
+        ([{"trade": ["da"]}], {"markets": {"da": {"gate": "T-15min", "published": "D-1 09:50"}}}),
+        ([ID | {"at": "D 10:00"}], {}),
+        ([ID | {"every": "2h", "at": "D-1 12:00"}], {"backtest": {"start": "2024-01-13", "lookahead": "2h"}}),
         ([DA | {"limit": {"da": "id_mean"}}, ID | {"at": "D-1 10:00"}], {}),
     ],
 )
@@ -61,10 +63,13 @@ def test_causal(stages, tables):
             "price of 'id'",
         ),
         ([DA], {"variables": {"v": {"min": 0, "max": "abs(price.id)"}}}, "price of 'id'"),
+        ([{"trade": ["da"]}], {"markets": {"da": {"published": "D-1 09:50"}}}, "published only after that"),
+        ([{"trade": ["da"]}], {"markets": {"da": {"published": "D-1 09:00"}}}, "published only after that"),
+        ([ID], {"variables": {"v": {"min": 0, "max": 1}}, "cash": {"v": "(price.da - 60) * v"}}, "decides 'v'"),
         (
-            [ID | {"every": "2h", "at": "D-1 12:00"}],
-            {"backtest": {"start": "2024-01-13", "lookahead": "2h"}},
-            "starts a window",
+            [ID | {"at": "D 10:00", "variables": {"v": {"min": 0, "max": 1}}, "cash": {"v": "v"}}],
+            {},
+            "own variable 'v'",
         ),
     ],
 )

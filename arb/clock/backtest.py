@@ -1,0 +1,181 @@
+"""Runs a backtest: each strategy's events, then the audit and settlement of what was delivered."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from arb.arrays.axis import Flags
+from arb.arrays.evaluate import Evaluator
+from arb.arrays.field import VOLUMES, Field, Frame
+from arb.arrays.places import describe_cell
+from arb.arrays.rules import TOLERANCE, Breach, breaches, size_of
+from arb.clock.clock import Clock, Trace
+from arb.clock.entries import Record
+from arb.clock.frames import build_frame
+from arb.clock.knowledge import Knowledge
+from arb.clock.ledger import Ledger
+from arb.clock.preparation import Prepared
+from arb.clock.recovery import SITE_AS_SOLD
+from arb.compiler.contracts import KEEP_ENERGY, KEEP_RESERVES, SIDES
+from arb.compiler.lowering import require_data
+from arb.dsl.inputs import SITE, site_market
+from arb.dsl.strategies import CLOSING, Strategy
+from arb.dsl.times import HOUR, date_of
+from arb.errors import Fault, SolveError
+from arb.settlement.audit import broken_rules
+from arb.settlement.orders import Orders
+from arb.settlement.settle import Booked, Settlement, book, evaluated, settle
+
+Watcher = Callable[[str, float], None]  # is told the strategy, and the share of the whole run that was just done
+_REPAIR = "add a stage that repairs it, or an [imbalance] price"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    strategy: Strategy
+    records: list[Record]  # one for each of `strategy.stages`, on the axis of the whole run
+    orders: list[list[Orders]]  # by stage, with the site's
+    contracts: Mapping[str, Field]
+    settlement: Settlement
+    outputs: Mapping[str, Booked]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """`frame` is that of the final schedules. Orders are on the axis of `prepared.frame`, which may look ahead."""
+
+    prepared: Prepared
+    frame: Frame
+    outcomes: Mapping[str, Outcome]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for outcome in self.outcomes.values() for warning in outcome.warnings]
+
+
+def clock_of(prepared: Prepared, strategy: Strategy) -> Clock:
+    return Clock(Knowledge(prepared.sources, strategy, bool(prepared.hindsight[strategy.name])), prepared.frame)
+
+
+def run_backtest(prepared: Prepared, watcher: Watcher = lambda strategy, share: None) -> Backtest:
+    sources, spec = prepared.sources, prepared.sources.spec
+    final = build_frame(spec, sources.data, prepared.frame.axis.as_final())
+    work = sum(len(spec.strategies[name].trading) for name in spec.listed)
+
+    def run(strategy: Strategy) -> Outcome:
+        clock, weight = clock_of(prepared, strategy), len(strategy.trading) / work
+        watcher(strategy.name, 0)
+        return conclude(clock, clock.run(progress=lambda share: watcher(strategy.name, share * weight)), final)
+
+    return Backtest(prepared, final, {name: run(spec.strategies[name]) for name in spec.listed})
+
+
+def conclude(clock: Clock, trace: Trace, frame: Frame) -> Outcome:
+    strategy, ledger = clock.knowledge.strategy, trace.ledger
+
+    def delivered(value: Field) -> Field:
+        return ledger.frame.moved(value, frame.axis, ledger.delivered)
+
+    contracts = {key: delivered(held) for key, held in ledger.contracts.items()}
+    failed = {key: delivered(short) for key, short in ledger.undelivered.items()}
+    _require_delivery(strategy, failed, frame)
+    if "reserve" in contracts:
+        contracts["reserve"] = Field(contracts["reserve"].values - failed["reserve"].values, failed["reserve"].layout)
+    variables = {key: delivered(value) for key, value in ledger.variables.items()}
+    for name, variable in strategy.scope.variables.items():
+        if variable.key not in variables:
+            message = f"no stage of '{strategy.name}' decides '{name}', which its final schedule needs"
+            raise SolveError(variable.place.fault(message, "redefine it in the strategy, not in its stages"))
+    evaluate = Evaluator(strategy.scope, frame.with_values(contracts | variables))
+    warnings = [
+        *_audit(strategy, evaluate, ledger),
+        *_own_rules(clock, trace),
+        *_lost_reserves(strategy, failed, frame),
+    ]
+    outputs = {name: evaluated(rule, evaluate) for name, rule in strategy.scope.outputs.items()}
+    outputs |= {name: delivered(value) for record in trace.records for name, value in record.outputs.items()}
+    booked = {name: book(value, frame) for name, value in outputs.items()}
+    records = trace.records[: len(strategy.stages)]
+    return Outcome(strategy, records, orders_of(clock, trace), contracts, settle(evaluate), booked, warnings)
+
+
+def orders_of(clock: Clock, trace: Trace) -> list[list[Orders]]:
+    """By stage. The site's volume is an order of its own wherever it had to be made by the gate."""
+    ledger, by_stage = trace.ledger, [record.orders for record in trace.records[:-1]]
+    if (market := site_market(clock.knowledge.sources.spec.settings)) and not clock.knowledge.foresees_all:
+        sold, periods = ledger.contracts[SITE].by("time"), np.arange(len(ledger.frame.axis))
+        for stage, orders in enumerate(by_stage):
+            for side, volume in zip(SIDES, (-sold, sold), strict=True):
+                own = (volume.clip(0) * (ledger.site_stage == stage))[:, None]
+                orders.append(
+                    Orders(market, side, own, np.full(len(sold), np.nan), ledger.site_decided, periods, of_site=True)
+                )
+    return by_stage
+
+
+def _require_delivery(strategy: Strategy, failed: Mapping[str, Field], frame: Frame) -> None:
+    short = failed["buy"].values + failed["sell"].values > TOLERANCE * size_of(frame, VOLUMES)
+    if short.any():
+        when = describe_cell(frame, VOLUMES, np.flatnonzero(short)[0])
+        message = f"delivery of '{strategy.name}' is infeasible {when}: what was contracted cannot be delivered"
+        raise SolveError(_fault(strategy, message, _REPAIR))
+
+
+def _audit(strategy: Strategy, evaluate: Evaluator, ledger: Ledger) -> Iterator[str]:
+    """A warning for each rule that had to give way. Any other breach stops the run."""
+    require_data(strategy.scope, evaluate.frame)
+    rules, frame, faults = dict(strategy.scope.rules), evaluate.frame, list[Breach]()
+    for breach in broken_rules(evaluate):
+        if breach.rule not in ledger.waived or breach.rule == SITE_AS_SOLD:
+            faults.append(breach)
+        elif not (
+            others := list(
+                breaches(breach.rule, rules[breach.rule], evaluate, ledger.waived[breach.rule][ledger.delivered])
+            )
+        ):
+            why = "to close a position" if breach.rule == CLOSING else "where no plan could keep it"
+            unpaid = breach.rule == "end_level" and not frame.axis.carries_state
+            yield (
+                f"in '{strategy.name}', the rule '{breach.rule}' gave way {why}, on {_days(frame, breach.periods)}; "
+                f"first {breach.detail}" + "; the next window starts at soc_start all the same" * unpaid
+            )
+        else:
+            faults += others
+    # Each plan has passed its own audit, so the cause lies between the plans and the schedule.
+    fix = (
+        "the last stage planned on other tables, or the rule counts periods that were only looked at; "
+        "an [imbalance] price settles what cannot be delivered"
+    )
+    if faults:
+        start = f"the final schedule of '{strategy.name}' breaks the rule"
+        raise SolveError(*(_fault(strategy, f"{start} '{b.rule}' {b.detail}", fix) for b in faults))
+
+
+def _own_rules(clock: Clock, trace: Trace) -> Iterator[str]:
+    """Those of a stage alone, which the audit of the final schedule does not see."""
+    strategy, frame = clock.knowledge.strategy, clock.frame
+    for record in trace.records:
+        for rule, waived in record.waived.items():
+            is_own = rule not in strategy.scope.constraints and rule not in (KEEP_ENERGY, KEEP_RESERVES, SITE_AS_SOLD)
+            if is_own and (periods := waived & frame.axis.committed).any():
+                days = _days(frame, periods)
+                yield f"in {record.stage.name} of '{strategy.name}', the rule '{rule}' gave way on {days}"
+
+
+def _lost_reserves(strategy: Strategy, failed: Mapping[str, Field], frame: Frame) -> Iterator[str]:
+    for service in frame.labels["service"]:
+        lost = frame.one(failed["reserve"], service)
+        if (periods := np.asarray((lost > TOLERANCE * frame.scale).any(axis=1))).any():
+            amount = f"{lost.sum() * frame.axis.step / HOUR:,.6g} MW h of '{service}'"
+            yield f"in '{strategy.name}', {amount} could not be held and lost their payment, on {_days(frame, periods)}"
+
+
+def _days(frame: Frame, periods: Flags) -> str:
+    days = [str(date_of(day)) for day in np.unique(frame.axis.day[periods])]
+    return ", ".join(days) if len(days) <= 3 else f"{len(days)} days from {days[0]} to {days[-1]}"
+
+
+def _fault(strategy: Strategy, message: str, fix: str) -> Fault:
+    return Fault(message, fix, strategy.place.file, strategy.place.line)

@@ -1,0 +1,111 @@
+"""When delivery plans anew. It is a stage that trades nothing, and it only runs where the latest plan may not hold."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from arb.arrays.axis import Axis, Flags, Ints, ranges
+from arb.arrays.evaluate import Evaluator
+from arb.arrays.field import BY_PERIOD, Frame
+from arb.clock.decisions import Events
+from arb.clock.frames import feed_fields
+from arb.clock.knowledge import Knowledge
+from arb.clock.ledger import Ledger
+from arb.clock.planning import Planner
+from arb.dsl.inputs import SITE, site_market
+from arb.feeds.feed import ALWAYS, NEVER
+
+
+def events_from(axis: Axis, first: Ints, now: Ints, at: Ints, looks_ahead: bool = False) -> Events:
+    """Of delivery, from these elements to the end of their windows."""
+    window, never = axis.window[first], np.full(len(first), NEVER)
+    stop = axis.groups("window").last + 1 if looks_ahead else axis.committed_stop
+    return Events(window, first, stop[window], now, at, never, never)
+
+
+def joined(parts: Sequence[Events]) -> Events:
+    return Events(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Events)))
+
+
+def openings(axis: Axis, looks_ahead: bool = False) -> Events:
+    """Before a window's first period, so that its variables by day or window are fixed in time."""
+    first = axis.groups("window").first
+    return events_from(axis, first, axis.time[first], axis.time[first], looks_ahead)
+
+
+def projections(axis: Axis, decisions: Events, linked: bool, begins: int) -> tuple[Events, Ints]:
+    """The level is carried forward from the last metered period to where each decision's plan starts.
+
+    Returns an event for each window on the way, and the decision that it serves.
+    """
+    delivered = np.flatnonzero(axis.committed)
+    running = delivered[
+        (axis.time[delivered] + axis.step).searchsorted(decisions.at, "right").clip(max=len(delivered) - 1)
+    ]
+    running = np.maximum(running, begins)
+    since = np.minimum(axis.window[running], decisions.window) if linked else decisions.window
+    window, served = (
+        ranges(since, decisions.window + 1),
+        np.repeat(np.arange(len(decisions)), decisions.window + 1 - since),
+    )
+    first = np.maximum(axis.groups("window").first[window], running[served])
+    first, served = first[first < decisions.first[served]], served[first < decisions.first[served]]
+    return events_from(axis, first, decisions.at[served], decisions.at[served]), served
+
+
+def meterings(knowledge: Knowledge, axis: Axis, others: Sequence[Events]) -> Events:
+    """For each period in which something is new: it plans at the period's start, and feels that period as it comes."""
+    data, delivered = knowledge.sources.data, np.flatnonzero(axis.committed)
+    time, position, starts = axis.time[delivered], axis.position[delivered], axis.groups("window").first
+    is_new = np.zeros(len(axis), dtype=bool)
+    for events in others:
+        is_new[events.first[events.at > axis.time[starts[events.window]]]] = True
+    for market in {m for stage in knowledge.strategy.trading for m in (*stage.table.limit, *stage.table.curve)}:
+        in_the_day = data.feeds[market].known_at[axis.position] > axis.time[starts[axis.window]]
+        is_new |= np.logical_or.reduceat(in_the_day & axis.committed, starts)[axis.window]
+    for key in (key for key in knowledge.felt if not knowledge.sees_ahead(key)):
+        feed = data.feeds[key]
+        is_new[delivered] |= knowledge.view(key, time, position, time) != feed.value[position]
+        issues = (
+            np.append(feed.earlier.known_at, feed.known_at),
+            np.append(feed.earlier.position, np.arange(len(feed.value))),
+        )
+        heard, about = time.searchsorted(issues[0]), position.searchsorted(issues[1])
+        in_time = (heard <= about) & (about < len(delivered)) & (issues[0] > ALWAYS)
+        heard, about = delivered[heard[in_time]], delivered[about[in_time]]
+        is_new[heard[(axis.window[heard] == axis.window[about]) & (heard > starts[axis.window[heard]])]] = True
+    first = np.flatnonzero(is_new & axis.committed)
+    return events_from(axis, first, axis.time[first], axis.time[first] + axis.step)
+
+
+def needs_plan(planner: Planner, ledger: Ledger, numbers: Ints) -> Flags:
+    """Whether the latest plan for each event's periods is in doubt, or took a feed for something else."""
+    events = planner.events
+    needed = ~ledger.deliverable[events.window[numbers]]
+    if planner.knowledge.felt and not needed.all():
+        first, stop = events.first[numbers], events.stop[numbers]
+        if planner.knowledge.foresees_all:
+            stop = planner.frame.axis.committed_stop[events.window[numbers]]
+        elements, event = ranges(first, stop), np.repeat(np.arange(len(numbers)), stop - first)
+        feed = planner.feeds(elements, events.now[numbers][event], events.at[numbers][event])
+        for key in planner.knowledge.felt:
+            needed[event[feed(key) != ledger.seen[key][elements]]] = True
+    return needed
+
+
+def nominate(knowledge: Knowledge, frame: Frame, ledger: Ledger) -> None:
+    """Where no stage decides by the gate, the site sells all that it then expects to generate and can export."""
+    spec, axis, scope = knowledge.sources.spec, frame.axis, knowledge.strategy.delivery.scope
+    if not (market := site_market(spec.settings)) or knowledge.foresees_all:
+        return
+    window_start = axis.time[axis.groups("window").first[axis.window]]
+    now = np.minimum(knowledge.sources.data.deadlines(market, axis.position), window_start)
+    evaluate = Evaluator(
+        scope, frame.with_values(feed_fields(spec, lambda key: knowledge.view(key, now, axis.position)))
+    )
+    power, limit, hours = (
+        frame.spread(evaluate(scope.built_in(name)), BY_PERIOD) for name in ("generation", "export_limit_mw", "step_h")
+    )
+    ledger.contracts[SITE].values[:] = ledger.planned[SITE].values[:] = np.fmin(power, limit) * hours
+    ledger.site_decided[:] = now

@@ -1,0 +1,228 @@
+"""Some events of a stage, compiled as one model in which each is a window."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from arb.arrays.axis import Axis, Flags, Floats, Ints, ranges
+from arb.arrays.evaluate import Evaluator
+from arb.arrays.field import Field, Frame
+from arb.clock.decisions import Events
+from arb.clock.frames import feed_fields, products_of
+from arb.clock.ledger import Ledger
+from arb.clock.past import LedgerPast
+from arb.clock.planning import Planner
+from arb.compiler.affine import Affine
+from arb.compiler.bounds import broken_constants
+from arb.compiler.contracts import Freedom, read
+from arb.compiler.lowering import Lowered, lower, require_data
+from arb.compiler.parts import part_of
+from arb.compiler.program import Program
+from arb.dsl.inputs import SITE, site_market
+from arb.dsl.reads import stage_reads
+from arb.dsl.scope import Rule
+from arb.settlement.orders import TICK, Curve
+from arb.solver.solve import derive, optimum
+from arb.solver.threads import Threads
+
+
+@dataclass
+class Model:
+    """Prices and series are compiled in, each as of its event. What the ledger holds is given when the event comes."""
+
+    planner: Planner
+    ledger: Ledger
+    numbers: Ints  # of the planner's events, in order
+    awaited: set[str] | None = None  # the markets whose contracts are given; with None, all are read at once
+    recovering: bool = False
+    has_past: bool = True
+
+    @cached_property
+    def events(self) -> Events:
+        return self.planner.events.take(self.numbers)
+
+    @cached_property
+    def elements(self) -> Ints:
+        """Where each of its elements lies on the axis of the whole run."""
+        return ranges(self.events.first, self.events.stop)
+
+    @cached_property
+    def axis(self) -> Axis:
+        event = np.repeat(np.arange(len(self.events)), self.events.stop - self.events.first)
+        return self.planner.frame.axis.take(self.elements, event)
+
+    def part(self, windows: Ints) -> Ints:
+        """The elements of these windows."""
+        groups = self.axis.groups("window")
+        return ranges(groups.first[windows], groups.last[windows] + 1)
+
+    @cached_property
+    def forecasts(self) -> dict[str, Floats]:
+        return self.planner.forecasts(self.planner.stage.table.prices, self.events, self.axis)
+
+    @cached_property
+    def limits(self) -> dict[str, Floats]:
+        return self.planner.forecasts(self.planner.stage.table.limit, self.events, self.axis)
+
+    @cached_property
+    def closed(self) -> dict[str, Flags]:
+        events, recourse = self.events, self.planner.stage.table.recourse
+        return {
+            market: deadline[self.elements] < (events.now if market in recourse else events.opens)[self.axis.window]
+            for market, deadline in self.planner.deadlines.items()
+        }
+
+    @cached_property
+    def site_open(self) -> Flags:
+        planner, market = self.planner, site_market(self.planner.sources.spec.settings)
+        if market is None or planner.knowledge.foresees_all or planner.stage.delivery:
+            return np.full(len(self.axis), market is not None and planner.knowledge.foresees_all)
+        deadline = planner.decisions.deadlines.get(market)  # which moves where a stage is told to trade after the gate
+        own = planner.sources.data.deadlines(market, self.axis.position)
+        latest = own if deadline is None else np.maximum(own, deadline[self.elements])
+        return latest >= self.events.opens[self.axis.window]
+
+    @cached_property
+    def feed(self) -> Callable[[str], Floats]:
+        """Each feed as it is planned on, scenarios aside."""
+        planner, settings, now = self.planner, self.planner.sources.spec.settings, self.events.now[self.axis.window]
+        known, made = planner.feeds(self.elements, now, self.events.at[self.axis.window]), dict(self.forecasts)
+        if (market := site_market(settings)) and market not in made and not planner.knowledge.sees_ahead(market):
+            # Until its price is known, generation is worth what the stage expects of other energy, and never curtailed.
+            other = next((prices for name, prices in made.items() if name in settings.markets), TICK)
+            unknown = np.isnan(planner.sources.data.feeds[market].as_of_each(now, self.axis.position))
+            made[market] = np.where(unknown & self.site_open, np.maximum(other, TICK), known(market))
+        return lambda key: made[key] if key in made else made.setdefault(key, known(key))
+
+    @cached_property
+    def frame(self) -> Frame:
+        planner, spec, scenarios = self.planner, self.planner.sources.spec, self.planner.stage.table.scenarios
+        frame, feed = planner.frame.on(self.axis, self.elements), self.feed
+        if scenarios:
+            frame = replace(
+                frame, labels={**frame.labels, "scenario": tuple(str(n + 1) for n in range(scenarios.count))}
+            )
+            drawn, shape = planner.scenarios(self.forecasts, self.events, self.axis), (len(self.axis), scenarios.count)
+            drawn |= {m: np.broadcast_to(feed(m)[:, None], shape) for m in spec.settings.traded if m not in drawn}
+            frame = frame.with_values(feed_fields(spec, lambda key: drawn[key] if key in drawn else self.feed(key)))
+        else:
+            frame = frame.with_values(feed_fields(spec, feed))
+        if site_market(spec.settings):
+            frame = frame.with_values({"site_open": Field.of(self.site_open.astype(float), grain="time")})
+        return replace(frame, past=self.past if self.has_past else None)
+
+    @cached_property
+    def past(self) -> LedgerPast:
+        return LedgerPast(self.planner, self.ledger, self.events, self.axis)
+
+    @cached_property
+    def curves(self) -> dict[str, Curve]:
+        frame = self.frame
+        return {
+            market: Curve.over(frame.pick(frame.values["price"], market, "market").by("time", "scenario"), steps)
+            for market, steps in self.planner.stage.table.curve.items()
+        }
+
+    def held(self, key: str, part: Ints | slice = slice(None)) -> Floats:
+        """One kind of contract as the ledger has it now. Delivery also counts on what is still to be traded."""
+        ledger, elements = self.ledger, self.elements[part]
+        if self.planner.knowledge.foresees_all:  # each stage hands the next what it planned for the lookahead
+            return ledger.contracts[key].values[elements]
+        held: Floats = ledger.contracts[key].values[ledger.home[elements]]
+        return held + ledger.intended[key].values[elements] if self.planner.stage.delivery else held
+
+    def _awaited(self) -> Iterator[tuple[str, Flags]]:
+        for key in self.ledger.contracts:
+            if key == SITE:
+                yield key, Field.of(~self.site_open, grain="time").values
+            else:
+                dim = "service" if key == "reserve" else "market"
+                yield key, Field.of([name in (self.awaited or ()) for name in self.frame.labels[dim]], dim).values
+
+    @cached_property
+    def lowered(self) -> Lowered:
+        planner, frame, table, stage = self.planner, self.frame, self.planner.stage.table, self.planner.stage
+        settings, awaits = planner.sources.spec.settings, self.awaited is not None
+        require_data(stage.scope, frame, None if planner.knowledge.hindsight else stage_reads(stage, settings).all)
+        if self.recovering:
+            stage = replace(
+                stage, scope=replace(stage.scope, constraints={**stage.last_resort, **stage.scope.constraints})
+            )
+        freedom = Freedom(
+            held={
+                key: frame.zeros(kind.layout) if awaits else Field(self.held(key), kind.layout)
+                for key, kind in self.ledger.contracts.items()
+            },
+            product={name: products_of(planner.sources.data, self.axis, name) for name in settings.traded},
+            trade=tuple(table.trade),
+            clawback=tuple(table.clawback),
+            recourse=tuple(table.recourse),
+            bands={market: curve.bands for market, curve in self.curves.items()},
+            closed=self.closed,
+            awaited=dict(self._awaited()) if awaits else {},
+            fixed=planner.fixed(self.events, self.numbers, self.elements, self.axis.window),
+            may_fail=self.recovering,
+        )
+        return lower(stage, frame, freedom)
+
+    @cached_property
+    def generation_sold(self) -> Affine:
+        name = self.planner.stage.scope.built_in("generation_sold")
+        rule = self.planner.stage.scope.names[name.name]
+        assert isinstance(rule, Rule)
+        return self.lowered.lowerer.lower(rule.body)
+
+    @cached_property
+    def values(self) -> Floats:
+        """Of every column: first as given, and then as solved."""
+        return np.zeros(len(self.lowered.program.cost))
+
+    def give(self, windows: Ints) -> None:
+        """Write what the ledger now holds into the given columns of these windows."""
+        lowered, ledger, part = self.lowered, self.ledger, self.part(windows)
+
+        def write(columns: Ints, values: Floats) -> None:
+            self.values[columns[columns >= 0]] = np.broadcast_to(values, columns.shape)[columns >= 0]
+
+        for key, columns in lowered.contracts.held.items():
+            write(columns.values[part], self.held(key, part))
+        for node, columns in lowered.lowerer.past.items():
+            for spans, value in self.past.parts(node, windows.tolist()):
+                write(columns.values[spans], value.values)
+        for key, columns in lowered.fixed.items():
+            grain = columns.layout.grain or "window"
+            fixed = ledger.variables.get(self.planner.ledger_keys[key]) or ledger.frame.zeros(columns.layout)
+            own, theirs = self.axis.groups(grain).of[part], ledger.frame.axis.groups(grain).of[self.elements[part]]
+            write(columns.values[own], fixed.values[theirs])
+
+    def alone(self) -> tuple[Program, Ints]:
+        """All its windows with the ledger's numbers in place, and the columns that this program keeps."""
+        windows, program = np.arange(len(self.events)), self.lowered.program
+        self.give(windows)
+        derive(program, self.values)
+        return part_of(program, windows, self.values)
+
+    def solve_alone(self, threads: Threads, optimise: bool = True) -> bool:
+        """Fill in the values of a few events at once. False if there is no plan."""
+        program, columns = self.alone()
+        if (
+            any(broken_constants(program, ""))
+            or (values := optimum(replace(program, cost=program.cost * optimise), threads)) is None
+        ):
+            return False
+        self.values[columns] = values
+        return True
+
+    def evaluator(self) -> Evaluator:
+        """On the plans as they were solved."""
+        for node, columns in self.lowered.lowerer.past.items():
+            self.past.recorded[node] = Field(read(columns.values, self.values), columns.layout)
+        return Evaluator(self.planner.stage.scope, self.frame.with_values(self.lowered.decisions(self.values)))
+
+    def read(self, columns: Field, part: Ints) -> Field:
+        """The mean over the scenarios of some columns' values, for each of these elements."""
+        values = read(columns.values[self.axis.groups(columns.layout.grain or "window").of[part]], self.values)
+        mean = values.mean(axis=-1, keepdims=True) if values.shape[-1] > 1 else values
+        return Field(mean, columns.layout.without(["scenario"]))

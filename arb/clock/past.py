@@ -1,0 +1,212 @@
+"""What an event's plan takes over from the time before it: the level, spent budgets, and all else that reaches back."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from arb.arrays.axis import Axis, Flags, Floats, Ints
+from arb.arrays.evaluate import Evaluator
+from arb.arrays.field import BY_PERIOD, Field, Frame, Layout, LazyFields, axes_but
+from arb.clock.decisions import Events
+from arb.clock.frames import feed_fields
+from arb.clock.ledger import Ledger
+from arb.clock.planning import Planner
+from arb.dsl import tree
+from arb.dsl.scope import Rule, Scope, names_under, nodes_under
+from arb.dsl.strategies import Strategy
+from arb.dsl.times import DAY
+
+_LONGEST_DAYS = {"day": 2, "week": 8, "month": 32, "year": 367}
+
+
+def links_windows(strategy: Strategy, frame: Frame) -> bool:
+    """Whether a window's plans can depend on an earlier window. It errs only towards yes."""
+    axis = frame.axis
+    if axis.carries_state or not axis.carries_budgets or axis.horizon is None:
+        return axis.carries_state
+    for scope in (stage.scope for stage in (*strategy.trading, strategy.delivery)):
+        rules = [*(rule for _, rule in scope.rules), *scope.cash.values(), *scope.penalties.values()]
+        for node in nodes_under(scope, (rule.term for rule in rules if not is_switched_off(rule, scope, frame))):
+            if (isinstance(node, tree.Sum | tree.RollingSum)) and _crosses_windows(node, axis):
+                return True
+    return False
+
+
+def is_switched_off(rule: Rule, scope: Scope, frame: Frame) -> bool:
+    """Whether its condition fails on the settings alone, whatever a stage plans on."""
+    if rule.where is None or any(
+        name.lstrip("_").startswith("usual_") for name in names_under(scope, [rule.where.node])
+    ):
+        return False
+    condition = Evaluator(scope, frame)(rule.where.node)
+    return condition.layout.grain is None and not condition.values.any()
+
+
+def _crosses_windows(node: tree.Node, axis: Axis) -> bool:
+    match node:
+        case tree.RollingSum(seconds=span):
+            return axis.reaches_back(span)
+        case tree.Sum(per=per):
+            return per in ("week", "month", "year") and axis.carries_budgets
+    return isinstance(node, tree.Call) and axis.carries_state
+
+
+def _grain(node: tree.Node) -> str:
+    return (
+        (node.per or "window") if isinstance(node, tree.Sum) else "window" if isinstance(node, tree.Total) else "time"
+    )
+
+
+@dataclass
+class LedgerPast:
+    """The past of some events, which are the windows of `axis`. It is read from the ledger, never solved again."""
+
+    planner: Planner
+    ledger: Ledger
+    events: Events
+    axis: Axis
+    recorded: dict[tree.Node, Field] = field(default_factory=dict)  # as each event found it
+    _where: dict[tree.Node, Field | None] = field(default_factory=dict)
+    _since: dict[tree.Node, Ints] = field(default_factory=dict)
+    _reach: dict[tree.Node, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        delivered, self.scope = self.ledger.delivered, self.planner.stage.scope
+        self._times = self.ledger.frame.axis.time[delivered]
+        self._variables = {variable.key: variable for variable in self.scope.variables.values()}
+        self._count = delivered.searchsorted(self.events.first)  # of the periods before each event
+
+    def since(self, node: tree.Node) -> Ints:
+        """For each event, the first of the delivered periods that the node counts."""
+        if node not in self._since:
+            whole, delivered, first = self.ledger.frame.axis, self.ledger.delivered, self.events.first
+            match node:
+                case tree.RollingSum(seconds=span):
+                    since = self._times.searchsorted(whole.time[first] - span, "right")
+                case tree.Sum(per=str(per)) if per != "window":
+                    calendar = whole.calendar(per)
+                    since = calendar[delivered].searchsorted(calendar[first])
+                case tree.Call():
+                    since = self._count - 1
+                case _:
+                    since = np.zeros_like(first)
+            own_window = delivered.searchsorted(whole.groups("window").first[self.events.window])
+            self._since[node] = np.clip(since, 0 if _crosses_windows(node, whole) else own_window, self._count)
+        return self._since[node]
+
+    def where(self, node: tree.Node) -> Field | None:
+        if node not in self._where:
+            axis, first = self.axis, self.axis.groups("window").first
+            reaches = self.since(node) < self._count
+            if (measured := self.ledger.measured) and node in measured.spent:
+                reaches |= self._holds_measurement(node)
+            elif measured and self._starts_from_level(node):
+                reaches &= self.events.first != measured.level_at
+            flags = np.zeros(len(axis), dtype=bool)
+            flags[first] = reaches
+            if isinstance(node, tree.RollingSum):
+                flags = reaches[axis.window] & (axis.time - axis.time[first][axis.window] < node.seconds)
+            grain = _grain(node)
+            self._where[node] = Field.of(flags[axis.groups(grain).first], grain=grain) if reaches.any() else None
+        return self._where[node]
+
+    def _starts_from_level(self, node: tree.Node) -> bool:
+        """A measured level takes the place of `soc_start`, so such a `prev` must use its start."""
+        return isinstance(node, tree.Call) and "soc_start" in names_under(self.scope, node.args[1:])
+
+    def _holds_measurement(self, node: tree.Node) -> Flags:
+        assert self.ledger.measured
+        whole, element = self.ledger.frame.axis, self.ledger.measured.spent_at
+        spans = whole.calendar(grain) if (grain := _grain(node)) != "window" else whole.window
+        return np.asarray((spans[self.events.first] == spans[element]) & (self.events.first >= element))
+
+    def value(self, node: tree.Node) -> Field:
+        if node not in self.recorded:
+            parts = list(self.parts(node, range(len(self.events))))
+            cells = np.zeros((len(self.axis.groups(_grain(node))), *parts[0][1].values.shape[1:]))
+            for groups, part in parts:
+                cells[groups] = part.values
+            self.recorded[node] = Field(cells, parts[0][1].layout)
+        return self.recorded[node]
+
+    def parts(self, node: tree.Node, events: Iterable[int]) -> Iterator[tuple[slice, Field]]:
+        """For each of these events that has a past: the periods or longer spans of the node, and what it adds there."""
+        reaches, groups, windows = self.where(node), self.axis.groups(_grain(node)), self.axis.groups("window")
+        for event in events if reaches else ():
+            first = int(groups.of[windows.first[event]])
+            if reaches and (count := int(reaches.values[first : groups.of[windows.last[event]] + 1].sum())):
+                yield slice(first, first + count), self._of_event(node, event, count)
+
+    def _of_event(self, node: tree.Node, event: int, periods: int) -> Field:
+        whole, since, count = self.ledger.frame.axis, int(self.since(node)[event]), int(self._count[event])
+        term = node.args[0]
+        start = min(since, count - 1) if count else 0
+        if reach := self._reach_of(term):
+            start = int(self._times.searchsorted(self._times[start] - reach))
+        elements = self.ledger.delivered[start : max(count, 1)]
+        frame = self._history(event, elements)
+        value = Evaluator(self.scope, frame)(term)
+        own = Layout(value.layout.dims, value.layout.grain or "time")
+        values, layout = frame.spread(value, own), Layout(own.dims, _grain(node))
+        if isinstance(node, tree.Call):
+            return Field(frame.spread(value, replace(own, grain="time"))[-1:], layout)
+        if isinstance(node, tree.RollingSum):
+            backwards = np.cumsum(frame.spread(value, layout)[::-1], axis=0)
+            times = whole.time[self.events.first[event] :][:periods]
+            counted = count - np.maximum(self._times.searchsorted(times - node.seconds, "right"), since)
+            return Field(np.concatenate([np.zeros_like(backwards[:1]), backwards])[counted.clip(0)], layout)
+        dims = own.dims - set(node.over) if isinstance(node, tree.Sum) else frozenset[str]()
+        by_span = values.sum(axis=axes_but("time", *dims), keepdims=True)
+        return Field(
+            self._total(node, event, by_span, frame.axis.groups(own.grain or "time").first + start, own),
+            Layout(dims, layout.grain),
+        )
+
+    def _history(self, event: int, elements: Ints) -> Frame:
+        """The ledger on these elements, with the feeds as the event knows them."""
+        planner, ledger, axis = self.planner, self.ledger, self.ledger.frame.axis.take(elements, final=True)
+        frame, variables = planner.frame.on(axis, elements), self._variables
+
+        def entry(key: str) -> Field:
+            if key == "site_open":
+                return frame.zeros(BY_PERIOD)
+            if key in ledger.planned:
+                return Field(ledger.planned[key].values[elements], ledger.planned[key].layout)
+            if value := ledger.variables.get(planner.ledger_keys[key]):
+                return ledger.frame.moved(value, axis, elements)
+            return frame.zeros(Layout(frozenset(variables[key].dims(False)), variables[key].grain))
+
+        now, at = (np.full(len(elements), times[event]) for times in (self.events.now, self.events.at))
+        feeds = feed_fields(planner.sources.spec, planner.feeds(elements, now, at))
+        return frame.with_values(feeds).with_values(LazyFields({*variables, *ledger.planned, "site_open"}, entry))
+
+    def _total(self, node: tree.Node, event: int, values: Floats, starts: Ints, own: Layout) -> Floats:
+        """The sum of the term's values, which are for the periods or longer spans with these `starts`."""
+        whole, count, grain = self.ledger.frame.axis, self._count[event], own.grain or "time"
+        counts = (starts >= self.since(node)[event]) & (starts < count)
+        if grain != "time" and count:  # the span that the event itself is part of is counted in its own plan
+            spans = whole.window if grain == "window" else whole.calendar(grain)
+            counts[-1] &= spans[self.ledger.delivered[count - 1]] != spans[self.events.first[event]]
+        total: Floats = values[counts].sum(axis=0, keepdims=True)
+        if (measured := self.ledger.measured) and node in measured.spent and self._holds_measurement(node)[event]:
+            later = values[counts & (self.ledger.delivered[starts] >= measured.spent_at)].sum(axis=0, keepdims=True)
+            spent = Field.of(measured.spent[node], "battery").values
+            return np.where(np.isnan(spent), total, spent + later)
+        return total
+
+    def _reach_of(self, term: tree.Node) -> int:
+        """At most how many seconds of earlier periods a term needs itself."""
+        if term not in self._reach:
+            horizon, self._reach[term] = self.axis.horizon or 2**40, 0
+            for node in nodes_under(self.scope, [term]):
+                match node:
+                    case tree.RollingSum(seconds=span):
+                        self._reach[term] += span
+                    case tree.Sum(per=str(per)):
+                        self._reach[term] += _LONGEST_DAYS[per] * DAY if per != "window" else horizon + DAY
+                    case tree.Total():
+                        self._reach[term] += horizon + DAY
+                    case tree.Call(function="prev"):
+                        self._reach[term] += self.axis.step
+        return self._reach[term]

@@ -1,0 +1,112 @@
+"""What an event does when its rules cannot all hold: it comes as near as it can, unless the spec itself is at fault."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from arb.arrays.axis import Ints
+from arb.arrays.field import Field
+from arb.clock.ledger import Ledger
+from arb.clock.model import Model
+from arb.clock.planning import Planner
+from arb.compiler.bounds import broken_constants
+from arb.compiler.contracts import KEEP_ENERGY, KEEP_RESERVES
+from arb.compiler.lowering import fixing_rule
+from arb.compiler.program import Program
+from arb.dsl import schema_strategy as schema
+from arb.dsl.inputs import soc_start
+from arb.dsl.scope import Param
+from arb.dsl.strategies import CLOSING
+from arb.errors import SolveError
+from arb.feeds.feed import ALWAYS
+from arb.solver.diagnose import explain_failure
+from arb.solver.highs import Answer
+from arb.solver.least_breach import least_breach
+from arb.solver.solve import OutOfTime
+from arb.solver.threads import Threads
+
+SITE_AS_SOLD = "generation_as_sold"
+_LAWS = {"netting", "balance", "power"}
+# The order in which rules give way. Any other comes after these, and a law never does.
+_FIRST_TO_GO = ({CLOSING}, {KEEP_RESERVES}, {KEEP_ENERGY, SITE_AS_SOLD}, {"end_level"})
+
+
+def recover(
+    planner: Planner, ledger: Ledger, number: int, answer: Answer, threads: Threads
+) -> tuple[Model, dict[str, Ints]]:
+    """The event's solved model, and by rule the elements of that model in which it gave way."""
+    model = Model(planner, ledger, np.array([number]), recovering=True)
+    program, columns = model.alone()
+    try:
+        compromise = least_breach(program, _ranks(model, program), threads) if answer.status != "failed" else None
+        if compromise is None or not _is_excused(model, set(compromise.broken), threads):
+            raise failure(planner, ledger, number, answer)
+    except OutOfTime as late:
+        raise failure(planner, ledger, number, late.answer) from None
+    model.values[columns] = compromise.values
+    return model, compromise.broken
+
+
+def failure(planner: Planner, ledger: Ledger, number: int, answer: Answer) -> SolveError:
+    stage, document = planner.stage, planner.sources.spec.document
+    program, _ = Model(planner, ledger, np.array([number])).alone()
+    place = document.at("backtest", "strategies") if stage.place.document.built_in else stage.place
+    constant = next(broken_constants(program, planner.title), None)
+    return constant[1] if constant else explain_failure(program, answer, planner.title, place)
+
+
+def _ranks(model: Model, program: Program) -> list[set[str]]:
+    """The rules that may give way, the firmest first."""
+    scope = model.planner.stage.scope
+    identities = {
+        rows.rule
+        for rows in program.rows
+        if rows.sign == "=="
+        and (rule := scope.constraints.get(rows.rule or ""))
+        and rule.place.document.built_in
+        and not rule.where
+    }
+    paid = {fixing_rule(name) for name, variable in scope.variables.items() if variable.grain == "time"}
+    others = {*scope.constraints, *paid}.difference(_LAWS, identities, *_FIRST_TO_GO)
+    return [others, *reversed(_FIRST_TO_GO)]
+
+
+def _is_excused(model: Model, broken: set[str], threads: Threads) -> bool:
+    """Delivery always goes on. A stage does if an outage or self-discharge is to blame, or the state that it finds."""
+    planner, ledger, events = model.planner, model.ledger, model.events
+    if planner.stage.delivery or not broken:
+        return True
+    window, strategy, knowledge = int(events.window[0]), planner.strategy, planner.knowledge
+    begun = events.now[0] > planner.frame.axis.time[planner.frame.axis.groups("window").first[window]]
+    uncertain = any(
+        not stage.faithful for stage in strategy.trading if planner.linked or stage.name != planner.stage.name
+    )
+    surprised = not knowledge.foresees_all and any(key in knowledge.sources.spec.series for key in knowledge.felt)
+    is_disturbed = (
+        ledger.strayed[slice(None) if planner.linked else window].any()
+        or (planner.linked and len(strategy.trading) > 1)
+        or (broken == {CLOSING} and any(model.held(side).any() for side in ("buy", "sell")))
+        or any((begun, uncertain, surprised))
+    )
+    healthy = _in_good_health(planner)
+    if is_disturbed and _afresh(healthy, int(model.numbers[0])).solve_alone(threads, optimise=False):
+        return True
+    return Model(healthy, ledger, model.numbers).solve_alone(threads, optimise=False)
+
+
+def _in_good_health(planner: Planner) -> Planner:
+    """The stage with a battery that is always available and keeps its charge."""
+    scope, whole = planner.stage.scope, Param(schema.Param(value=1), planner.stage.place)
+    names = {**scope.names, "availability": whole, scope.built_in("retention").name: whole}
+    return replace(planner, stage=replace(planner.stage, scope=replace(scope, names=names)))
+
+
+def _afresh(planner: Planner, number: int) -> Model:
+    """The event's whole window, from the spec's own starting level and with nothing contracted or closed."""
+    events, batteries = planner.events.take(np.array([number])), planner.sources.spec.settings.batteries.values()
+    first = planner.frame.axis.groups("window").first[events.window]
+    events = replace(events, first=first, opens=np.array([ALWAYS + 1]))
+    frame = planner.frame.with_values({"soc_start": Field.of([float(soc_start(b)) for b in batteries], "battery")})
+    return Model(
+        replace(planner, frame=frame, events=events, keeps_fixed=False), Ledger(frame), np.arange(1), has_past=False
+    )

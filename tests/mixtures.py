@@ -1,0 +1,130 @@
+"""Draws whole specs in which features meet, with synthetic data for them."""
+
+import numpy as np
+import pandas as pd
+from support import spec_of, synthetic_prices
+
+DAYS = {"start": "2024-03-30", "end": "2024-04-01"}  # the second has 23 hours
+ZONE = "Europe/London"
+FORECASTS = {
+    "da_f": {"market": "da", "method": "mean", "days": 3},
+    "id_f": {"market": "id", "method": "corrected", "base": "id_m"},
+    "id_m": {"market": "id", "method": "mean", "days": 3},
+    "pm_f": {"market": "pm", "method": "mean", "days": 3},
+    "up_f": {"market": "up", "method": "mean", "days": 3},
+}
+GROSS = "sum(buy + sell, over=market) <= 2 * e_max"
+RULES = {
+    "peak by day": {
+        "variables": {"peak": {"dims": ["day", "battery"], "min": 0, "unit": "MW"}},
+        "constraints": {"peak": "net <= peak * step_h"},
+        "cash": {"demand": "-8 * peak"},
+    },
+    "a tariff chosen for the window": {
+        "variables": {"tariff": {"dims": ["battery"], "min": 0, "max": 1}},
+        "constraints": {"tariff": "sum(actual_charge, over=time) <= (0.5 + 2 * tariff) * capacity"},
+        "cash": {"tariff": "-25 * tariff"},
+    },
+    "a paid variable": {
+        "variables": {"flex": {"dims": ["time"], "min": 0, "max": 0.2, "unit": "MWh"}},
+        "cash": {"flex": "(price.da - 65) * flex"},
+    },
+    "a ramp": {"constraints": {"ramp": "abs(net - prev(net, start=0)) <= 1.5 * e_max"}},
+    "a warranty": {"constraints": {"warranty": "rolling_sum(actual_discharge, '12h') <= 0.8 * capacity"}},
+    "a weekly budget": {"constraints": {"week": {"rule": "sum(stored, per=week) <= 2 * capacity", "carry": True}}},
+    "an evening level": {"constraints": {"evening": {"rule": "soc >= 0.3 * capacity", "where": "hour == 17"}}},
+    "another storage": {"constraints": {"storage": "0.05 * capacity <= soc <= 0.9 * capacity"}},
+    "another power": {"constraints": {"power": "-0.8 * availability * e_max <= net <= availability * e_max"}},
+    "another capacity": {"let": {"capacity": "0.9 * capacity_mwh"}},
+    "no end level": {"constraints": {"end_level": False}},
+    "a rule on the price": {"constraints": {"dear": {"rule": "net <= 0.5 * e_max", "where": "price.da > 90"}}},
+}
+
+
+def notices(actual, planned, random):
+    """A first issue two days ahead, and the true value some hours before each period."""
+    first = pd.DataFrame({"issued": actual.index.floor("D") - pd.Timedelta("2D"), "value": planned}, actual.index)
+    last = pd.DataFrame({"issued": actual.index - pd.Timedelta(hours=random.choice([1, 5])), "value": actual})
+    return pd.concat([first, last]).rename_axis("time")
+
+
+def mixture(seed):
+    """A spec with one strategy, `mix`, and its data."""
+    random = np.random.default_rng(seed)
+
+    def chance(share):
+        return random.random() < share
+
+    def one_of(*choices):
+        return choices[random.integers(len(choices))]
+
+    data = synthetic_prices(10, seed, start="2024-03-24", zone=ZONE)
+    shift = one_of(0, 0, 45)  # some negative prices
+    data = {"da": data["da"] - shift, "id": (data["id"] if chance(0.3) else data["id"].iloc[::2]) - shift}
+    hours = data["da"].index
+    tables = {"markets": {"id": {"gate": one_of("T-15min", "T-1h", "T"), "fee": one_of(0, 1)}}, "series": {}}
+    backtest = {"timezone": ZONE, **DAYS} | one_of(
+        {}, {}, {"lookahead": "0h"}, {"lookahead": "6h"}, {"lookahead": "1d"}, {"horizon": "2d"}
+    )
+    battery = {"power_mw": one_of(1, 50), "duration_h": 2, "soc_start": 0.5, "degradation_cost": 2}
+    options = {"round_trip_efficiency": 0.86, "soc_min": 0.1, "cycles_per_day": 1.5, "cycles_per_year": 300}
+    battery |= {key: value for key, value in options.items() if chance(0.45)}
+    battery |= one_of({}, {}, {}, {}, {"self_discharge_per_day": 0.02}, {"depth_cost": [1, 6]})
+
+    def uncertain(name, actual, usual):
+        if (kind := one_of("assume", "assume", "notices", "always")) == "notices":
+            data[name], tables["series"][name] = notices(actual, usual, random), {"issued": "issued"}
+        else:
+            data[name] = actual
+            tables["series"][name] = {"assume": usual} if kind == "assume" else {"published": "always"}
+
+    if chance(0.5):
+        out = (np.arange(len(hours)) + random.integers(30)) % 30 < random.integers(1, 6)
+        uncertain("available", pd.Series(np.where(out, one_of(0.0, 0.0, 0.4), 1.0), hours), 1.0)
+        battery["availability"] = "available"
+    if chance(0.7):
+        data["imbalance"], tables["imbalance"] = data["id"] + random.normal(0, 15, len(data["id"])), {}
+    if chance(0.35):
+        power = battery["power_mw"]
+        sun = pd.Series(
+            power * np.sin((hours.hour - 6) / 12 * np.pi).to_numpy().clip(0) * random.random(len(hours)), hours
+        )
+        tables["site"] = {"generation": one_of(0.3 * power, "sun"), "market": one_of("da", "da", "id")}
+        tables["site"] |= one_of({}, {"export_limit_mw": power})
+        if tables["site"]["generation"] == "sun":
+            uncertain("sun", sun, 0.2 * power)
+
+    auction, intraday = {"trade": ["da"], "prices": {"da": "da_f"}}, {"trade": ["id"], "prices": {"id": "id_f"}}
+    first = one_of(
+        auction,
+        auction,
+        auction | {"limit": {"da": "id_m"}},
+        {"trade": ["da"], "timing": {"of": "da_only", "days": 2}},
+        auction | {"prices": {"da": "da_f", "id": "id_m"}, "recourse": ["id"], "scenarios": {"count": 1}},
+        {"trade": ["da"]},
+        None,
+    )
+    stages = [first] if first else []
+    if chance(0.3):
+        data["up"] = pd.Series(random.uniform(0, 25, len(hours)).round(2), hours)
+        service = {"direction": one_of("up", "down"), "energy_h": 0.5, "utilisation": one_of(0, 0.05)}
+        tables["reserves"] = {"up": service | {"gate": "D-1 14:00", "published": "D-1 16:00", "product": "4h"}}
+        if first is auction and chance(0.5):
+            stages = [{"trade": ["da", "up"], "prices": {"da": "da_f", "up": "up_f"}}]
+        else:
+            stages.append({"trade": ["up"], "prices": {"up": "up_f"}})
+    if chance(0.75) or not stages:
+        stages.append(intraday | one_of({}, {"every": "4h"}, {"every": "3h"}, {"at": "D 09:30"}))
+    if chance(0.25):
+        data["pm"] = (data["da"] + random.normal(0, 10, len(hours)))[hours.hour >= 12]
+        tables["markets"]["pm"] = {"gate": "D 10:00", "published": "D 10:20"}
+        stages.append({"trade": ["pm"], "prices": {"pm": "pm_f"}})
+    tables["constraints"] = {"gross_volume": GROSS}
+    for name in random.choice(list(RULES), random.integers(3), replace=False):
+        for table, entries in RULES[name].items():
+            tables[table] = tables.get(table, {}) | entries
+    tables["forecasts"] = {name: table for name, table in FORECASTS.items() if table["market"] in data}
+    spec = spec_of(data, {"mix": {"stages": stages}}, battery=battery, backtest=backtest, **tables)
+    if chance(0.12):
+        spec["batteries"]["small"] = {"power_mw": 0.5, "duration_h": 1, "degradation_cost": 1}
+    return spec, data
