@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 TESTS = [
     *(f"tests/engine/test_{name}.py" for name in ("battery", "data", "hindsight", "failures")),
+    *(f"tests/clock/test_{name}.py" for name in ("delivery", "closing")),
     "tests/language/test_meaning.py",
     *(f"tests/engine/test_{name}.py" for name in ("expressions", "properties")),
 ]
@@ -34,15 +35,23 @@ MUTATIONS = {
     "an upper M too small": ("compiler/big_m.py", "* above[bounded]", "* (0.9 * above[bounded])"),
     "a lower M too small": ("compiler/big_m.py", "* below[bounded]", "* (0.9 * below[bounded])"),
     "a relaxation that loses profit is accepted": ("solver/solve.py", "loss > 1e-10 * size + 1e-9", "loss > np.inf"),
-    "a relaxation that breaks a row is accepted": ("solver/solve.py", "np.flatnonzero(broken)", "np.arange(0)"),
+    "a relaxation that breaks a row is accepted": (
+        "solver/solve.py",
+        "broken = rows[_outside(",
+        "broken = rows[:0]; [_outside(",
+    ),
     "min as max": ("compiler/expressions.py", 'node.function == "max"', 'node.function != "pos"'),
     "penalties as rewards": ("compiler/lowering.py", "(-1.0, rule)", "(1.0, rule)"),
-    "a clawback that grows": ("compiler/contracts.py", "shrinks, 0, held)", "shrinks, 0, 2 * held)"),
+    "a clawback that grows": ("compiler/contracts.py", "np.inf, known)", "np.inf, 2 * known)"),
     "a rolling sum one period long": ("compiler/sums.py", "axis.time[column] < span", "axis.time[column] <= span"),
-    "a constant row is dropped": ("compiler/bounds.py", "if len(broken) and rows.source", "if False and rows.source"),
+    "a constant row is dropped": ("compiler/bounds.py", "if rows.source:", "if False:"),
     "a loose MIP gap": ("solver/highs.py", '"mip_rel_gap": 1e-9', '"mip_rel_gap": 0.05'),
     "a time limit as an optimum": ("solver/highs.py", 'kTimeLimit: "out of time"', 'kTimeLimit: "optimal"'),
-    "state from the end of the lookahead": ("arrays/axis.py", "= last_committed[:-1]", "= windows.last[:-1]"),
+    "state from the end of the lookahead": (
+        "clock/entries.py",
+        "part[model.axis.committed[part]]",
+        "part[~model.axis.committed[part]]",
+    ),
     "settlement drops a term": (
         "settlement/settle.py",
         "for booked in cash.values()",
@@ -55,7 +64,10 @@ MUTATIONS = {
     ),
     "a bid misses its limit": ("settlement/orders.py", "price <= limit", "price < limit"),
     "an audit that passes anything": ("arrays/rules.py", "TOLERANCE = 1e-6", "TOLERANCE = 1e6"),
-    "the last gate for the first": ("clock/decisions.py", "np.min(list(gates", "np.max(list(gates"),
+    "the last gate for the first": ("clock/decisions.py", "np.minimum.reduceat(np.min(", "np.maximum.reduceat(np.min("),
+    "a product open after its start": ("feeds/loading.py", "np.minimum(self.gates", "np.maximum(self.gates"),
+    "an issue known too soon": ("feeds/feed.py", "_version_key(position, now)", "_version_key(position, now + 86400)"),
+    "a budget that forgets the day so far": ("clock/past.py", "(starts < count)", "(starts < 0)"),
     "a gate a day late": ("feeds/calendar.py", "self.day_of(starts) * DAY", "(self.day_of(starts) + 1) * DAY"),
     "a filled price known too soon": ("feeds/feed.py", "np.maximum(due, due[filled.needs])", "due"),
 }
