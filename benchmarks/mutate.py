@@ -45,7 +45,7 @@ MUTATIONS = {
     "a clawback that grows": ("compiler/contracts.py", "np.inf, known)", "np.inf, 2 * known)"),
     "a rolling sum one period long": ("compiler/sums.py", "axis.time[column] < span", "axis.time[column] <= span"),
     "a constant row is dropped": ("compiler/bounds.py", "if rows.source:", "if False:"),
-    "a loose MIP gap": ("solver/highs.py", '"mip_rel_gap": 1e-9', '"mip_rel_gap": 0.05'),
+    "a loose MIP gap": ("solver/highs.py", "EXACT = 1e-9", "EXACT = 0.05"),
     "a time limit as an optimum": ("solver/highs.py", 'kTimeLimit: "out of time"', 'kTimeLimit: "optimal"'),
     "state from the end of the lookahead": (
         "clock/entries.py",

@@ -30,6 +30,7 @@ class Record:
     waived: dict[str, Flags] = field(default_factory=dict)  # by rule: the elements in which it gave way
     blocks: int = 0
     branched: int = 0
+    gap: float = 0  # the worst of any block
 
     @classmethod
     def empty(cls, planner: Planner) -> "Record":

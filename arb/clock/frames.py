@@ -53,6 +53,8 @@ def build_frame(spec: Spec, data: FeedSet, axis: Axis) -> Frame:
     power = np.array([battery.power_mw for battery in settings.batteries.values()])
     scale = np.ldexp(1.0, np.frexp(power * axis.step / HOUR)[1])
     values = {**_calendar(axis, data.timeline), **_batteries(settings, axis.step), **_other_settings(settings)}
+    if lots := [lot * _product_hours(data, name) for name, m in settings.markets.items() if (lot := m.lot_mw)]:
+        values["lot_energy"] = Field.of(max(lots))
     if inputs.site_market(settings):
         values["site_open"] = Field.of(np.full(len(axis), float(not axis.final)), grain="time")
     actual = feed_fields(spec, lambda key: data.feeds[key].value[axis.position])
@@ -111,6 +113,14 @@ def products_of(data: FeedSet, axis: Axis, market: str) -> Ints:
     """For each element, the one at which its product starts."""
     products = Groups.where_changes(axis.window, data.feeds[market].product[axis.position])
     return products.first[products.of]
+
+
+def _product_hours(data: FeedSet, market: str) -> float:
+    """Of its usual product, and not of the one that a clock change stretches."""
+    lengths, counts = np.unique(np.diff(Groups.where_changes(data.feeds[market].product).first), return_counts=True)
+    return (
+        float(lengths[(counts * lengths).argmax()] if len(lengths) else len(data.timeline)) * data.timeline.step / HOUR
+    )
 
 
 def _calendar(axis: Axis, timeline: Timeline) -> dict[str, Field]:

@@ -139,7 +139,13 @@ class Model:
                 yield key, Field.of(~self.site_open, grain="time").values
             else:
                 dim = "service" if key == "reserve" else "market"
-                yield key, Field.of([name in (self.awaited or ()) for name in self.frame.labels[dim]], dim).values
+                cells = [self._may_hold(name) for name in self.frame.labels[dim]]
+                yield key, Field.of(np.stack(cells, axis=1), dim, grain="time").values
+
+    def _may_hold(self, market: str) -> Flags:
+        """Where another stage, or an earlier run of this one, may have contracted."""
+        own = self.closed.get(market, False) & bool(self.planner.stage.table.every)
+        return np.broadcast_to(own | (market in (self.awaited or ())), len(self.axis))
 
     @cached_property
     def lowered(self) -> Lowered:
@@ -164,6 +170,7 @@ class Model:
             awaited=dict(self._awaited()) if awaits else {},
             fixed=planner.fixed(self.events, self.numbers, self.elements, self.axis.window),
             may_fail=self.recovering,
+            lots=planner.lots,
         )
         return lower(stage, frame, freedom)
 
@@ -209,7 +216,7 @@ class Model:
         program, columns = self.alone()
         if (
             any(broken_constants(program, ""))
-            or (values := optimum(replace(program, cost=program.cost * optimise), threads)) is None
+            or (values := optimum(replace(program, cost=program.cost * optimise), threads, self.planner.effort)) is None
         ):
             return False
         self.values[columns] = values

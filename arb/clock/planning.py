@@ -18,6 +18,10 @@ from arb.dsl.scope import REPLACEABLE, Variable
 from arb.dsl.strategies import Stage, Strategy
 from arb.feeds.feed import ALWAYS, NEVER
 from arb.settlement.orders import product_mean
+from arb.solver.solve import Effort
+
+_UNPAID_NODES = 200  # timing and delivery seek a near plan, not cash, and proving the very nearest can take hours
+_FOR_LOTS = Effort(gap=0.02, nodes=20)  # whole lots have so many near ties that an exact search may never end
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,18 @@ class Planner:
         return Decisions.of(self.stage, self.frame.axis, self.sources.data)
 
     @cached_property
+    def lots(self) -> dict[str, float]:
+        traded = self.sources.spec.settings.traded
+        return {market: lot for market in self.stage.changed if (lot := traded[market].lot_mw)}
+
+    @property
+    def effort(self) -> Effort:
+        gap = self.sources.spec.settings.solver.gap
+        if gap is None and self.lots:
+            return _FOR_LOTS
+        return Effort(gap, _UNPAID_NODES if self.stage.delivery or self.stage.table.timing else None)
+
+    @cached_property
     def run(self) -> Ints:
         """Each event's number within its window."""
         windows = Groups.where_changes(self.events.window)
@@ -55,13 +71,11 @@ class Planner:
 
     @cached_property
     def awaited_markets(self) -> set[str] | None:
-        """Those in which other events may yet contract when this stage is compiled. None if all is known by then."""
+        """Those in which other stages may yet contract when this stage is compiled. None if all is known by then."""
         apart, repeats = self.knowledge.foresees_all, bool(self.stage.table.every)
         if not repeats and (apart or not (self.linked or self.stage.delivery)):
             return None
-        return {
-            m for stage in self.strategy.trading if repeats or stage.name != self.stage.name for m in stage.table.trade
-        }
+        return {m for stage in self.strategy.trading if stage.name != self.stage.name for m in stage.table.trade}
 
     @cached_property
     def deadlines(self) -> dict[str, Ints]:

@@ -1,7 +1,9 @@
 """Carries out one stage's events: compile, give, solve, enter in the ledger, audit."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -18,13 +20,15 @@ from arb.clock.sources import Progress, part_of
 from arb.compiler.bounds import broken_constants
 from arb.compiler.program import Program
 from arb.dsl.inputs import SITE
-from arb.errors import AuditError, Fault, SolveError
+from arb.dsl.times import date_of
+from arb.errors import AuditError, Fault, SolveError, printable
 from arb.settlement.audit import broken_contracts, broken_rules
 from arb.settlement.settle import evaluated
 from arb.solver.diagnose import lopsided_rule
 from arb.solver.highs import Answer
+from arb.solver.restarts import Memory
 from arb.solver.solve import OutOfTime, Solver
-from arb.solver.threads import Threads
+from arb.solver.threads import SLOW, Threads
 
 _MOST_CELLS = 60_000  # periods × batteries × scenarios of the events that are compiled ahead of their time
 
@@ -48,6 +52,8 @@ class Runner:
     progress: Progress
     record: Record = field(init=False)
     _compiled: _Compiled | None = None
+    _bases: Memory = field(default_factory=dict)
+    _told: set[int] = field(default_factory=set)  # the events whose slowness is reported
     _outputs: list[tuple[Ints, Ints, dict[str, Field]]] = field(default_factory=list)  # with events and elements
 
     def __post_init__(self) -> None:
@@ -89,9 +95,26 @@ class Runner:
         model = Model(self.planner, self.ledger, self._with_coming(numbers), self.planner.awaited_markets)
         program = model.lowered.program
         impossible = {window for window, _ in broken_constants(program, self.planner.title)}
-        solver = Solver(program, self.threads, values=model.values)
+        chains = (model.events.window, self._bases) if self.planner.stage.table.every else None
+        slow = partial(self._tell_slow, model)
+        solver = Solver(program, self.threads, self.planner.effort, values=model.values, slow=slow, chains=chains)
         self._compiled = _Compiled(model, solver, impossible, np.zeros(len(model.numbers), dtype=bool))
         return self._compiled
+
+    def _tell_slow(self, model: Model, window: int, gap: float) -> None:
+        if (number := int(model.numbers[window])) not in self._told:
+            self._told.add(number)
+            day, set_gap = date_of(self.planner.frame.axis.day[model.events.first[window]]), self.planner.effort.gap
+            so_far = f"its best plan is within {gap:.3%} of the optimum" if np.isfinite(gap) else "it has no plan yet"
+            enough = (
+                float(f"{max(1.5 * gap, 1e-4):.1g}")
+                if np.isfinite(gap) and gap > (set_gap or 0)
+                else 2 * (set_gap or 0.005)
+            )
+            note = (
+                f"{self.planner.title} has spent {SLOW} s on {day}, and {so_far}; [solver] gap = {enough:g} would end"
+            )
+            logging.getLogger("arb").warning("note: %s such searches sooner", printable(note))
 
     def _with_coming(self, numbers: Ints) -> Ints:
         """The events to compile along with these: all, as many as fit, or none if their contracts may yet change."""
@@ -108,6 +131,7 @@ class Runner:
         if compiled := self._compiled:
             self._compiled = None
             self.record.blocks += compiled.solver.solved
+            self.record.gap = max(self.record.gap, compiled.solver.gap)
             self.record.branched += compiled.solver.branched
             model, solved = compiled.model, compiled.solved
             del compiled  # the solver's memory is not needed for the audit

@@ -1,10 +1,11 @@
 """Makes each switch exact with a binary and two rows, whose M come from the bounds."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from arb.arrays.axis import Floats
+from arb.arrays.axis import Floats, Ints
 from arb.arrays.places import describe_cell
 from arb.compiler.affine import Affine, row_of_entries
 from arb.compiler.bounds import fold, propagate, switch_ranges
@@ -48,6 +49,40 @@ def require_modest_m(program: Program) -> None:
             raise SpecError(rows.source.fault(message, "use the tightest factor that holds, such as e_max or capacity"))
 
 
+def with_hulls(program: Program) -> Program:
+    """A tighter relaxation, with no new column: positive / M above + negative / M below ≤ 1 for each switch.
+
+    It lets a battery split a period between charging and discharging, but not do both at full power. The M hold
+    whatever the given numbers turn out to be.
+    """
+    signed = np.concatenate([np.full(len(family.cells), family.signed) for family in program.columns])
+    lower, upper = (
+        np.where(program.given & signed, -np.inf, program.lower),
+        np.where(program.given, np.inf, program.upper),
+    )
+    builder, upper_bounds = Builder.extending(program), program.upper.copy()
+    for switch, below, above in ranges(replace(program, lower=lower, upper=upper)):
+        upper_bounds[switch.positive] = np.minimum(upper_bounds[switch.positive], above)
+        if len(cells := np.flatnonzero(np.isfinite(below + above) & (above > 0))):
+            positive, negative = _sides(switch, cells)
+            most = Affine.of_data(below[cells], positive.layout)
+            builder.add_rows(
+                f"{switch.name} hull",
+                positive * (below[cells] / above[cells]) + negative - most,
+                "<=",
+                switch.cells[cells],
+            )
+    return replace(builder.program(program.cost), upper=upper_bounds)
+
+
+def _sides(switch: Switch, cells: Ints) -> tuple[Affine, Affine]:
+    layout = switch.argument.layout
+    positive = Affine.of_columns(switch.positive[cells], layout)
+    if switch.negative is None:
+        return positive, positive - switch.argument.take(cells, layout)
+    return positive, Affine.of_columns(switch.negative[cells], layout)
+
+
 def with_binaries(program: Program) -> Program:
     """The literal MILP. Its last column families are the binaries, one for each switch.
 
@@ -64,10 +99,7 @@ def with_binaries(program: Program) -> Program:
             continue
         is_positive = Affine.of_columns(columns.ravel()[cells[bounded]], layout)
         is_negative = Affine.of_data(np.ones(len(bounded)), layout) - is_positive
-        positive = Affine.of_columns(switch.positive[bounded], layout)
-        negative = positive - switch.argument.take(bounded, layout)
-        if switch.negative is not None:
-            negative = Affine.of_columns(switch.negative[bounded], layout)
+        positive, negative = _sides(switch, bounded)
         builder.add_rows(f"{switch.name} on", positive - is_positive * above[bounded], "<=", cells[bounded])
         builder.add_rows(f"{switch.name} off", negative - is_negative * below[bounded], "<=", cells[bounded])
     return builder.program(program.cost)

@@ -11,6 +11,7 @@ from arb.arrays.field import AXES, BY_PERIOD, RESERVES, VOLUMES, Field, Frame, L
 from arb.compiler.affine import Affine
 from arb.compiler.program import Builder, Switch
 from arb.dsl.inputs import SITE
+from arb.dsl.times import HOUR
 
 Side = Literal["buy", "sell"]
 SIDES: tuple[Side, ...] = ("buy", "sell")
@@ -40,6 +41,7 @@ class Freedom:
     awaited: Mapping[str, Flags] = field(default_factory=dict)  # by kind: the cells that are given later instead
     fixed: Mapping[str, Flags] = field(default_factory=dict)  # by a variable's key: the elements that are decided
     may_fail: bool = False  # what is held may go undelivered, against the rules KEEP_ENERGY and KEEP_RESERVES
+    lots: Mapping[str, float] = field(default_factory=dict)  # MW, by market and service
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,10 @@ class Contracts:
 
 def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
     frame = builder.frame
-    given = {key: builder.add_given(f"held_{key}", LAYOUTS[key], where) for key, where in freedom.awaited.items()}
+    given = {
+        key: builder.add_given(f"held_{key}", LAYOUTS[key], where, LAYOUTS[key] == BY_PERIOD)
+        for key, where in freedom.awaited.items()
+    }
     held = {key: Affine.of_data(known.values, known.layout) for key, known in freedom.held.items()}
     held |= {key: held[key] + Affine.of_columns(columns, LAYOUTS[key]) for key, columns in given.items()}
     markets = _Products(frame, freedom, "market")
@@ -93,6 +98,15 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
     def fields(columns: Mapping[str, Ints], layout: Layout | None = None) -> dict[str, Field]:
         return {key: Field(numbers, layout or LAYOUTS[key]) for key, numbers in columns.items()}
 
+    if freedom.lots:
+        _add_lots(
+            builder,
+            freedom,
+            new,
+            {side: held[side] - Affine.of_columns(kept[side], VOLUMES) for side in kept},
+            kept,
+            curves,
+        )
     by_band = {market: fields(curve, _BANDS) for market, curve in curves.items()}
     return Contracts(
         planned, fields(given), fields(new), fields(later, layout), fields(kept), fields(undelivered), by_band
@@ -110,6 +124,44 @@ def _add_clawback(
     cells = np.flatnonzero(shrinks & awaited)
     builder.add_rows(name, (Affine.of_columns(kept, VOLUMES) - held).take(cells, VOLUMES), "<=", cells)
     return kept, held.only(kept < 0) + Affine.of_columns(kept, VOLUMES)
+
+
+def _add_lots(
+    builder: Builder,
+    freedom: Freedom,
+    new: Mapping[str, Ints],
+    clawed: Mapping[str, Affine],
+    kept: Mapping[str, Ints],
+    curves: Mapping[str, Mapping[str, Ints]],
+) -> None:
+    """order = lot × a whole number, for every order that can be placed. The lookahead may be any size."""
+    frame, hours = builder.frame, builder.frame.axis.step / HOUR
+
+    def whole(order: Affine, columns: Ints, lot: Floats) -> None:
+        is_first = np.diff(columns, axis=0, prepend=-1) != 0  # of its product
+        where = (columns >= 0) & is_first & (lot > 0) & Field.of(frame.axis.committed, grain="time").values
+        count = Affine.of_columns(
+            builder.add_columns("lots", "helper", order.layout, where, integer=True), order.layout
+        )
+        cells = np.flatnonzero(where)
+        builder.add_rows(
+            "lots", (order - count * np.broadcast_to(lot, where.shape)).take(cells, order.layout), "==", cells
+        )
+
+    def net(pair: Mapping[str, Ints], layout: Layout) -> Affine:
+        return Affine.of_columns(pair["buy"], layout) - Affine.of_columns(pair["sell"], layout)
+
+    sizes = {
+        dim: Field.of([freedom.lots.get(n, 0.0) for n in frame.labels[dim]], dim).values
+        for dim in ("market", "service")
+    }
+    whole(net(new, VOLUMES), new["buy"], sizes["market"] * hours)
+    for side, change in clawed.items():
+        whole(change, kept[side], sizes["market"] * hours)
+    for market, curve in curves.items():
+        whole(net(curve, _BANDS), curve["buy"], np.array(freedom.lots.get(market, 0) * hours))
+    if "reserve" in new:
+        whole(Affine.of_columns(new["reserve"], RESERVES), new["reserve"], sizes["service"])
 
 
 def _add_failures(builder: Builder, held: Mapping[str, Field]) -> dict[str, Ints]:

@@ -179,7 +179,9 @@ class Lowerer:
         else:
             builder.add_rows(name, positive - argument, ">=", cells)
         other = sides[1][cells] if both_sides else None
-        builder.switches.append(Switch(name, argument, cells, sides[0][cells], other, self._sources[-1]))
+        builder.switches.append(
+            Switch(name, argument, cells, sides[0][cells], other, self._sources[-1], builder.rows[-1].name)
+        )
         return sum((Affine.of_columns(side, layout) for side in sides), result)
 
     def _tail(self, outcome: Affine, share: float) -> Affine:

@@ -28,6 +28,7 @@ class Columns:
     start: int  # the number of the first column
     element: Ints  # of the axis, at which each column belongs
     integer: bool = False
+    signed: bool = True  # whether a given number can be negative
 
     @property
     def numbers(self) -> slice:
@@ -65,6 +66,7 @@ class Switch:
     positive: Ints
     negative: Ints | None
     source: Expression | None  # None for the rule that no stage both buys and sells a product
+    rows: str = ""  # the family that says positive ≥ argument, where there is no `negative`
 
 
 @dataclass(frozen=True)
@@ -168,8 +170,10 @@ class Builder:
         self.columns.append(Columns(name, role, layout, cells, self.width, element, integer))
         return numbers
 
-    def add_given(self, name: str, layout: Layout, where: ArrayLike) -> Ints:
-        return self.add_columns(name, "given", layout, where, 0, 0)
+    def add_given(self, name: str, layout: Layout, where: ArrayLike, signed: bool = True) -> Ints:
+        columns = self.add_columns(name, "given", layout, where, 0, 0)
+        self.columns[-1] = replace(self.columns[-1], signed=signed)
+        return columns
 
     def is_open(self, term: Affine) -> Flags:
         """The cells that hold a column which is not given."""

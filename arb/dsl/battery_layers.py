@@ -28,6 +28,7 @@ def battery_model(settings: Settings, document: Document, faults: list[Fault]) -
         "battery": (True, inputs.INPUTS),
         "reserves": (bool(settings.reserves), inputs.RESERVE_INPUTS),
         "depth": (any(battery.depth_cost for battery in settings.batteries.values()), inputs.DEPTH_INPUTS),
+        "lots": (any(market.lot_mw for market in settings.markets.values()), inputs.LOT_INPUTS),
         "site": (site is not None, inputs.SITE_INPUTS),
         "generation": (generates, inputs.GENERATION_INPUTS),
         "imbalance": (settings.imbalance is not None, inputs.IMBALANCE_INPUTS),

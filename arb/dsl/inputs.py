@@ -100,6 +100,7 @@ GENERATION_INPUTS = (
     Input(SITE, "MWh", "The generation that is sold, where that can no longer change.", grain="time", decision=True),
     Input("site_open", "1", "1 until the gate of the site's market closes for the period, and then 0.", grain="time"),
 )
+LOT_INPUTS = (Input("lot_energy", "MWh", "The largest lot of any market, over one of its products."),)
 DEPTH_INPUTS = (
     Input("depth_cost", "money/MWh", "The cost of energy that leaves the segment.", ("battery", "segment")),
     Input("segment_share", "1", "The segment's share of capacity.", ("battery", "segment")),

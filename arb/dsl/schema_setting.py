@@ -146,6 +146,8 @@ class Priced(Table):
 class Traded(Priced):
     gate: f.Time = "T"
     """The last time at which an order is accepted."""
+    lot_mw: f.Size | None = None
+    """Orders are whole multiples of this. A plan may then end up to one lot's energy above `soc_end`."""
 
 
 class Market(Traded):
@@ -192,5 +194,7 @@ class Solver(Table):
 
     relax: bool = True
     """Solve relaxed first, and branch only where that is not proven exact. False solves the literal MILP."""
+    gap: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The share by which a plan may miss its optimum. By default none, or with `lot_mw` what a short search reaches."""
     time_limit: f.PositiveSpan | None = None
     """For each independent block of a model. Reaching it is an error that states the gap."""

@@ -94,6 +94,11 @@ def _amount(value: float | np.floating) -> float:
     return round(float(value), 6) + 0.0
 
 
+def _gap(gap: float) -> float:
+    """A plan that earns nothing has no finite relative gap, so it counts as 100%."""
+    return round(min(gap, 1.0), 9)
+
+
 def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
     strategy, settlement, axis = outcome.strategy, outcome.settlement, backtest.frame.axis
     batteries = backtest.prepared.sources.spec.settings.batteries.values()
@@ -127,8 +132,10 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         "years": {str(each): earned(year == each) for each in range(year[0], year[-1] + 1) if (year == each).any()},
         "batteries": dict(_batteries(backtest, outcome)),
         "forecasts": list(_forecasts(backtest, outcome)),
+        "gap": _gap(max(each.gap for each in outcome.records)),
         "stages": [
-            {"name": each.stage.name, "blocks": each.blocks, "branched": each.branched} for each in outcome.records
+            {"name": each.stage.name, "blocks": each.blocks, "branched": each.branched, "gap": _gap(each.gap)}
+            for each in outcome.records
         ],
     }
 

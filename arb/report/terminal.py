@@ -47,6 +47,7 @@ def _strategies(summary: Mapping[str, Any]) -> str:
         "capture",
         "of",
         "knowledge",
+        "worst gap",
     ]
     rows = [
         [
@@ -57,12 +58,13 @@ def _strategies(summary: Mapping[str, Any]) -> str:
             percent(s["capture_rate"]),
             s["benchmark"] or "",
             label(s["hindsight"]),
+            f"{s['gap']:.3%}" if s.get("gap") else "",
         ]
         for name, s in strategies.items()
     ]
     shown = [n for n in range(len(header)) if any(row[n] for row in rows)]
     return table(
-        [header[n] for n in shown], [[row[n] for n in shown] for row in rows], "".join("lrrrrll"[n] for n in shown)
+        [header[n] for n in shown], [[row[n] for n in shown] for row in rows], "".join("lrrrrllr"[n] for n in shown)
     )
 
 

@@ -1,6 +1,8 @@
 """Cuts a matrix into blocks that can be solved apart: by window, and within it by batteries that share nothing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,6 +12,7 @@ from arb.compiler.affine import row_of_entries, rows_times
 from arb.compiler.program import Program
 from arb.solver.highs import Block
 from arb.solver.matrix import Matrix
+from arb.solver.near import Sides
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Blocks:
     given: csr_array | None  # the other entries
     basic_column: Flags
     basic_row: Flags
+    row_order: Ints  # the program's number of each row
+    row_scale: Floats  # by that number
 
     def __len__(self) -> int:
         return len(self.window)
@@ -123,7 +128,35 @@ def cut(program: Program, matrix: Matrix) -> Blocks:
         row_upper=(matrix.row_upper / row_scale)[row_order],
         own=csr_array((inside.data, local[inside.indices], inside.indptr.astype(np.int32)), shape=inside.shape),
         given=given,
+        row_order=row_order,
+        row_scale=row_scale,
     )
+
+
+def sides_by_block(program: Program, blocks: Blocks) -> Callable[[int], Sides]:
+    """Gives the switches of a block, by its own numbers of columns and rows."""
+    local = np.zeros(len(program.cost), dtype=np.int64)
+    local[blocks.order] = np.arange(len(blocks.order)) - np.repeat(
+        blocks.column_start[:-1], np.diff(blocks.column_start)
+    )
+    starts = np.cumsum([0, *(len(rows.rhs) for rows in program.rows)])
+    families = {rows.name: (start, rows.cells) for start, rows in zip(starts, program.rows, strict=False)}
+    place, parts = np.argsort(blocks.row_order), []
+    for family, switch in enumerate(program.switches):
+        none, block = np.full(len(switch.cells), -1), blocks.of_column[switch.positive]
+        off, row, factor = none if switch.negative is None else local[switch.negative], none, np.ones(len(none))
+        if switch.negative is None and switch.rows in families:
+            start, cells = families[switch.rows]
+            found = cells.searchsorted(switch.cells).clip(max=len(cells) - 1)
+            row = np.where(cells[found] == switch.cells, place[start + found] - blocks.row_start[block], -1)
+            factor = blocks.row_scale[start + found] / program.scale[switch.positive]
+        lane = switch.cells % int(np.prod(program.frame.shape(switch.argument.layout)[1:]))
+        parts.append((block, np.full(len(none), family), lane, local[switch.positive], off, row, factor))
+    block, *arrays = (np.concatenate(each) for each in zip(*parts, strict=True)) if parts else [np.arange(0)] * 7
+    order = _by_block(block)
+    by_block: list[Any]
+    by_block, edges = [each[order] for each in arrays], block[order].searchsorted(np.arange(len(blocks) + 1))
+    return lambda number: Sides(*(each[edges[number] : edges[number + 1]] for each in by_block))
 
 
 def _first_basis(program: Program, rows: csr_array, is_equation: Flags) -> tuple[Flags, Flags]:

@@ -22,13 +22,22 @@ _STATUS: dict[Any, Status] = {
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,  # blocks run on our own threads
-    "mip_rel_gap": 1e-9,  # the default of 1e-4 is too loose for results to the penny
     "mip_abs_gap": 1e-7,
     "mip_feasibility_tolerance": 1e-7,
 }
+EXACT = 1e-9  # as a relative gap; HiGHS's default of 1e-4 is too loose for results to the penny
 _DUAL, _PRIMAL = 1, 4
+_BASIS_STATUS = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper)
 _SMALL = 4_000  # entries, up to which primal simplex from a basis is the quicker
 _LARGE = 20_000  # entries, above which presolve pays and a solve is worth interrupting
+
+
+@dataclass(frozen=True)
+class Basis:
+    """For each column and row: 0 at its lower bound, 1 if basic, 2 at its upper bound."""
+
+    columns: NDArray[np.uint8]
+    rows: NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,9 @@ class Block:
     integer: NDArray[np.int32]
     basis: tuple[bytes, bytes] | None = None  # to start from: a flag for each column, and one for each row
     nodes: int | None = None  # after so many nodes of branch and bound, the best plan so far will do
+    gap: float = EXACT
+    start: Floats | None = None  # a plan for branch and bound to beat
+    resumed: Basis | None = None  # of a like block, to start from instead
 
 
 @dataclass(frozen=True)
@@ -53,10 +65,11 @@ class Answer:
     status: Status
     values: list[float] = field(default_factory=list)
     gap: float = np.inf
+    rows: list[float] = field(default_factory=list)  # their activities, if asked for
 
 
 def _basis(columns: bytes, rows: bytes) -> highspy.HighsBasis:
-    basis, status = highspy.HighsBasis(), (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
+    basis, status = highspy.HighsBasis(), _BASIS_STATUS
     basis.col_status, basis.row_status = [status[flag] for flag in columns], [status[flag] for flag in rows]
     basis.valid, basis.alien = True, False
     return basis
@@ -69,23 +82,73 @@ class Highs:
         self._highs, self._time_limit, self._stop = highspy.Highs(), time_limit, stop  # type: ignore[no-untyped-call]
         self._options: dict[str, object] = {}
         self._basis = lru_cache(maxsize=64)(_basis)
+        self._loaded: Block | None = None
+        self.gap_so_far = np.inf
         for name, value in _OPTIONS.items():
             self._set(name, value)
 
-    def solve(self, block: Block) -> Answer:
-        """A small LP starts from its basis by primal simplex. Anything but an optimum is checked the default way."""
+    def solve(self, block: Block, rows: bool = False, insist: bool = True) -> Answer:
+        """A small LP starts from its basis by primal simplex. Anything but an optimum is checked the default way.
+
+        With `insist`, a search whose nodes run out before it has any plan goes on without that limit.
+        """
+        if block.resumed and not block.integer.any():
+            resumed = _basis(block.resumed.columns.tobytes(), block.resumed.rows.tobytes())
+            resumed.alien = True  # it may have too many or too few basic entries, which HiGHS then mends
+            if (answer := self._solve(block, resumed, rows)).status == "optimal":
+                return answer
         if block.basis and len(block.entries) <= _SMALL and not block.integer.any():
-            answer = self._solve(block, self._basis(*block.basis))
+            answer = self._solve(block, self._basis(*block.basis), rows)
             if answer.status == "optimal":
                 return answer
-        return self._solve(block, None)
+        answer = self._solve(block, None, rows)
+        ran_out = self._highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit and not answer.values
+        return self._solve(replace(block, nodes=None), None, rows) if ran_out and insist else answer
 
-    def _solve(self, block: Block, basis: highspy.HighsBasis | None) -> Answer:
+    def exactly(self, block: Block) -> Answer:
+        """Solve, and after a MILP solve again with its integers fixed, so that no tolerance leaks through an M."""
+        answer = self.solve(block)
+        if answer.status != "optimal" or not block.integer.any():
+            return answer
+        whole, rounded = block.integer > 0, np.round(answer.values)
+        lower, upper = np.where(whole, rounded, block.lower), np.where(whole, rounded, block.upper)
+        polished = self.solve(replace(block, lower=lower, upper=upper, integer=np.zeros_like(block.integer)))
+        if polished.status != "optimal":
+            return answer
+        claimed, leak = block.cost @ answer.values, block.cost @ np.subtract(answer.values, polished.values)
+        is_sound = leak <= 1e-5 * (abs(claimed) + np.abs(block.cost).max())
+        return replace(polished, gap=answer.gap) if is_sound else Answer("failed")
+
+    def basis_of(self, answer: Answer) -> Basis:
+        """At which the last LP ended."""
+        assert self._loaded
+        columns = 2 * (np.asarray(answer.values) >= self._loaded.upper).astype(np.uint8)
+        rows = 2 * (np.asarray(answer.rows) > self._loaded.row_upper - 1e-9).astype(np.uint8)
+        _, basic = self._highs.getBasicVariables()  # type: ignore[attr-defined]
+        columns[basic[basic >= 0]], rows[-1 - basic[basic < 0]] = 1, 1
+        return Basis(columns.astype(np.uint8), rows.astype(np.uint8))
+
+    def again(self, block: Block) -> Answer:
+        """The last LP with other upper bounds, from the basis at which it ended."""
+        assert self._loaded
+        highs, columns = self._highs, np.flatnonzero(block.upper != self._loaded.upper).astype(np.int32)
+        highs.changeColsBounds(len(columns), columns, block.lower[columns], block.upper[columns])
+        for row in np.flatnonzero(block.row_upper != self._loaded.row_upper).tolist():
+            highs.changeRowBounds(row, block.row_lower[row], block.row_upper[row])
+        self._set("simplex_strategy", _DUAL)
+        self._loaded = block
+        self._run(interruptible=len(block.entries) > _LARGE)
+        return self._answer(whole=False, rows=True)
+
+    def _solve(self, block: Block, basis: highspy.HighsBasis | None, rows: bool) -> Answer:
         highs, whole = self._highs, bool(block.integer.any())
         slow = whole or len(block.entries) > _LARGE
+        self._loaded, self.gap_so_far = block, np.inf
         self._set("presolve", "on" if slow else "off")
-        self._set("mip_max_nodes", block.nodes or highspy.kHighsIInf)
-        self._set("simplex_strategy", _PRIMAL if basis else _DUAL)
+        self._set("simplex_strategy", _PRIMAL if basis and not basis.alien else _DUAL)
+        if whole:
+            self._set("mip_max_nodes", block.nodes or highspy.kHighsIInf)
+            self._set("mip_rel_gap", block.gap)
         if self._time_limit:
             self._set("time_limit", highs.getRunTime() + self._time_limit if not whole else self._time_limit)
         passed = highs.passModel(
@@ -97,16 +160,20 @@ class Highs:
             return Answer("failed")
         if basis:
             highs.setBasis(basis)
+        if whole and block.start is not None:
+            highs.setSolution(len(block.start), np.arange(len(block.start), dtype=np.int32), block.start)
         self._run(interruptible=slow)
-        status = _STATUS.get(highs.getModelStatus(), "failed")
-        if highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit:
-            if not highs.getSolution().value_valid:
-                return self._solve(replace(block, nodes=None), basis)
+        return self._answer(whole, rows)
+
+    def _answer(self, whole: bool, rows: bool) -> Answer:
+        highs = self._highs
+        status, gap = _STATUS.get(highs.getModelStatus(), "failed"), highs.getInfo().mip_gap if whole else 0.0
+        if highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit and highs.getSolution().value_valid:
             status = "optimal"
         if status != "optimal":
-            return Answer(status, gap=highs.getInfo().mip_gap if whole else np.inf)
+            return Answer(status, gap=gap if whole else np.inf)
         solution = highs.getSolution()
-        return Answer(status, solution.col_value, 0.0)
+        return Answer(status, solution.col_value, gap, solution.row_value if rows else [])
 
     def _run(self, interruptible: bool) -> None:
         highs, stop = self._highs, self._stop
@@ -118,12 +185,16 @@ class Highs:
             if stop.is_set():
                 event.interrupt()
 
-        events = (highs.cbSimplexInterrupt, highs.cbMipInterrupt)
-        for event in events:
-            event.subscribe(poll)
+        def poll_search(event: Any) -> None:
+            self.gap_so_far = event.data_out.mip_gap
+            poll(event)
+
+        callbacks = ((highs.cbSimplexInterrupt, poll), (highs.cbMipInterrupt, poll_search))
+        for event, callback in callbacks:
+            event.subscribe(callback)
         highs.run()
-        for event in events:
-            event.unsubscribe(poll)
+        for event, callback in callbacks:
+            event.unsubscribe(callback)
 
     def _set(self, name: str, value: Any) -> None:
         if self._options.get(name) != value:

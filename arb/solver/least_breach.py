@@ -10,12 +10,13 @@ from arb.arrays.axis import Floats, Ints
 from arb.arrays.field import Layout
 from arb.compiler.affine import Affine, selector, widened
 from arb.compiler.program import Builder, Program
-from arb.solver.solve import optimum
+from arb.solver.solve import Effort, optimum
 from arb.solver.threads import Threads
 
 _NOISE = 1e-7  # relative to a column's scale
 _IDLE = 1e-5  # a cost on switches, so that a relaxation does not misuse those that make no difference
-_NODES = 1  # proving that no way of shuttling energy sheds a little more can take hours, so the search ends at its root
+# Proving that no way of shuttling energy sheds a little more can take hours, so the search ends at its root.
+_EFFORT = Effort(nodes=1)
 _FARTHEST = 1000  # times the largest battery's scale: a finite breach leaves every switch its M
 
 
@@ -41,11 +42,11 @@ def least_breach(program: Program, ranks: Sequence[Collection[str]], threads: Th
         if not len(columns):
             continue
         if values is None or values[columns].any():
-            values = optimum(replace(soft, cost=-weight - idle), threads, _NODES)
+            values = optimum(replace(soft, cost=-weight - idle), threads, _EFFORT)
         if values is None:
             return None
         soft = _capped(soft, weight, float(weight @ values))
-    if (values := optimum(soft, threads, _NODES)) is None:
+    if (values := optimum(soft, threads, _EFFORT)) is None:
         return None
     broken: dict[str, Ints] = {}
     for rule, columns in breaches:

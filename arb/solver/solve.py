@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from arb.compiler.affine import rows_times
 from arb.compiler.bounds import TOLERANCE, fold
 from arb.compiler.parts import part_of
 from arb.compiler.program import Program
-from arb.solver.blocks import Blocks, cut
-from arb.solver.highs import Answer
+from arb.solver.blocks import Blocks, cut, sides_by_block
+from arb.solver.highs import EXACT, Answer, Block, Highs
 from arb.solver.matrix import Matrix, matrix_of, stacked
+from arb.solver.near import near_plan
+from arb.solver.restarts import Memory, Restarts
 from arb.solver.threads import Threads
 
 _NOISE = 1e-10  # relative to a column's scale
@@ -26,6 +29,14 @@ class OutOfTime(Exception):
     answer: Answer
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How hard to search. Without a `gap`, each block is solved exactly."""
+
+    gap: float | None = None
+    nodes: int | None = None  # of branch and bound, after which the best plan so far will do
+
+
 class Solver:
     """Windows may be solved in any order, each once its given columns are written into `values`."""
 
@@ -33,17 +44,24 @@ class Solver:
         self,
         program: Program,
         threads: Threads,
+        effort: Effort,
         matrix: Callable[[Program], Matrix] = matrix_of,
         values: Floats | None = None,
-        nodes: int | None = None,
+        slow: Callable[[int, float], None] = lambda window, gap: None,
+        chains: tuple[Ints, Memory] | None = None,
     ) -> None:
         self.program = program = fold(program)
         big_m.require_bounds(program)
         big_m.require_modest_m(program)
         self.values = np.zeros(len(program.cost)) if values is None else values
         self.solved = self.branched = 0  # counts of blocks
-        self._threads, self._blocks = threads, cut(program, matrix(program))
-        self._nodes = nodes
+        self._threads, self._effort, self._slow = threads, effort, slow
+        self._looks_near = bool(effort.gap) and threads.options.relax
+        tightened = big_m.with_hulls(program) if self._looks_near else program
+        self._blocks = cut(tightened, matrix(tightened))
+        self._sides = sides_by_block(tightened, self._blocks) if self._looks_near else None
+        self._restarts = Restarts.of(tightened, self._blocks, *chains) if chains and self._looks_near else None
+        self._gaps = np.zeros(len(self._blocks))
         self._scaled = np.zeros(len(program.cost))
         self._enforced = np.full(len(program.cost), not threads.options.relax)  # by a switch's positive column
         self._switch_windows = [program.window[switch.positive] for switch in program.switches]
@@ -52,28 +70,58 @@ class Solver:
         self._given = given[np.argsort(program.window[given], kind="stable")]
         self._given_windows = program.window[self._given]
 
+    @property
+    def gap(self) -> float:
+        """The worst that any block has reached."""
+        return float(self._gaps.max(initial=0)) if self._effort.gap else 0.0
+
     def solve(self, windows: Ints, progress: Callable[[float], None] = lambda share: None) -> dict[int, Answer]:
         """Write the optimum of each of these windows, which are in order. Returns those that have none."""
         blocks, scale, failed = self._blocks, self.program.scale, dict[int, Answer]()
         self._take_given(windows)
         doubtful = active = spans_of(blocks.window, windows)
+        self._gaps[active] = np.inf
         if self._threads.options.relax:
-            for number, answer in self._threads.answers(active.tolist(), lambda n: blocks.block(n, self._scaled)):
+            for number, answer in self._threads.answers(active.tolist(), self._relaxed, self._tell_slow):
                 self._write(number, answer, blocks.columns(number), failed)
                 progress(1 / len(active))
-            unbounded = np.array([n for n, answer in failed.items() if answer.status == "unbounded"], dtype=np.int64)
-            doubtful = self._settle(np.setdiff1d(active, list(failed)) if failed else active)
-            if len(unbounded):  # binaries may yet bound them
-                self._enforced[self._columns(unbounded)] = True
-                doubtful = np.union1d(doubtful, unbounded)
-                failed = {number: answer for number, answer in failed.items() if answer.status != "unbounded"}
+            solved = np.setdiff1d(active, list(failed)) if failed else active
+            doubtful = self._settle(solved)
+            if self._looks_near:
+                self._gaps[doubtful] = np.inf
+                doubtful = solved[self._gaps[solved] > (self._effort.gap or 0)]
+            # Binaries may yet bound a block, and a search may find what was not near.
+            hopeful = ("unbounded", "failed") if self._looks_near else ("unbounded",)
+            again = np.array([n for n, answer in failed.items() if answer.status in hopeful], dtype=np.int64)
+            if len(again) or (self._looks_near and len(doubtful)):
+                doubtful = np.union1d(doubtful, again)
+                self._enforced[self._columns(doubtful if self._looks_near else again)] = True
+                failed = {number: answer for number, answer in failed.items() if answer.status not in hopeful}
         if len(doubtful):
             self._branch(doubtful, failed)
+        self._gaps[list(failed)] = 0
         self.solved, self.branched = self.solved + len(active), self.branched + len(doubtful)
         columns = self._columns(active)
         scaled = self._scaled[columns]
         self.values[columns] = np.where(np.abs(scaled) < _NOISE, 0.0, scaled) * scale[columns]
         return {int(blocks.window[number]): failed[number] for number in sorted(failed)}
+
+    def _relaxed(self, highs: Highs, number: int) -> Answer:
+        block = self._limited(self._blocks.block(number, self._scaled))
+        if not self._sides:
+            return highs.exactly(block)
+        if restarts := self._restarts:
+            return near_plan(
+                highs, restarts.started(number, block), self._sides(number), partial(restarts.remember, number)
+            )
+        return near_plan(highs, block, self._sides(number))
+
+    def _limited(self, block: Block) -> Block:
+        effort = self._effort
+        return replace(block, gap=effort.gap or EXACT, nodes=effort.nodes) if effort.gap or effort.nodes else block
+
+    def _tell_slow(self, block: int, gap: float) -> None:
+        self._slow(int(self._blocks.window[block]), min(gap, self._gaps[block] if self._looks_near else np.inf))
 
     def _take_given(self, windows: Ints) -> None:
         derive(self.program, self.values, [spans_of(own, windows) for own in self._derived_windows])
@@ -87,6 +135,7 @@ class Solver:
     def _write(self, block: int, answer: Answer, columns: Ints, failed: dict[int, Answer]) -> None:
         if answer.status == "optimal":
             self._scaled[columns] = answer.values[: len(columns)]  # any binaries come last
+            self._gaps[block] = min(self._gaps[block], answer.gap) if self._looks_near else answer.gap
         elif answer.status == "out of time":
             raise OutOfTime(int(self._blocks.window[block]), answer)
         else:
@@ -102,9 +151,9 @@ class Solver:
         for attempt in range(_LAZY_PASSES + 1):
             if attempt == _LAZY_PASSES:
                 self._enforced[self._columns(active)] = True
-            self._solve_literal(
-                replace(literal, integer=np.append(part.integer, self._enforced[switched])), columns, active, failed
-            )
+            integer = np.append(part.integer, self._enforced[switched])
+            so_far = np.append(self._scaled[columns], self._scaled[switched] > 0)
+            self._solve_literal(replace(literal, integer=integer), columns, so_far, active, failed)
             if not len(active := self._settle(np.setdiff1d(active, list(failed)))):
                 return
         # With all its binaries a block is exact but for rounding, unless one of its switches has no M.
@@ -112,15 +161,31 @@ class Solver:
             endless = relaxed.of_column[columns[switch.positive[np.isinf(below + above)]]]
             failed |= dict.fromkeys(np.intersect1d(active, endless).tolist(), Answer("unbounded"))
 
-    def _solve_literal(self, literal: Blocks, columns: Ints, active: Ints, failed: dict[int, Answer]) -> None:
-        """`literal` has these `columns` of the program, and then the binaries."""
-        chosen = np.unique(literal.of_column[columns.searchsorted(self._columns(active))])
+    def _solve_literal(
+        self, literal: Blocks, columns: Ints, so_far: Floats, active: Ints, failed: dict[int, Answer]
+    ) -> None:
+        """`literal` has these `columns` of the program, and then the binaries. `so_far` are their values."""
+        numbers = literal.of_column[columns.searchsorted(self._blocks.order[self._blocks.column_start[active]])]
+        relaxed = dict(zip(numbers.tolist(), active.tolist(), strict=True))
+
+        def search(highs: Highs, number: int) -> Answer:
+            block, has_plan = (
+                literal.block(number, self._scaled),
+                self._looks_near and self._gaps[relaxed[number]] < np.inf,
+            )
+            start = so_far[literal.columns(number)] if has_plan else None
+            answer = highs.exactly(replace(self._limited(block), start=start))
+            if start is None or answer.status == "out of time":
+                return answer
+            if answer.values and block.cost @ answer.values >= block.cost @ start - 1e-9:
+                return answer
+            return Answer("optimal", start.tolist())  # with the gap that it had
+
         for number, answer in self._threads.answers(
-            chosen.tolist(), lambda n: replace(literal.block(n, self._scaled), nodes=self._nodes)
+            [*relaxed], search, lambda n, gap: self._tell_slow(relaxed[n], gap)
         ):
             own = literal.columns(number)
-            own = columns[own[own < len(columns)]]
-            self._write(int(self._blocks.of_column[own[0]]), answer, own, failed)
+            self._write(relaxed[number], answer, columns[own[own < len(columns)]], failed)
 
     def _settle(self, active: Ints) -> Ints:
         """Give every switch its true value. Returns the blocks in which that breaks a row or loses profit.
@@ -171,9 +236,9 @@ def derive(program: Program, values: Floats, cells: list[Ints] | None = None) ->
         values[derived.columns[own]] = np.abs(argument) if derived.both_sides else np.maximum(argument, 0)
 
 
-def optimum(program: Program, threads: Threads, nodes: int | None = None) -> Floats | None:
-    """Of a small program with nothing to be given. With `nodes`, it is the best plan that so many find."""
-    solver = Solver(program, threads, stacked, nodes=nodes)
+def optimum(program: Program, threads: Threads, effort: Effort) -> Floats | None:
+    """Of a small program with nothing to be given."""
+    solver = Solver(program, threads, effort, stacked)
     return None if solver.solve(np.unique(program.window)) else solver.values
 
 

@@ -1,18 +1,17 @@
 """The threads on which blocks are solved, and the options that they share."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
-import numpy as np
-
 from arb.dsl.schema_setting import Solver as Options
 from arb.dsl.times import seconds
-from arb.solver.highs import Answer, Block, Highs
+from arb.solver.highs import Answer, Highs
 
+SLOW = 10  # seconds on one block, after which the user is told
 _PATIENCE = 0.1  # seconds; Ctrl-C does not end an endless wait once polars, which linopy loads, handles the signal
 
 
@@ -29,8 +28,11 @@ class Threads:
         self._stop.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def answers(self, numbers: Sequence[int], block: Callable[[int], Block]) -> Iterator[tuple[int, Answer]]:
-        """The answer to each block, in their order."""
+    def answers(
+        self, numbers: Sequence[int], solve: Callable[[Highs, int], Answer], slow: Callable[[int, float], None]
+    ) -> Iterator[tuple[int, Answer]]:
+        """The answer to each block, in their order. `slow` is told of a block that takes long, with its gap so far."""
+        running: dict[int, tuple[float, Highs]] = {}
 
         def work(batch: Sequence[int]) -> list[tuple[int, Answer]]:
             if not hasattr(self._local, "highs"):
@@ -38,7 +40,9 @@ class Threads:
                 self._local.highs = Highs(seconds(limit) if limit else None, self._stop)
             found = []
             for number in (number for number in batch if not self._stop.is_set()):
-                found.append((number, answer := _polished(self._local.highs, block(number))))
+                running[number] = time.monotonic(), self._local.highs
+                found.append((number, answer := solve(self._local.highs, number)))
+                del running[number]
                 if answer.status == "out of time":  # which ends the run
                     break
             return found
@@ -48,19 +52,7 @@ class Threads:
         while futures:
             future = futures.pop(0)
             while not wait([future], _PATIENCE).done:
-                pass
+                for number, (started, highs) in running.copy().items():
+                    if time.monotonic() - started > SLOW:
+                        slow(number, highs.gap_so_far)
             yield from future.result()
-
-
-def _polished(highs: Highs, block: Block) -> Answer:
-    """Solve, and after a MILP solve again with its integers fixed, so that no tolerance leaks through an M."""
-    answer = highs.solve(block)
-    if answer.status != "optimal" or not block.integer.any():
-        return answer
-    whole, rounded = block.integer > 0, np.round(answer.values)
-    lower, upper = np.where(whole, rounded, block.lower), np.where(whole, rounded, block.upper)
-    polished = highs.solve(replace(block, lower=lower, upper=upper, integer=np.zeros_like(block.integer)))
-    if polished.status != "optimal":
-        return answer
-    claimed, leak = block.cost @ answer.values, block.cost @ np.subtract(answer.values, polished.values)
-    return polished if leak <= 1e-5 * (abs(claimed) + np.abs(block.cost).max()) else Answer("failed")

@@ -1,0 +1,118 @@
+"""Finds a good plan near a block's relaxed optimum, and says how far from the best it can at most be."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arb.arrays.axis import Flags, Floats, Groups, Ints
+from arb.solver.highs import Answer, Basis, Block, Highs
+
+_OVERLAP = 1e-9  # scaled: from here on, both sides of a switch count as used
+_REACH = 2  # whole steps to either side of the relaxed value, within which an integer is searched
+_NODES = 30  # of that search
+_FINEST_NEED = 0.001  # its own gap, at most
+_PHASES = (None, 0.0, 0.999, 0.5)  # of taking turns, in the order in which they are tried
+
+
+@dataclass(frozen=True)
+class Sides:
+    """A block's switches, family by family and in order of time. Of each, either `on` or `off` must be zero.
+
+    `off` is a column, or else the slack of a row, times `factor`.
+    """
+
+    family: Ints
+    lane: Ints  # switches of one lane differ only in time
+    on: Ints
+    off: Ints  # or -1
+    row: Ints  # or -1
+    factor: Floats
+
+    def amounts(self, answer: Answer, block: Block) -> tuple[Floats, Floats]:
+        values, slack = np.asarray(answer.values), np.append(np.asarray(answer.rows) - block.row_lower, 0)
+        return values[self.on], np.where(self.off >= 0, values[self.off], slack[self.row] * self.factor)
+
+    def closing(self, block: Block, which: Ints, stays_on: Flags) -> Block:
+        """The block with the other side of these switches held at zero."""
+        upper, row_upper, on = block.upper.copy(), block.row_upper.copy(), which[stays_on]
+        upper[self.on[which[~stays_on]]] = 0
+        upper[self.off[on][self.off[on] >= 0]] = 0
+        rows = self.row[on][self.row[on] >= 0]
+        row_upper[rows] = block.row_lower[rows]
+        return replace(block, upper=upper, row_upper=row_upper)
+
+
+def near_plan(highs: Highs, block: Block, sides: Sides, remember: Callable[[Basis], None] | None = None) -> Answer:
+    """The relaxation earns at least the optimum, so gap = (relaxed − found) / |found| bounds what the plan misses."""
+    relaxed = replace(block, integer=np.zeros_like(block.integer))
+    first = highs.solve(relaxed, rows=True)
+    if first.status != "optimal":
+        return first
+    if remember:
+        remember(highs.basis_of(first))
+    bound, best, directed = float(block.cost @ first.values), Answer("failed"), relaxed
+    for phase in _PHASES:
+        answer, narrowed = _one_sided(highs, relaxed, first, sides, phase)
+        if answer.status == "optimal" and (gap := gap_between(bound, float(block.cost @ answer.values))) < best.gap:
+            best, directed = replace(answer, gap=gap), narrowed
+        if best.gap <= block.gap / (1 + block.integer.any()):
+            break
+    if best.status == "optimal" and block.integer.any():
+        best = _whole(highs, replace(directed, integer=block.integer), best, sides)
+        best = replace(best, gap=gap_between(bound, float(block.cost @ best.values))) if best.values else best
+    return best
+
+
+def gap_between(bound: float, found: float) -> float:
+    return 0.0 if bound - found <= 1e-7 else (bound - found) / max(abs(found), 1e-7)
+
+
+def _one_sided(highs: Highs, block: Block, answer: Answer, sides: Sides, phase: float | None) -> tuple[Answer, Block]:
+    """Close one side of each switch that uses both, solve again from there, and repeat until none does.
+
+    With a `phase`, the first round takes turns, so that over time each side gets the share that the relaxation gave it.
+    Otherwise the larger side stays.
+    """
+    while answer.status == "optimal":
+        on, off = sides.amounts(answer, block)
+        if not len(both := np.flatnonzero(np.minimum(on, off) > _OVERLAP)):
+            break
+        stays_on = on[both] >= off[both]
+        if phase is not None:
+            both = both[sides.family[both] == sides.family[both[0]]]
+            both = both[np.argsort(sides.lane[both], kind="stable")]
+            share, lanes = on[both] / (on[both] + off[both]), Groups.where_changes(sides.lane[both])
+            due = np.cumsum(share) - (np.cumsum(share) - share)[lanes.first][lanes.of] + phase
+            stays_on, phase = np.floor(due) > np.floor(due - share), None
+        before, block = block, sides.closing(block, both, stays_on)
+        if np.array_equal(before.upper, block.upper) and np.array_equal(before.row_upper, block.row_upper):
+            break  # what is left lies within the solver's tolerance
+        answer = highs.again(block)
+    return answer, block
+
+
+def _whole(highs: Highs, block: Block, relaxed: Answer, sides: Sides) -> Answer:
+    """Search the integers near their relaxed values. Each switch with a row keeps its side, or its neighbour's."""
+    on, off = sides.amounts(relaxed, block)
+    which = np.flatnonzero(sides.row >= 0)
+    which = which[np.lexsort((sides.lane[which], sides.family[which]))]
+    if len(used := np.flatnonzero(np.maximum(on, off)[which] > _OVERLAP)):
+        place = np.arange(len(which))
+        after, before = (
+            used[n.clip(0, len(used) - 1)] for n in (used.searchsorted(place), used.searchsorted(place) - 1)
+        )
+        nearest = which[np.where(np.abs(after - place) <= np.abs(before - place), after, before)]
+        block = sides.closing(block, which, on[nearest] >= off[nearest])
+    values, whole = np.asarray(relaxed.values), block.integer > 0
+    lower = np.where(whole, np.maximum(block.lower, np.round(values) - _REACH), block.lower)
+    upper = np.where(whole, np.minimum(block.upper, np.round(values) + _REACH), block.upper)
+    block = replace(block, lower=lower, upper=upper, nodes=_NODES, gap=min(block.gap / 4, _FINEST_NEED), resumed=None)
+    answer = highs.solve(block, insist=False)
+    if answer.status != "optimal":
+        return answer if answer.status == "out of time" else Answer("failed")
+    rounded = np.round(answer.values)
+    fixed = replace(block, lower=np.where(whole, rounded, lower), upper=np.where(whole, rounded, upper))
+    fixed = replace(fixed, integer=np.zeros_like(block.integer))
+    answer, _ = _one_sided(highs, fixed, highs.solve(fixed, rows=True), sides, None)
+    return answer if answer.status == "optimal" else Answer("failed")
