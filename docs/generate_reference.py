@@ -44,6 +44,7 @@ KINDS_OF_PLAN = {
 }
 FUNCTIONS = {
     "sum": "Sums over `market`, `battery`, `service`, `segment` or `time`, or per `day`, `week`, `month` or `year`.",
+    "mean": "The mean of data over the periods of each `day`, `week`, `month` or `year`.",
     "rolling_sum": "Sums over the span that ends with each period.",
     "prev": "The value one period earlier.",
     "pos": "`x` where it is positive, and 0 elsewhere. Exact, by a binary whose M comes from the bounds.",

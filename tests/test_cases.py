@@ -17,6 +17,16 @@ RUNS = [
     "solar_lookahead",
     "reserve_outage",
     "outage_self_discharge",
+    "shadowed_name",
+    "site_load",
+    "capacity_series",
+    "monthly_series",
+    "monthly_demand_charge",
+    "ramp_midnight",
+    "lots",
+    "own_integers",
+    "five_minute_rolling",
+    "whole_year",
 ]
 BIDS = ["bid_measured_soc", "bid_soc_below_min", "bid_rebid"]
 

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from arb.api.arguments import PathName, SpecSource, as_date, as_spec_error, open_document, running, warn
-from arb.clock.bidding import Bid, Decision, State, choose_decision, days_ahead, frame_of
-from arb.clock.budgets import Spent, budgets, spent_by_sum
+from arb.clock.bidding import Bid, Decision, State, capacity_at, choose_decision, days_ahead, frame_of
+from arb.clock.budgets import Spent, budgets, fixable, read_spent
+from arb.clock.long_variables import LONG
 from arb.clock.positions import read_positions
 from arb.clock.preparation import gather_sources
 from arb.clock.sources import Sources
 from arb.clock.staleness import late_data
+from arb.dsl.idle import idle_parts
 from arb.dsl.schema import Settings
 from arb.dsl.spec import load_spec
 from arb.dsl.strategies import Strategy
@@ -23,7 +25,6 @@ from arb.dsl.times import date_of, day_number, moment
 from arb.errors import Fault, SpecError, did_you_mean
 from arb.feeds.loading import load_data
 from arb.forecasts.plug_in import Forecaster
-from arb.report.assumptions import idle_names
 from arb.report.bids import bid_table, bid_warnings
 
 Levels = float | Mapping[str, float] | None
@@ -78,12 +79,11 @@ def bid(
     markets = held.markets_on(day, day + days_ahead(settings)[0]) if held else frozenset[str]()
     decision = choose_decision(sources, chosen, day, _stage_index(chosen, stage, markets, at), at)
     frame = frame_of(sources, day, day)
-    state = State(
-        held, _levels(soc, soc_now, settings), soc_now is not None, spent_by_sum(spent or {}, chosen, settings, frame)
-    )
+    sums, fixed = read_spent(spent or {}, chosen, settings, frame, capacity_at(sources, decision, frame))
+    state = State(held, _levels(soc, soc_now, settings), soc_now is not None, sums, fixed)
     since = _ledger_start(sources, decision, state, budget_start)
     notes = [
-        *idle_names(checked),
+        *idle_parts(checked),
         *late_data(sources, decision, held is None),
         *_unknowns(sources, decision, state, since, budget_start),
     ]
@@ -129,10 +129,11 @@ def _unknowns(
                 f"what '{name}' spent before {date_of(listed)} is not known, so it counts from {date_of(since)}; "
                 f"give --spent {name}=…"
             )
-    if state.positions and not decision.is_first:
-        for name, variable in decision.stage.scope.variables.items():
-            if variable.grain != "time":
-                yield f"positions do not say what '{name}' was fixed at, so this bid decides it anew"
+    for name, variable in decision.stage.scope.variables.items():
+        begun = variable.grain in LONG or (variable.grain != "time" and state.positions and not decision.is_first)
+        if begun and variable.key not in state.fixed:
+            fix = f"; give --spent {name}=…" if name in fixable(strategy) else ""
+            yield f"what '{name}' stands at is not known, so this bid decides it anew{fix}"
 
 
 def _levels(at_start: Levels, now: Levels, settings: Settings) -> Mapping[str, float]:

@@ -51,6 +51,7 @@ class Axis:
     carries_state: bool = False
     carries_budgets: bool = True
     final: bool = False  # each period once, in order of time; a week, month or year is not cut at windows
+    last_day: int | None = None  # of the run, if it has one
     _groups: dict[str, Groups] = field(default_factory=dict, init=False, repr=False, compare=False)
     _calendars: dict[str, Ints] = field(default_factory=dict, init=False, repr=False, compare=False)
 

@@ -29,6 +29,7 @@ _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "pos": lambda x: np.maximum(x, 0.0),
     "abs": np.abs,
+    "sqrt": np.sqrt,
     "min": lambda *xs: reduce(np.minimum, xs),
     "max": lambda *xs: reduce(np.maximum, xs),
     "given": np.isfinite,
@@ -71,6 +72,11 @@ class Evaluator:
             case tree.Sum(over=over, per=per):
                 summed = _sum_over(parts[0], over)
                 return self._with_past(node, self._sum_per(summed, per)) if per else summed
+            case tree.Mean(per=per):
+                if tree.finest(per, parts[0].layout.grain) == per:  # it does not vary within that span
+                    return parts[0]
+                both = (tree.Sum((), per, args=(term,)) for term in (node.args[0], tree.Number(1)))
+                return self(tree.Arithmetic("/", args=tuple(both)))
             case tree.Total():
                 return self._with_past(node, self._sum_per(_sum_over(parts[0], DIMS[:-1]), "window"))
             case tree.RollingSum(seconds=span):

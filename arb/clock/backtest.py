@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arb.arrays.axis import Flags
+from arb.arrays.axis import Flags, Floats
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import VOLUMES, Field, Frame
 from arb.arrays.places import describe_cell
@@ -15,15 +15,18 @@ from arb.clock.entries import Record
 from arb.clock.frames import build_frame
 from arb.clock.knowledge import Knowledge
 from arb.clock.ledger import Ledger
+from arb.clock.long_variables import LONG, conduct_of
 from arb.clock.preparation import Prepared
-from arb.clock.recovery import SITE_AS_SOLD
+from arb.clock.recovery import SITE_AS_CONTRACTED
 from arb.compiler.contracts import KEEP_ENERGY, KEEP_RESERVES, SIDES
 from arb.compiler.lowering import require_data
+from arb.dsl import tree
 from arb.dsl.inputs import SITE, site_market
 from arb.dsl.strategies import CLOSING, Strategy
 from arb.dsl.times import HOUR, date_of
 from arb.errors import Fault, SolveError
 from arb.settlement.audit import broken_rules
+from arb.settlement.edges import broken_across_windows
 from arb.settlement.orders import Orders
 from arb.settlement.settle import Booked, Settlement, book, evaluated, settle
 
@@ -39,6 +42,7 @@ class Outcome:
     contracts: Mapping[str, Field]
     settlement: Settlement
     outputs: Mapping[str, Booked]
+    capacity: Floats  # by period and battery
     warnings: list[str]
 
 
@@ -88,17 +92,20 @@ def conclude(clock: Clock, trace: Trace, frame: Frame) -> Outcome:
         if variable.key not in variables:
             message = f"no stage of '{strategy.name}' decides '{name}', which its final schedule needs"
             raise SolveError(variable.place.fault(message, "redefine it in the strategy, not in its stages"))
+    variables |= _metered_peaks(strategy, frame.with_values(contracts | variables))
     evaluate = Evaluator(strategy.scope, frame.with_values(contracts | variables))
     warnings = [
         *_audit(strategy, evaluate, ledger),
+        *_across_windows(strategy, evaluate),
         *_own_rules(clock, trace),
         *_lost_reserves(strategy, failed, frame),
     ]
     outputs = {name: evaluated(rule, evaluate) for name, rule in strategy.scope.outputs.items()}
     outputs |= {name: delivered(value) for record in trace.records for name, value in record.outputs.items()}
     booked = {name: book(value, frame) for name, value in outputs.items()}
+    capacity = Field(frame.spread(evaluate(tree.Name("capacity")), VOLUMES.without(["market"]))).by("time", "battery")
     records = trace.records[: len(strategy.stages)]
-    return Outcome(strategy, records, orders_of(clock, trace), contracts, settle(evaluate), booked, warnings)
+    return Outcome(strategy, records, orders_of(clock, trace), contracts, settle(evaluate), booked, capacity, warnings)
 
 
 def orders_of(clock: Clock, trace: Trace) -> list[list[Orders]]:
@@ -115,6 +122,24 @@ def orders_of(clock: Clock, trace: Trace) -> list[list[Orders]]:
     return by_stage
 
 
+def _metered_peaks(strategy: Strategy, frame: Frame) -> dict[str, Field]:
+    """What each week, month or year needed in the end. A plan may have counted on more than came."""
+    scope, peaks = strategy.scope, {}
+    for name, variable in scope.variables.items():
+        if variable.grain in LONG and frame.axis.horizon and (conduct := conduct_of(name, scope, frame)).kind == "peak":
+            least, planned = conduct.least(scope, frame), frame.values[variable.key].values
+            peaks[variable.key] = Field(np.where(np.isfinite(least.values), least.values, planned), least.layout)
+    return peaks
+
+
+def _across_windows(strategy: Strategy, evaluate: Evaluator) -> Iterator[str]:
+    for breach in broken_across_windows(evaluate):
+        yield (
+            f"in '{strategy.name}', the rule '{breach.rule}' holds within each window, but breaks from one to the next on "
+            f'{_days(evaluate.frame, breach.periods)}; first {breach.detail}. Set [backtest] lookahead, like "6h", to link them'
+        )
+
+
 def _require_delivery(strategy: Strategy, failed: Mapping[str, Field], frame: Frame) -> None:
     short = failed["buy"].values + failed["sell"].values > TOLERANCE * size_of(frame, VOLUMES)
     if short.any():
@@ -128,7 +153,7 @@ def _audit(strategy: Strategy, evaluate: Evaluator, ledger: Ledger) -> Iterator[
     require_data(strategy.scope, evaluate.frame)
     rules, frame, faults = dict(strategy.scope.rules), evaluate.frame, list[Breach]()
     for breach in broken_rules(evaluate):
-        if breach.rule not in ledger.waived or breach.rule == SITE_AS_SOLD:
+        if breach.rule not in ledger.waived or breach.rule == SITE_AS_CONTRACTED:
             faults.append(breach)
         elif not (
             others := list(
@@ -158,7 +183,11 @@ def _own_rules(clock: Clock, trace: Trace) -> Iterator[str]:
     strategy, frame = clock.knowledge.strategy, clock.frame
     for record in trace.records:
         for rule, waived in record.waived.items():
-            is_own = rule not in strategy.scope.constraints and rule not in (KEEP_ENERGY, KEEP_RESERVES, SITE_AS_SOLD)
+            is_own = rule not in strategy.scope.constraints and rule not in (
+                KEEP_ENERGY,
+                KEEP_RESERVES,
+                SITE_AS_CONTRACTED,
+            )
             if is_own and (periods := waived & frame.axis.committed).any():
                 days = _days(frame, periods)
                 yield f"in {record.stage.name} of '{strategy.name}', the rule '{rule}' gave way on {days}"

@@ -51,6 +51,7 @@ class State:
     levels: Mapping[str, float] = field(default_factory=dict)
     is_now: bool = False  # the levels hold at the decision, and not at the start of the day
     spent: Mapping[tree.Node, Floats] = field(default_factory=dict)  # by the same time
+    fixed: Mapping[str, Floats] = field(default_factory=dict)  # by a variable's key, and by battery
     spent_at: int | None = None  # or by the start of this element
 
 
@@ -81,6 +82,18 @@ def choose_decision(sources: Sources, strategy: Strategy, day: int, index: int, 
         message = f"stage {index + 1} last decides at {calendar.text(times[-1])}"
         raise SpecError(Fault(message, "give an earlier time, or a later --stage", "--at"))
     return Decision(strategy, index, day, int(times[run]), not index and not run)
+
+
+def as_known(knowledge: Knowledge, frame: Frame, instant: int) -> Frame:
+    now, position = np.full(len(frame.axis), instant), frame.axis.position
+    return frame.with_values(feed_fields(knowledge.sources.spec, lambda key: knowledge.view(key, now, position)))
+
+
+def capacity_at(sources: Sources, decision: Decision, frame: Frame) -> Floats:
+    """By battery, when the frame starts."""
+    frame = as_known(Knowledge(sources, decision.strategy, hindsight=False), frame, decision.now)
+    capacity = Evaluator(decision.strategy.delivery.scope, frame)(tree.Name("capacity"))
+    return np.asarray(Field(frame.spread(capacity, _BY_BATTERY)).by("time", "battery")[0])
 
 
 @dataclass(frozen=True)
@@ -120,7 +133,13 @@ class Bid:
     def orders(self) -> tuple[list[Orders], Clock, Trace]:
         """Its orders, and what was run to find them."""
         frame = self._plain_frame.with_values({"soc_start": Field.of(self._levels(), "battery")})
-        clock = Clock(self.knowledge, frame, self.state.positions is None, self.anchor, select=self._select)
+        clock = Clock(
+            self.knowledge,
+            frame,
+            self.state.fixed if self.state.positions or self.state.fixed else None,
+            self.anchor,
+            select=self._select,
+        )
         anchor, start = self.anchor, int(frame.axis.groups("window").first[self.window])
         if anchor < start and not frame.axis.carries_state:
             return replace(self, state=self._at_start_of_day(clock)).orders()
@@ -186,15 +205,12 @@ class Bid:
         )
         return ledger
 
-    def _as_known(self, frame: Frame) -> Frame:
-        now = np.full(len(frame.axis), self.decision.now)
-        return frame.with_values(
-            feed_fields(self.sources.spec, lambda key: self.knowledge.view(key, now, frame.axis.position))
-        )
-
     def _as_contracted(self, frame: Frame, ledger: Ledger) -> Evaluator:
         """On a battery that does what was contracted, as far as its available power allows."""
-        scope, frame = self.decision.strategy.delivery.scope, self._as_known(frame).with_values(ledger.contracts)
+        scope, frame = (
+            self.decision.strategy.delivery.scope,
+            as_known(self.knowledge, frame, self.decision.now).with_values(ledger.contracts),
+        )
         variables = {v.key: frame.zeros(Layout(frozenset(v.dims(False)), v.grain)) for v in scope.variables.values()}
         available = Evaluator(scope, frame)(tree.Arithmetic("*", args=(tree.Name("availability"), tree.Name("e_max"))))
         bought, sold = (ledger.contracts[side].summed_by("time", "battery") for side in ("buy", "sell"))
@@ -241,7 +257,9 @@ class Bid:
         agenda = agenda.take((agenda.stage == len(strategy.trading)) & (agenda.window < self.window))
         ledger = self._run(carried, agenda.take(delivers.first[agenda.number] >= self.anchor)).ledger
         last = frame.axis.committed_stop[self.window - 1] - 1
-        evaluate = Evaluator(delivery.scope, self._as_known(frame).with_values(ledger.variables))
+        evaluate = Evaluator(
+            delivery.scope, as_known(self.knowledge, frame, self.decision.now).with_values(ledger.variables)
+        )
         share = evaluate(tree.Arithmetic("/", args=(tree.Name("soc"), tree.Name("capacity")))).by("time", "battery")[
             last
         ]

@@ -1,6 +1,6 @@
 """Puts a strategy's events in order, and runs them over one ledger."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -51,7 +51,7 @@ class Trace:
 class Clock:
     knowledge: Knowledge
     frame: Frame
-    keeps_fixed: bool = True
+    told: Mapping[str, Floats] | None = None  # the variables that are fixed, where no event of this clock fixed them
     begins: int = 0  # the element from which the level is known
     select: Callable[[Stage, Events], Events] = lambda stage, events: events  # the decisions that are to be made
 
@@ -69,7 +69,7 @@ class Clock:
             looks_ahead = apart or bool(energy) or len(strategy.trading) == 1
             events = Decisions.of(stage, self.frame.axis, sources.data).events(apart, looks_ahead)
             planners.append(
-                Planner(self.knowledge, stage, self.frame, self.select(stage, events), self.linked, self.keeps_fixed)
+                Planner(self.knowledge, stage, self.frame, self.select(stage, events), self.linked, self.told)
             )
         return planners
 
@@ -95,7 +95,7 @@ class Clock:
     @cached_property
     def planners(self) -> list[Planner]:
         stage, (events, _) = self.knowledge.strategy.delivery, self._delivery
-        return [*self.trading, Planner(self.knowledge, stage, self.frame, events, self.linked, self.keeps_fixed)]
+        return [*self.trading, Planner(self.knowledge, stage, self.frame, events, self.linked, self.told)]
 
     @cached_property
     def agenda(self) -> Agenda:

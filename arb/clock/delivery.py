@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from arb.arrays.axis import Axis, Flags, Ints, ranges
+from arb.arrays.axis import Axis, Flags, Floats, Ints, ranges
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import BY_PERIOD, Frame
 from arb.clock.decisions import Events
@@ -13,7 +13,8 @@ from arb.clock.frames import feed_fields
 from arb.clock.knowledge import Knowledge
 from arb.clock.ledger import Ledger
 from arb.clock.planning import Planner
-from arb.dsl.inputs import SITE, site_market
+from arb.dsl.inputs import LOAD, SITE, site_market
+from arb.dsl.times import HOUR
 from arb.feeds.feed import ALWAYS, NEVER
 
 
@@ -95,7 +96,7 @@ def needs_plan(planner: Planner, ledger: Ledger, numbers: Ints) -> Flags:
 
 
 def nominate(knowledge: Knowledge, frame: Frame, ledger: Ledger) -> None:
-    """Where no stage decides by the gate, the site sells all that it then expects to generate and can export."""
+    """Where no stage decides by the gate, the site contracts what it then expects, as far as it can export that."""
     spec, axis, scope = knowledge.sources.spec, frame.axis, knowledge.strategy.delivery.scope
     if not (market := site_market(spec.settings)) or knowledge.foresees_all:
         return
@@ -104,8 +105,12 @@ def nominate(knowledge: Knowledge, frame: Frame, ledger: Ledger) -> None:
     evaluate = Evaluator(
         scope, frame.with_values(feed_fields(spec, lambda key: knowledge.view(key, now, axis.position)))
     )
-    power, limit, hours = (
-        frame.spread(evaluate(scope.built_in(name)), BY_PERIOD) for name in ("generation", "export_limit_mw", "step_h")
-    )
-    ledger.contracts[SITE].values[:] = ledger.planned[SITE].values[:] = np.fmin(power, limit) * hours
+
+    def power(name: str) -> Floats:
+        is_set = getattr(spec.settings.site, name, 0) is not None or name == "export_limit_mw"
+        return frame.spread(evaluate(scope.built_in(name)), BY_PERIOD) if is_set else frame.zeros(BY_PERIOD).values
+
+    volumes = {SITE: np.fmin(power("generation") - power("load"), power("export_limit_mw")), LOAD: power("load")}
+    for key, mw in volumes.items():
+        ledger.contracts[key].values[:] = ledger.planned[key].values[:] = mw * axis.step / HOUR
     ledger.site_decided[:] = now

@@ -92,8 +92,9 @@ def _expect(model: Model, part: Ints) -> None:
 def _contract_site(model: Model, part: Ints) -> None:
     """Each stage that decides before the gate replaces the site's order, so the last one stands."""
     ledger, planner, part = model.ledger, model.planner, part[model.site_open[part]]
-    elements, sold = model.elements[part], _value(model, model.generation_sold, part)
-    ledger.contracts[SITE].values[elements] = ledger.planned[SITE].values[elements] = sold
+    elements = model.elements[part]
+    for key, volume in model.site_volumes.items():
+        ledger.contracts[key].values[elements] = ledger.planned[key].values[elements] = _value(model, volume, part)
     ledger.site_stage[elements] = [stage.name for stage in (*planner.strategy.trading, planner.stage)].index(
         planner.stage.name
     )

@@ -1,13 +1,14 @@
 """Lays the time axis, and puts the settings and the data on it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from arb.arrays.axis import Axis, Floats, Groups, Ints
 from arb.arrays.field import BY_PERIOD, RESERVES, VOLUMES, Field, Frame, LazyFields
 from arb.dsl import inputs
-from arb.dsl.inputs import IMBALANCE, SITE
+from arb.dsl.inputs import IMBALANCE, SITE_CONTRACTS
 from arb.dsl.schema import Settings
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import DAY, HOUR, seconds
@@ -44,7 +45,8 @@ def lay_axis(
         ]
         committed = position <= last[axis_window]
     time, day = timeline.time[position], timeline.day[position]
-    return Axis(position, time, day, axis_window, committed, timeline.step, horizon, lookahead is not None)
+    axis = Axis(position, time, day, axis_window, committed, timeline.step, horizon, lookahead is not None)
+    return replace(axis, last_day=int(days[-1])) if plannable_days is None else axis
 
 
 def build_frame(spec: Spec, data: FeedSet, axis: Axis) -> Frame:
@@ -99,7 +101,7 @@ def timing_fields(usual: Floats, axis: Axis) -> dict[str, Field]:
 def no_contracts(frame: Frame) -> dict[str, Field]:
     contracts = {side: frame.zeros(VOLUMES) for side in ("buy", "sell")}
     contracts |= {"reserve": frame.zeros(RESERVES)} if frame.labels["service"] else {}
-    return contracts | ({SITE: frame.zeros(BY_PERIOD)} if "site_open" in frame.values else {})
+    return contracts | ({key: frame.zeros(BY_PERIOD) for key in SITE_CONTRACTS} if "site_open" in frame.values else {})
 
 
 def actual_values(frame: Frame, feed: str) -> Floats:
@@ -146,8 +148,6 @@ def _batteries(settings: Settings, step: int) -> dict[str, Field]:
     numbers = {key: [value(battery) for battery in batteries] for key, (_, value) in inputs.BATTERY_KEYS.items()}
     numbers["retention"] = [(1 - battery.self_discharge_per_day) ** (step / DAY) for battery in batteries]
     numbers["wear_on_contracts"] = [battery.degradation_on == "contracted" for battery in batteries]
-    numbers["availability"] = [b.availability if isinstance(b.availability, float) else np.nan for b in batteries]
-    numbers |= {f"is_battery_{n}": [other is battery for other in batteries] for n, battery in enumerate(batteries)}
     fields = {key: Field.of(np.array(values, dtype=float), "battery") for key, values in numbers.items()}
     if segments := len(inputs.labels(settings)["segment"]):
         curves = [battery.depth_cost or [0.0] for battery in batteries]
@@ -160,12 +160,18 @@ def _batteries(settings: Settings, step: int) -> dict[str, Field]:
 
 def _other_settings(settings: Settings) -> dict[str, Field]:
     reserves = settings.reserves.values()
-    fields = {"fee": Field.of([float(market.fee) for market in settings.markets.values()], "market")}
+    fields = {
+        key: Field.of([float(value(market)) for market in settings.markets.values()], "market")
+        for key, (_, value) in inputs.MARKET_KEYS.items()
+    }
+    fields |= {f"{dim}_number": Field.of(np.arange(len(names)), dim) for dim, names in inputs.labels(settings).items()}
     if reserves:
         fields["upward"] = Field.of([float(reserve.direction == "up") for reserve in reserves], "service")
         fields |= {
             k: Field.of([float(value(r)) for r in reserves], "service") for k, (_, value) in inputs.RESERVE_KEYS.items()
         }
     if site := settings.site:
-        fields |= {key: Field.of(float(value(site))) for key, (_, value) in inputs.SITE_KEYS.items()}
+        fields |= {
+            key: Field.of(float(value(site))) for key, (_, value) in (inputs.SITE_KEYS | inputs.ENERGY_KEYS).items()
+        }
     return fields

@@ -8,10 +8,11 @@ import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Floats, Ints, ranges
 from arb.arrays.evaluate import Evaluator
-from arb.arrays.field import Field, Frame
+from arb.arrays.field import BY_PERIOD, Field, Frame, Layout
 from arb.clock.decisions import Events
 from arb.clock.frames import feed_fields, products_of
 from arb.clock.ledger import Ledger
+from arb.clock.long_variables import planned_share
 from arb.clock.past import LedgerPast
 from arb.clock.planning import Planner
 from arb.compiler.affine import Affine
@@ -20,7 +21,7 @@ from arb.compiler.contracts import Freedom, read
 from arb.compiler.lowering import Lowered, lower, require_data
 from arb.compiler.parts import part_of
 from arb.compiler.program import Program
-from arb.dsl.inputs import SITE, site_market
+from arb.dsl.inputs import SITE_CONTRACTS, site_market
 from arb.dsl.reads import stage_reads
 from arb.dsl.scope import Rule
 from arb.settlement.orders import TICK, Curve
@@ -135,7 +136,7 @@ class Model:
 
     def _awaited(self) -> Iterator[tuple[str, Flags]]:
         for key in self.ledger.contracts:
-            if key == SITE:
+            if key in SITE_CONTRACTS:
                 yield key, Field.of(~self.site_open, grain="time").values
             else:
                 dim = "service" if key == "reserve" else "market"
@@ -169,17 +170,24 @@ class Model:
             closed=self.closed,
             awaited=dict(self._awaited()) if awaits else {},
             fixed=planner.fixed(self.events, self.numbers, self.elements, self.axis.window),
+            floors=[key for key, conduct in planner.long_variables.items() if conduct.kind == "peak"],
+            shares={
+                key: Field.of(planned_share(self.axis, conduct.variable.grain), grain=conduct.variable.grain)
+                for key, conduct in planner.long_variables.items()
+                if conduct.serves_periods
+            },
             may_fail=self.recovering,
             lots=planner.lots,
         )
         return lower(stage, frame, freedom)
 
     @cached_property
-    def generation_sold(self) -> Affine:
-        name = self.planner.stage.scope.built_in("generation_sold")
-        rule = self.planner.stage.scope.names[name.name]
-        assert isinstance(rule, Rule)
-        return self.lowered.lowerer.lower(rule.body)
+    def site_volumes(self) -> dict[str, Affine]:
+        """What the plans make of the site's contracts."""
+        scope, lowerer = self.planner.stage.scope, self.lowered.lowerer
+        rules = {key: scope.names[scope.built_in(name).name] for key, name in SITE_CONTRACTS.items()}
+        terms = {key: lowerer.lower(rule.body) for key, rule in rules.items() if isinstance(rule, Rule)}
+        return {key: term.spread(term.layout | BY_PERIOD, self.frame) for key, term in terms.items()}
 
     @cached_property
     def values(self) -> Floats:
@@ -188,7 +196,7 @@ class Model:
 
     def give(self, windows: Ints) -> None:
         """Write what the ledger now holds into the given columns of these windows."""
-        lowered, ledger, part = self.lowered, self.ledger, self.part(windows)
+        lowered, part = self.lowered, self.part(windows)
 
         def write(columns: Ints, values: Floats) -> None:
             self.values[columns[columns >= 0]] = np.broadcast_to(values, columns.shape)[columns >= 0]
@@ -199,10 +207,22 @@ class Model:
             for spans, value in self.past.parts(node, windows.tolist()):
                 write(columns.values[spans], value.values)
         for key, columns in lowered.fixed.items():
-            grain = columns.layout.grain or "window"
-            fixed = ledger.variables.get(self.planner.ledger_keys[key]) or ledger.frame.zeros(columns.layout)
-            own, theirs = self.axis.groups(grain).of[part], ledger.frame.axis.groups(grain).of[self.elements[part]]
-            write(columns.values[own], fixed.values[theirs])
+            own = self.axis.groups(columns.layout.grain or "window").of[part]
+            write(columns.values[own], self._fixed_at(key, columns.layout, windows, part))
+
+    def _fixed_at(self, key: str, layout: Layout, windows: Ints, part: Ints) -> Floats:
+        """For each of these elements: what a variable was fixed at, or what a peak has reached."""
+        planner, ledger, elements, whole = self.planner, self.ledger, self.elements[part], self.ledger.frame.axis
+        if planner.told is not None:
+            return Field.of(planner.told[key], "battery").values
+        if (conduct := planner.long_variables.get(key)) and conduct.kind == "peak":
+            reached = np.concatenate([self.past.reached(conduct, window) for window in windows.tolist()])
+            return np.asarray(reached[windows.searchsorted(self.axis.window[part])])
+        if conduct:
+            before = planner.before_window[whole.window[elements]]
+            elements = np.where(planner.began_earlier(conduct.variable.grain, elements), before, elements)
+        fixed = ledger.variables.get(planner.ledger_keys[key]) or ledger.frame.zeros(layout)
+        return np.asarray(fixed.values[whole.groups(layout.grain or "window").of[elements]])
 
     def alone(self) -> tuple[Program, Ints]:
         """All its windows with the ledger's numbers in place, and the columns that this program keeps."""

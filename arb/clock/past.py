@@ -11,6 +11,7 @@ from arb.arrays.field import BY_PERIOD, Field, Frame, Layout, LazyFields, axes_b
 from arb.clock.decisions import Events
 from arb.clock.frames import feed_fields
 from arb.clock.ledger import Ledger
+from arb.clock.long_variables import LONG, Conduct
 from arb.clock.planning import Planner
 from arb.dsl import tree
 from arb.dsl.scope import Rule, Scope, names_under, nodes_under
@@ -26,6 +27,8 @@ def links_windows(strategy: Strategy, frame: Frame) -> bool:
     if axis.carries_state or not axis.carries_budgets or axis.horizon is None:
         return axis.carries_state
     for scope in (stage.scope for stage in (*strategy.trading, strategy.delivery)):
+        if any(variable.grain in LONG for variable in scope.variables.values()):
+            return True
         rules = [*(rule for _, rule in scope.rules), *scope.cash.values(), *scope.penalties.values()]
         for node in nodes_under(scope, (rule.term for rule in rules if not is_switched_off(rule, scope, frame))):
             if (isinstance(node, tree.Sum | tree.RollingSum)) and _crosses_windows(node, axis):
@@ -162,6 +165,17 @@ class LedgerPast:
             self._total(node, event, by_span, frame.axis.groups(own.grain or "time").first + start, own),
             Layout(dims, layout.grain),
         )
+
+    def reached(self, peak: Conduct, event: int) -> Floats:
+        """The least value of a peak that its span's periods before the event need."""
+        count, span = int(self._count[event]), tree.Sum((), peak.variable.grain)
+        since = min(int(self.since(span)[event]), count - 1) if count else 0
+        reach = max(self._reach_of(demand.excess) for demand in peak.demands) if peak.demands else 0
+        start = int(self._times.searchsorted(self._times[since] - reach))
+        elements = self.ledger.delivered[start : max(count, 1)]
+        counted = np.arange(start, start + len(elements)) >= max(int(self.since(span)[event]), 0 if count else 1)
+        least = peak.least(self.scope, self._history(event, elements), counted).values[-1:]
+        return np.asarray(least.clip(min=-1e6 * self.ledger.frame.scale.max()))  # where nothing has needed any yet
 
     def _history(self, event: int, elements: Ints) -> Frame:
         """The ledger on these elements, with the feeds as the event knows them."""

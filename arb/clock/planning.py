@@ -11,6 +11,7 @@ from arb.arrays.field import Frame
 from arb.clock.decisions import Decisions, Events
 from arb.clock.frames import actual_values, products_of
 from arb.clock.knowledge import Knowledge
+from arb.clock.long_variables import LONG, Conduct, conduct_of
 from arb.clock.outlook import forecast_on_axis, past_questions, scenario_errors
 from arb.clock.sources import Progress, Sources, part_of, unwatched
 from arb.dsl.reads import paid_at
@@ -33,7 +34,7 @@ class Planner:
     frame: Frame
     events: Events
     linked: bool  # a window builds on the one before
-    keeps_fixed: bool = True  # whether the ledger has the variables that earlier events fixed
+    told: Mapping[str, Floats] | None = None  # the variables that are fixed, by battery, where the ledger lacks them
 
     @property
     def sources(self) -> Sources:
@@ -117,25 +118,56 @@ class Planner:
         entry = scope.names.get(scope.built_in("imbalance").name)
         return entry if isinstance(entry, Variable) and entry.key not in self.ledger_keys.values() else None
 
+    @cached_property
+    def long_variables(self) -> dict[str, Conduct]:
+        """Those whose span the windows cut, by key."""
+        scope, is_cut = self.stage.scope, self.frame.axis.horizon is not None
+        return {
+            v.key: conduct_of(n, scope, self.frame) for n, v in scope.variables.items() if v.grain in LONG and is_cut
+        }
+
+    @cached_property
+    def before_window(self) -> Ints:
+        """By window, the last element that the one before it commits, or -1."""
+        return np.append(-1, self.frame.axis.committed_stop[:-1] - 1)
+
+    def began_earlier(self, grain: str, elements: Ints) -> Flags:
+        """Whether each element's week, month or year began in an earlier window."""
+        axis = self.frame.axis
+        before = self.before_window[axis.window[elements]]
+        return np.asarray((before >= 0) & (axis.calendar(grain)[before] == axis.calendar(grain)[elements]))
+
     def fixed(self, events: Events, numbers: Ints, elements: Ints, event: Ints) -> dict[str, Flags]:
         """By variable, the elements in which it is decided already. `event` says whose each element is."""
-        if self.knowledge.foresees_all or not self.keeps_fixed:
-            return {}
         axis, found = self.frame.axis, {}
-        shared = {variable.key for variable in self.strategy.delivery.scope.variables.values()}
         for name, variable in self.stage.scope.variables.items():
-            fixed = np.zeros(len(elements), dtype=bool)
-            if variable.grain != "time":  # it is fixed before the first period that it affects
-                groups = axis.groups(variable.grain)
-                has_value = (self.run[numbers] > 0) | (self.ledger_keys[variable.key] in shared)
-                fixed |= (axis.time[groups.first[groups.of[elements]]] < events.at[event]) & has_value[event]
-            if (closes := closing_time(name, variable, self.knowledge, axis)) is not None:
-                decided = first_decision(variable, self.knowledge, axis)[axis.window[elements]]
-                closed = self.stage.delivery or closes[elements] < events.now[event]
-                fixed |= closed & (decided <= np.minimum(closes[elements], events.now[event]))
+            conduct, fixed = self.long_variables.get(variable.key), np.zeros(len(elements), dtype=bool)
+            if self.told is not None:
+                spans = axis.groups(variable.grain).of
+                fixed |= (variable.key in self.told) & (spans[elements] == spans[events.first[event]])
+            elif not conduct or conduct.kind != "total":
+                fixed |= self.began_earlier(variable.grain, elements) if conduct else False
+                fixed |= not self.knowledge.foresees_all and self._is_past(
+                    name, variable, events, numbers, elements, event
+                )
             if (fixed := fixed & axis.committed[elements]).any():
                 found[variable.key] = fixed
         return found
+
+    def _is_past(
+        self, name: str, variable: Variable, events: Events, numbers: Ints, elements: Ints, event: Ints
+    ) -> Flags:
+        """Whether the variable's first period has begun, or the gate of a price that it is paid has closed."""
+        axis, is_past = self.frame.axis, np.zeros(len(elements), dtype=bool)
+        if variable.grain != "time":
+            spans, shared = axis.groups(variable.grain), self.strategy.delivery.scope.variables.values()
+            has_value = (self.run[numbers] > 0) | any(self.ledger_keys[variable.key] == other.key for other in shared)
+            is_past |= (axis.time[spans.first[spans.of[elements]]] < events.at[event]) & has_value[event]
+        if (closes := closing_time(name, variable, self.knowledge, axis)) is not None:
+            decided = first_decision(variable, self.knowledge, axis)[axis.window[elements]]
+            closed = self.stage.delivery or closes[elements] < events.now[event]
+            is_past |= closed & (decided <= np.minimum(closes[elements], events.now[event]))
+        return is_past
 
     def ask_all(self, numbers: Ints, progress: Progress = unwatched) -> None:
         """Make every forecast that these events will need: one run at a time, each in order of time."""

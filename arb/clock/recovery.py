@@ -7,6 +7,7 @@ import numpy as np
 from arb.arrays.axis import Ints
 from arb.arrays.field import Field
 from arb.clock.ledger import Ledger
+from arb.clock.long_variables import conduct_of
 from arb.clock.model import Model
 from arb.clock.planning import Planner
 from arb.compiler.bounds import broken_constants
@@ -25,10 +26,10 @@ from arb.solver.least_breach import least_breach
 from arb.solver.solve import OutOfTime
 from arb.solver.threads import Threads
 
-SITE_AS_SOLD = "generation_as_sold"
+SITE_AS_CONTRACTED = "site_as_contracted"
 _LAWS = {"netting", "balance", "power"}
 # The order in which rules give way. Any other comes after these, and a law never does.
-_FIRST_TO_GO = ({CLOSING}, {KEEP_RESERVES}, {KEEP_ENERGY, SITE_AS_SOLD}, {"end_level"})
+_FIRST_TO_GO = ({CLOSING}, {KEEP_RESERVES}, {KEEP_ENERGY, SITE_AS_CONTRACTED}, {"end_level"})
 
 
 def recover(
@@ -68,7 +69,9 @@ def _ranks(model: Model, program: Program) -> list[set[str]]:
     }
     paid = {fixing_rule(name) for name, variable in scope.variables.items() if variable.grain == "time"}
     others = {*scope.constraints, *paid}.difference(_LAWS, identities, *_FIRST_TO_GO)
-    return [others, *reversed(_FIRST_TO_GO)]
+    spanning = [name for name, variable in scope.variables.items() if variable.grain != "time"]
+    peaks = {fixing_rule(name) for name in spanning if conduct_of(name, scope, model.planner.frame).kind == "peak"}
+    return [others, *reversed(_FIRST_TO_GO), peaks]
 
 
 def _is_excused(model: Model, broken: set[str], threads: Threads) -> bool:
@@ -107,6 +110,4 @@ def _afresh(planner: Planner, number: int) -> Model:
     first = planner.frame.axis.groups("window").first[events.window]
     events = replace(events, first=first, opens=np.array([ALWAYS + 1]))
     frame = planner.frame.with_values({"soc_start": Field.of([float(soc_start(b)) for b in batteries], "battery")})
-    return Model(
-        replace(planner, frame=frame, events=events, keeps_fixed=False), Ledger(frame), np.arange(1), has_past=False
-    )
+    return Model(replace(planner, frame=frame, events=events, told={}), Ledger(frame), np.arange(1), has_past=False)

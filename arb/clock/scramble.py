@@ -12,8 +12,11 @@ from arb.arrays.axis import Flags, Floats, Groups, Ints
 from arb.clock.backtest import clock_of, orders_of
 from arb.clock.clock import Clock, Trace
 from arb.clock.frames import build_frame, lay_axis
+from arb.clock.long_variables import LONG, conduct_of
 from arb.clock.preparation import Prepared, gather_sources
 from arb.clock.sources import Sources
+from arb.compiler.lowering import fixing_rule
+from arb.dsl.inputs import site_market
 from arb.dsl.scope import Series, names_under
 from arb.dsl.strategies import Strategy
 from arb.errors import ArbError
@@ -76,7 +79,8 @@ def _instants(clock: Clock, random: np.random.Generator) -> list[int]:
 
 def _with_noise(sources: Sources, strategy: Strategy, now: int, random: np.random.Generator) -> Sources:
     spec, data, scope = sources.spec, sources.data, strategy.delivery.scope
-    entries = (scope.names[name] for name in names_under(scope, (rule.term for _, rule in scope.rules)))
+    terms = [*(rule.term for _, rule in scope.rules), *[scope.built_in("site_load")] * bool(site_market(spec.settings))]
+    entries = (scope.names[name] for name in names_under(scope, terms))
     physical = {entry.key for entry in entries if isinstance(entry, Series)}  # the plant has felt their past
     over = data.timeline.time + data.timeline.step <= now
 
@@ -121,8 +125,19 @@ def _facts(clock: Clock, trace: Trace) -> dict[tuple[object, ...], _Fact]:
         if value := trace.ledger.variables.get(variable.key):
             first = axis.groups(variable.grain).first
             fixed_at = axis.time[first] + axis.step * (variable.grain == "time")  # a period is metered at its end
+            if variable.grain != "time" and _is_metered(name, clock, trace):
+                continue
             note((name,), f"'{name.lstrip('_0123456789')}'", value.values, fixed_at, first)
     return facts
+
+
+def _is_metered(name: str, clock: Clock, trace: Trace) -> bool:
+    """A monthly peak, say, is no choice: it follows from the levels, which are compared."""
+    scope = clock.knowledge.strategy.scope
+    is_long = scope.variables[name].grain in LONG and clock.frame.axis.horizon is not None
+    return (is_long or fixing_rule(name) in trace.ledger.waived) and conduct_of(
+        name, scope, clock.frame
+    ).kind != "chosen"
 
 
 def _changes(clock: Clock, truth: Trace, other: Clock, found: Trace, now: int) -> Iterator[str]:

@@ -19,7 +19,7 @@ from arb.clock.recovery import failure, recover
 from arb.clock.sources import Progress, part_of
 from arb.compiler.bounds import broken_constants
 from arb.compiler.program import Program
-from arb.dsl.inputs import SITE
+from arb.dsl.inputs import SITE_CONTRACTS
 from arb.dsl.times import date_of
 from arb.errors import AuditError, Fault, SolveError, printable
 from arb.settlement.audit import broken_contracts, broken_rules
@@ -167,7 +167,7 @@ class Runner:
 
     def _broken_contracts(self) -> Iterator[Breach]:
         frame, sources = self.planner.frame, self.planner.sources
-        new = {key: nothing for key, nothing in no_contracts(frame).items() if key != SITE}
+        new = {key: nothing for key, nothing in no_contracts(frame).items() if key not in SITE_CONTRACTS}
         for order in self.record.orders:
             key = "reserve" if order.market in frame.labels["service"] else order.side
             frame.one(new[key], order.market)[:] += (

@@ -1,6 +1,6 @@
 """What a stage may contract, as columns: new trades, clawbacks, recourse, bid curves and reserves."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -10,13 +10,18 @@ from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.field import AXES, BY_PERIOD, RESERVES, VOLUMES, Field, Frame, Layout
 from arb.compiler.affine import Affine
 from arb.compiler.program import Builder, Switch
-from arb.dsl.inputs import SITE
+from arb.dsl.inputs import SITE_CONTRACTS
 from arb.dsl.times import HOUR
 
 Side = Literal["buy", "sell"]
 SIDES: tuple[Side, ...] = ("buy", "sell")
 SCENARIO_VOLUMES = Layout(VOLUMES.dims | {"scenario"}, "time")
-LAYOUTS = {"buy": VOLUMES, "sell": VOLUMES, "reserve": RESERVES, SITE: BY_PERIOD}  # of each kind of contract
+LAYOUTS = {
+    "buy": VOLUMES,
+    "sell": VOLUMES,
+    "reserve": RESERVES,
+    **dict.fromkeys(SITE_CONTRACTS, BY_PERIOD),
+}  # of each kind of contract
 KEEP_ENERGY, KEEP_RESERVES = "the contracted energy is delivered", "the sold reserves are held"
 _BANDS = Layout(frozenset({"battery", "scenario"}), "time")  # a curve has at most as many bands as scenarios
 
@@ -40,6 +45,8 @@ class Freedom:
     closed: Mapping[str, Flags] = field(default_factory=dict)  # by market and service: elements past their gate
     awaited: Mapping[str, Flags] = field(default_factory=dict)  # by kind: the cells that are given later instead
     fixed: Mapping[str, Flags] = field(default_factory=dict)  # by a variable's key: the elements that are decided
+    floors: Collection[str] = ()  # those of them that may still rise
+    shares: Mapping[str, Field] = field(default_factory=dict)  # by a variable's key: what part of its cost counts
     may_fail: bool = False  # what is held may go undelivered, against the rules KEEP_ENERGY and KEEP_RESERVES
     lots: Mapping[str, float] = field(default_factory=dict)  # MW, by market and service
 

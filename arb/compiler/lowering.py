@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats
+from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Frame, Layout
 from arb.arrays.places import require_finite
@@ -55,11 +55,14 @@ def lower(stage: Stage, frame: Frame, freedom: Freedom) -> Lowered:
         variables[key] = Field(builder.add_columns(name, "variable", layout, True, low, high, integer), layout)
         decisions[key] = Affine.of_columns(variables[key].values, layout)
         if key in freedom.fixed:
-            fixed[key] = _fix(builder, fixing_rule(name), decisions[key], freedom.fixed[key])
+            fixed[key] = _fix(
+                builder, fixing_rule(name), decisions[key], freedom.fixed[key], ">=" if key in freedom.floors else "=="
+            )
     lowerer = Lowerer(scope, builder, Evaluator(scope, frame), decisions)
     for name, rule in scope.rules:
         _add_constraint(lowerer, name, rule)
-    program = builder.program(_objective(lowerer, stage))
+    shares = [(variables[key].values, share.values) for key, share in freedom.shares.items()]
+    program = builder.program(_objective(lowerer, stage, shares))
     _check_tails(lowerer, program)
     with_columns = {node: term for node, term in lowerer.known.items() if not isinstance(node, tree.Name)}
     builder = Builder.extending(program)  # whose bounds are not a second copy
@@ -84,13 +87,13 @@ def fixing_rule(variable: str) -> str:
     return f"{variable} stays as it was fixed"
 
 
-def _fix(builder: Builder, rule: str, variable: Affine, periods: Flags) -> Field:
+def _fix(builder: Builder, rule: str, variable: Affine, periods: Flags, sign: Sign) -> Field:
     frame, layout = builder.frame, variable.layout.without(["scenario"])
     where = cells_of(periods, layout, frame)
     columns = builder.add_given("fixed", layout, where)
     change = variable - Affine.of_columns(columns, layout).spread(variable.layout, frame)
     cells = np.flatnonzero(np.broadcast_to(where, frame.shape(variable.layout)))
-    builder.add_rows(rule, change.take(cells, variable.layout), "==", cells, rule)
+    builder.add_rows(rule, change.take(cells, variable.layout), sign, cells, rule)
     return Field(columns, layout)
 
 
@@ -110,7 +113,8 @@ def _add_constraint(lowerer: Lowerer, name: str, rule: Rule) -> None:
         lowerer.builder.add_rows(name, difference, cast(Sign, sign), cells, name, rule.body)
 
 
-def _objective(lowerer: Lowerer, stage: Stage) -> Floats:
+def _objective(lowerer: Lowerer, stage: Stage, shares: list[tuple[Ints, Floats]]) -> Floats:
+    """`shares` scale what these columns cost in terms by week, month or year."""
     scope, builder = stage.scope, lowerer.builder
     cash = () if stage.table.timing else scope.cash.values()
     terms = []
@@ -120,7 +124,10 @@ def _objective(lowerer: Lowerer, stage: Stage) -> Floats:
         terms.append((sign / builder.frame.shape(term.layout)[-1], term))
     cost = np.zeros(builder.width)
     for weight, term in terms:
-        cost += weight * np.bincount(term.matrix.indices, term.matrix.data, builder.width)
+        own = weight * np.bincount(term.matrix.indices, term.matrix.data, builder.width)
+        for columns, share in shares if term.layout.grain in ("week", "month", "year") else ():
+            own[columns] *= share
+        cost += own
     return cost
 
 

@@ -141,8 +141,7 @@ class Checker:
                 raise _Reported
 
     def variable(self, variable: Variable) -> Type:
-        allowed = ["time", "day", *(dim for dim, members in self.context.labels.items() if members)]
-        allowed += [] if self.context.horizon else ["week", "month", "year"]
+        allowed = [*tree.GRAINS[:-1], *(dim for dim, members in self.context.labels.items() if members)]
         for dim in variable.table.dims:
             if dim not in allowed:
                 self.faults.append(
@@ -215,6 +214,14 @@ class Checker:
                 return replace(whole, unit=parts[0].unit)
             case tree.Sum():
                 return self.summed(node, parts[0])
+            case tree.Mean(per=per):
+                if whole.decision:
+                    raise ExpressionError(
+                        "mean() is for data", f"write sum(x, per={per}) / sum(1, per={per})", node.span
+                    )
+                if {per, whole.grain} in ({"week", "month"}, {"week", "year"}):
+                    raise ExpressionError(*_WEEKS, node.span)
+                return replace(parts[0], grain=per if tree.finest(whole.grain, per) == whole.grain else whole.grain)
             case tree.Total():
                 return replace(whole, dims=whole.dims & {"scenario"}, grain="window", unit=_MONEY, reach=0)
             case tree.RollingSum(seconds=span):

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from arb.dsl.schema import Settings
-from arb.dsl.schema_setting import Battery, Reserve, Site
+from arb.dsl.schema_setting import Battery, Market, Reserve, Site, Source
 
 UNSET = math.nan
 IMBALANCE = "(imbalance)"  # the imbalance price's name among the markets'
-SITE = "site_contract"
+SITE, LOAD = "site_contract", "load_contract"
+SITE_CONTRACTS = {SITE: "site_sale", LOAD: "load_bought"}  # each with the definition that a plan sets it to
 SITE_ACCOUNT = "(site)"  # among the batteries: what belongs to none of them
 
 
@@ -23,8 +24,14 @@ class Input:
     decision: bool = False
 
 
-def _or(value: float | None, default: float) -> float:
-    return default if value is None else value
+def is_varying(value: object) -> bool:
+    """Whether a key holds a series' name or a file."""
+    return isinstance(value, str | Source)
+
+
+def _or(value: float | str | Source | None, default: float = UNSET) -> float:
+    """A key's number. One that varies counts as zero here, and its profile is added to that."""
+    return default if value is None else 0.0 if isinstance(value, str | Source) else value
 
 
 def capacity_mwh(battery: Battery) -> float:
@@ -32,10 +39,10 @@ def capacity_mwh(battery: Battery) -> float:
 
 
 def soc_start(battery: Battery) -> float:
-    return _or(battery.soc_start, battery.soc_min)
+    return _or(battery.soc_start, _or(battery.soc_min))
 
 
-def _efficiency(battery: Battery, one_way: float | None) -> float:
+def _efficiency(battery: Battery, one_way: float | str | Source | None) -> float:
     return _or(one_way, math.sqrt(_or(battery.round_trip_efficiency, 1)))
 
 
@@ -45,9 +52,10 @@ BATTERY_KEYS: dict[str, tuple[str, Callable[[Battery], float]]] = {
     "duration_h": ("h", lambda b: capacity_mwh(b) / b.power_mw),
     "charge_mw": ("MW", lambda b: _or(b.charge_mw, b.power_mw)),
     "discharge_mw": ("MW", lambda b: _or(b.discharge_mw, b.power_mw)),
+    "availability": ("1", lambda b: _or(b.availability)),
     "cycles_per_day": ("1", lambda b: _or(b.cycles_per_day, UNSET)),
     "cycles_per_year": ("1", lambda b: _or(b.cycles_per_year, UNSET)),
-    "degradation_cost": ("money/MWh", lambda b: b.degradation_cost),
+    "degradation_cost": ("money/MWh", lambda b: _or(b.degradation_cost)),
     "charge_efficiency": ("1", lambda b: _efficiency(b, b.charge_efficiency)),
     "discharge_efficiency": ("1", lambda b: _efficiency(b, b.discharge_efficiency)),
     "round_trip_efficiency": (
@@ -55,8 +63,8 @@ BATTERY_KEYS: dict[str, tuple[str, Callable[[Battery], float]]] = {
         lambda b: _efficiency(b, b.charge_efficiency) * _efficiency(b, b.discharge_efficiency),
     ),
     "self_discharge_per_day": ("1", lambda b: b.self_discharge_per_day),
-    "soc_min": ("1", lambda b: b.soc_min),
-    "soc_max": ("1", lambda b: b.soc_max),
+    "soc_min": ("1", lambda b: _or(b.soc_min)),
+    "soc_max": ("1", lambda b: _or(b.soc_max)),
     "soc_start": ("1", soc_start),
     "soc_end": ("1", lambda b: UNSET if b.soc_end == "free" else _or(b.soc_end, soc_start(b))),
     "end_value": ("money/MWh", lambda b: b.end_value),
@@ -64,9 +72,14 @@ BATTERY_KEYS: dict[str, tuple[str, Callable[[Battery], float]]] = {
 # Other inputs are worked out from these keys, so a spec's own definition of one could not take its place.
 DERIVED_FROM = frozenset({"power_mw", "duration_h", "round_trip_efficiency", "self_discharge_per_day"})
 RESERVE_KEYS: dict[str, tuple[str, Callable[[Reserve], float]]] = {
-    "energy_h": ("h", lambda r: r.energy_h),
+    "energy_h": ("h", lambda r: _or(r.energy_h)),
     "max_mw": ("MW", lambda r: _or(r.max_mw, UNSET)),
-    "utilisation": ("1", lambda r: r.utilisation),
+    "utilisation": ("1", lambda r: _or(r.utilisation)),
+}
+MARKET_KEYS: dict[str, tuple[str, Callable[[Market], float]]] = {"fee": ("money/MWh", lambda m: _or(m.fee))}
+ENERGY_KEYS: dict[str, tuple[str, Callable[[Site], float]]] = {
+    "generation": ("MW", lambda s: _or(s.generation, 0)),
+    "load": ("MW", lambda s: _or(s.load, 0)),
 }
 SITE_KEYS: dict[str, tuple[str, Callable[[Site], float]]] = {
     "import_limit_mw": ("MW", lambda s: _or(s.import_limit_mw, _or(s.grid_limit_mw, UNSET))),
@@ -96,10 +109,12 @@ RESERVE_INPUTS = (
     *(Input(key, unit, "The reserve's key.", ("service",)) for key, (unit, _) in RESERVE_KEYS.items()),
 )
 SITE_INPUTS = tuple(Input(key, unit, "The site's key.") for key, (unit, _) in SITE_KEYS.items())
-GENERATION_INPUTS = (
-    Input(SITE, "MWh", "The generation that is sold, where that can no longer change.", grain="time", decision=True),
+SITE_ENERGY_INPUTS = (
+    Input(SITE, "MWh", "What the site has sold, net, where that can no longer change.", grain="time", decision=True),
+    Input(LOAD, "MWh", "The load that was counted in that.", grain="time", decision=True),
     Input("site_open", "1", "1 until the gate of the site's market closes for the period, and then 0.", grain="time"),
 )
+GENERATION_INPUTS, LOAD_INPUTS = ((Input(key, unit, "The site's key."),) for key, (unit, _) in ENERGY_KEYS.items())
 LOT_INPUTS = (Input("lot_energy", "MWh", "The largest lot of any market, over one of its products."),)
 DEPTH_INPUTS = (
     Input("depth_cost", "money/MWh", "The cost of energy that leaves the segment.", ("battery", "segment")),
@@ -126,6 +141,6 @@ def labels(settings: Settings) -> dict[str, tuple[str, ...]]:
 
 def site_market(settings: Settings) -> str | None:
     """Where the site's own energy is contracted, if it has any."""
-    if not settings.site or settings.site.generation is None:
+    if not settings.site or (settings.site.generation is None and settings.site.load is None):
         return None
     return settings.site.market if settings.site.market in settings.markets else next(iter(settings.markets))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from arb.dsl import library, schema_forecast
 from arb.dsl.document import Document, Place
-from arb.dsl.inputs import soc_start
+from arb.dsl.inputs import is_varying, soc_start
 from arb.dsl.schema import Settings
-from arb.dsl.schema_setting import Battery
+from arb.dsl.schema_setting import Battery, Source
 from arb.dsl.strategies import Stage, Strategy
 from arb.errors import Fault, did_you_mean
 
@@ -46,12 +46,16 @@ def _check_battery(battery: Battery, place: Place) -> Iterator[Fault]:
         fix = "keep round_trip_efficiency, or charge_efficiency and discharge_efficiency"
         yield place.at("round_trip_efficiency").fault("the losses are given twice", fix)
     for key in ("charge_mw", "discharge_mw"):
-        if (getattr(battery, key) or 0) > battery.power_mw:
+        if not is_varying(power := getattr(battery, key)) and (power or 0) > battery.power_mw:
             yield place.at(key).fault("is above power_mw", "set power_mw to the higher of the two powers")
     if isinstance(battery.availability, float) and battery.availability > 1:
         yield place.at("availability").fault("is above 1", "give a share: 0.9 is 90%")
     if battery.depth_cost != sorted(battery.depth_cost):
         yield place.at("depth_cost").fault("falls with depth", "list the costs from the lowest to the highest")
+    if isinstance(battery.soc_min, str | Source) or isinstance(battery.soc_max, str | Source):
+        if is_varying(battery.soc_min) and battery.soc_start is None:
+            yield place.at("soc_start").fault("is missing", "where soc_min varies, give the starting level as a number")
+        return
     if battery.soc_min > battery.soc_max:
         yield place.at("soc_min").fault("is above soc_max", "swap or correct them")
         return

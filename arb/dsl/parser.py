@@ -14,6 +14,7 @@ MAX_LENGTH = 10_000
 MAX_DEPTH = 120
 USAGE = {
     "sum": "sum(x, over=market), sum(x, per=day) or sum(x, per=day, where=hour < 6)",
+    "mean": "mean(x, per=day)",
     "rolling_sum": "rolling_sum(x, '24h')",
     "prev": "prev(x, start=0), where start is its value in a window's first period",
     "pos": "pos(x)",
@@ -120,6 +121,10 @@ class _Reader:
                 except ValueError as error:
                     message, fix = problem_and_fix(error)
                     raise ExpressionError(message, fix, self.span(written)) from None
+            case "mean", [x], ["per"]:
+                return tree.Mean(
+                    self.word(options["per"], ("day", "week", "month", "year")), args=(self.node(x, depth),)
+                )
             case "cvar", [x, ast.Constant(value=int() | float() as level)], [] if 0 <= level < 1:
                 return tree.Tail(1.0 - level, args=(self.node(x, depth),))
             case "sum", [x], keys if {"over", "per"} & set(keys) and _distinct_among(keys, "over", "per", "where"):

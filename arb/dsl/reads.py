@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from arb.dsl import tree
-from arb.dsl.inputs import IMBALANCE, SITE, Input
+from arb.dsl.inputs import IMBALANCE, SITE_CONTRACTS, Input
 from arb.dsl.schema import Settings
 from arb.dsl.scope import Rule, Scope, Series, Variable
 from arb.dsl.strategies import Stage
@@ -44,7 +44,11 @@ def stage_reads(stage: Stage, settings: Settings) -> Reads:
     rules = [tracer.overall(rule.term) for _, rule in scope.rules]
     terms = [*scope.penalties.values(), *(() if stage.table.timing else scope.cash.values())]
     objective = _union(tracer.overall(rule.term).factor for rule in terms)
-    return Reads(_union([*(form.feeds for form in rules if form.free), *tracer.bent]), objective)
+    # A site's load must be bought, whether or not a rule reads it.
+    load = (
+        [tracer.overall(scope.built_in("site_load")).feeds] if settings.site and settings.site.load is not None else []
+    )
+    return Reads(_union([*(form.feeds for form in rules if form.free), *tracer.bent, *load]), objective)
 
 
 def paid_at(variable: Variable, scope: Scope, settings: Settings) -> list[str]:
@@ -142,7 +146,7 @@ class _Tracer:
                 return _Form(constant=frozenset({key}))
             case Input(key="site_open"):  # a stage that does not know the site's price sells all that it can
                 return _Form(zero=True)
-            case Input(key=key, decision=True) if key != SITE:
+            case Input(key=key, decision=True) if key not in SITE_CONTRACTS:
                 free = (service if key == "reserve" else market) in self.free
                 return _Form(free=free, zero=self.first and not free)
             case Input(key="price" | "reserve_price" | "imbalance_price" as key):

@@ -29,6 +29,10 @@ _EXAMPLES = {
     "direction": 'direction = "up" or "down"',
     "method": 'method = "mean", "xgboost" or "file"',
 }
+_SIZES = {
+    **dict.fromkeys(("capacity_mwh", "duration_h"), 'write capacity = "capacity_mwh * health" in [let]'),
+    "power_mw": "give `availability` a series",
+}
 _EXPECTED = {
     "float_type": ("a number", "write it without quotes or a unit"),
     "int_type": ("a whole number", "write it without quotes or a decimal point"),
@@ -101,6 +105,8 @@ def _fault(document: Document, key: Key, error: ErrorDetails) -> Fault:
     found = repr(error["input"])[:60].replace("True", "true").replace("False", "false")
     if kind in _EXPECTED:
         expected, fix = _EXPECTED[kind]
+        if name in _SIZES and isinstance(error["input"], str) and error["input"].isidentifier():
+            fix = f"give the rated size here; to vary it, {_SIZES[name]}"
         return place.fault(f"must be {expected}, not {found}", fix)
     demand = error["msg"].removeprefix("Input ").removeprefix("List ")
     share = " (a share: 0.9 is 90%)" if error.get("ctx", {}).get("le") == 1 else ""

@@ -122,3 +122,8 @@ AnyForecast = Annotated[
     | Annotated[PlugIn, Tag("<plug-in>")],
     Discriminator(_method),
 ]
+
+
+def bases_of(table: AnyForecast) -> list[str]:
+    """The forecasts that it builds on."""
+    return [table.base] if isinstance(table, Derived) else []

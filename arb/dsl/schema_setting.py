@@ -1,7 +1,8 @@
 """The tables that say what there is: the backtest, batteries, markets, reserves and the site."""
 
+import re
 from os import PathLike, fspath
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
@@ -45,11 +46,18 @@ Files = Annotated[Source, BeforeValidator(path_as_table, json_schema_input_type=
 def _kind_of_profile(value: object) -> str:
     if isinstance(value, str) and value.isidentifier():
         return "<name>"
-    return "<number>" if isinstance(value, int | float) else "<files>"
+    is_quantity = (
+        isinstance(value, str)
+        and re.fullmatch(r"[-+]?[\d.,]+ ?[A-Za-z%/£$€]*", value)
+        and not re.search(r"\.[a-z]", value)
+    )
+    return "<number>" if isinstance(value, int | float) or is_quantity else "<files>"
 
 
+_Kind = TypeVar("_Kind")
+# A number of this kind, the name of a series or definition, or a file.
 Profile = Annotated[
-    Annotated[f.Amount, Tag("<number>")] | Annotated[str, Tag("<name>")] | Annotated[Files, Tag("<files>")],
+    Annotated[_Kind, Tag("<number>")] | Annotated[str, Tag("<name>")] | Annotated[Files, Tag("<files>")],
     Discriminator(_kind_of_profile),
 ]
 
@@ -88,33 +96,33 @@ class Battery(Table):
     """Capacity over power. Give this or `capacity_mwh`."""
     capacity_mwh: f.Size | None = None
     """The size of the store."""
-    charge_mw: f.Amount | None = None
+    charge_mw: Profile[f.Amount] | None = None
     """The charging power, if below `power_mw`."""
-    discharge_mw: f.Amount | None = None
+    discharge_mw: Profile[f.Amount] | None = None
     """The discharging power, if below `power_mw`."""
-    availability: Profile = 1.0
+    availability: Profile[f.Amount] = 1.0
     """The share of power that can be used: a number, the name of a series, or a file."""
-    cycles_per_day: f.Amount | None = None
+    cycles_per_day: Profile[f.Amount] | None = None
     """The daily limit. A cycle is `capacity` MWh entering the store."""
     cycles_per_year: f.Amount | None = None
     """A budget per calendar year. It accrues evenly, and what is unused is carried on within the year."""
-    degradation_cost: f.Amount = 0
+    degradation_cost: Profile[f.Amount] = 0
     """Per MWh, each way."""
     degradation_on: Literal["physical", "contracted"] = "physical"
     """Whether that cost falls on the energy that moves or on every MWh traded."""
     depth_cost: Annotated[list[f.Amount], Field(max_length=50)] = []
     """The cost per MWh leaving each equal segment of the store, from the shallowest to the deepest."""
-    round_trip_efficiency: f.Efficiency | None = None
+    round_trip_efficiency: Profile[f.Efficiency] | None = None
     """Its root applies each way. By default 1."""
-    charge_efficiency: f.Efficiency | None = None
+    charge_efficiency: Profile[f.Efficiency] | None = None
     """The share of charged energy that enters the store."""
-    discharge_efficiency: f.Efficiency | None = None
+    discharge_efficiency: Profile[f.Efficiency] | None = None
     """The share of released energy that reaches the meter."""
     self_discharge_per_day: Annotated[float, Field(ge=0, lt=1)] = 0
     """The share of the stored energy that is lost in 24 hours."""
-    soc_min: f.Share = 0
+    soc_min: Profile[f.Share] = 0
     """The lowest level, as a share of capacity."""
-    soc_max: f.Share = 1
+    soc_max: Profile[f.Share] = 1
     """The highest level."""
     soc_start: f.Share | None = None
     """The level at the start of a window. By default `soc_min`."""
@@ -153,7 +161,7 @@ class Traded(Priced):
 class Market(Traded):
     """A market for energy."""
 
-    fee: f.Number = 0
+    fee: Profile[f.Number] = 0
     """Per MWh bought or sold."""
 
 
@@ -162,11 +170,11 @@ class Reserve(Traded):
 
     direction: Literal["up", "down"]
     """Up is ready to discharge; down is ready to charge."""
-    energy_h: f.Amount = 0
+    energy_h: Profile[f.Amount] = 0
     """Hours of full delivery for which energy, or room for it, is kept."""
-    max_mw: f.Amount | None = None
+    max_mw: Profile[f.Amount] | None = None
     """The most that all batteries together may sell. By default each may sell its power."""
-    utilisation: f.Share = 0
+    utilisation: Profile[f.Share] = 0
     """The share of the sold capacity that is expected to be called. It moves energy, unpaid."""
 
 
@@ -177,16 +185,18 @@ class Imbalance(Priced):
 class Site(Table):
     """The grid connection that all batteries share."""
 
-    grid_limit_mw: f.Amount | None = None
+    grid_limit_mw: Profile[f.Amount] | None = None
     """The limit both ways."""
-    import_limit_mw: f.Amount | None = None
+    import_limit_mw: Profile[f.Amount] | None = None
     """The limit on import."""
-    export_limit_mw: f.Amount | None = None
+    export_limit_mw: Profile[f.Amount] | None = None
     """The limit on export."""
-    generation: Profile | None = None
+    generation: Profile[f.Amount] | None = None
     """Co-located output in MW, which may be curtailed: a number, the name of a series, or a file."""
+    load: Profile[f.Amount] | None = None
+    """Co-located demand in MW, which is part of `grid`: a number, the name of a series, or a file."""
     market: str | None = None
-    """The market whose price the generation earns. By default the first that the spec lists."""
+    """The market in which the generation is sold and the load is bought. By default the first that the spec lists."""
 
 
 class Solver(Table):

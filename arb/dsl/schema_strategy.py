@@ -44,7 +44,7 @@ class Variable(Described):
     """A decision."""
 
     dims: f.Names = ["time", "battery"]
-    """Any of time or day, battery, market, service and segment. With neither time nor day, one value a window."""
+    """Time, day, week, month or year, or else one value a window; and any of battery, market, service, segment."""
     min: f.Number | str | None = None
     """The lower bound: a number or an expression of data. By default none."""
     max: f.Number | str | None = None

@@ -228,10 +228,7 @@ def _stage_cash(stages: Sequence[Layer], shared: Scope, faults: list[Fault]) -> 
 def _with_profit(scope: Scope) -> Scope:
     if "profit" in scope.names or not scope.cash:
         return scope
-    totals: list[tree.Node] = [tree.Total(args=(rule.term,)) for rule in scope.cash.values()]
-    while len(totals) > 1:
-        pairs = [tuple(totals[n : n + 2]) for n in range(0, len(totals), 2)]
-        totals = [tree.Arithmetic("+", args=pair) if len(pair) == 2 else pair[0] for pair in pairs]
+    total = tree.balanced_sum([tree.Total(args=(rule.term,)) for rule in scope.cash.values()])
     place = library.model_file("battery").at("cash")
-    profit = Rule(Expression(totals[0], " + ".join(scope.cash), place), description="All cash terms over a window.")
+    profit = Rule(Expression(total, " + ".join(scope.cash), place), description="All cash terms over a window.")
     return replace(scope, names={**scope.names, "profit": profit})

@@ -60,6 +60,13 @@ class Sum(Node):
 
 
 @dataclass(frozen=True)
+class Mean(Node):
+    """Of data, over the periods of each day or longer span."""
+
+    per: str
+
+
+@dataclass(frozen=True)
 class Total(Node):
     """The sum over a window and over every dimension but `scenario`."""
 
@@ -78,7 +85,7 @@ class Tail(Node):
 
 @dataclass(frozen=True)
 class Call(Node):
-    """pos, abs, min, max, given, expected, or prev with its start as the second argument."""
+    """pos, abs, min, max, given, expected, sqrt (of data, built in only), or prev with its start second."""
 
     function: str
 
@@ -93,6 +100,12 @@ def renamed(node: Node, rename: Callable[[str], str]) -> Node:
     if isinstance(node, Name):
         return replace(node, name=rename(node.name))
     return replace(node, args=tuple(renamed(argument, rename) for argument in node.args))
+
+
+def balanced_sum(terms: list[Node]) -> Node:
+    """It stays shallow for any number of terms."""
+    half = len(terms) // 2
+    return Arithmetic("+", args=(balanced_sum(terms[:half]), balanced_sum(terms[half:]))) if half else terms[0]
 
 
 def finest(*grains: str | None) -> str | None:

@@ -57,6 +57,8 @@ def _call(node: tree.Node) -> str:
     match node:
         case tree.Sum(over=over, per=per):
             return f"Σ[{', '.join([*over, *([f't in {per}'] if per else [])])}]({first})"
+        case tree.Mean(per=per):
+            return f"mean[t in {per}]({first})"
         case tree.Total():
             return f"Σ({first})"
         case tree.RollingSum(seconds=span):

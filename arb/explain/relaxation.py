@@ -111,7 +111,9 @@ def relaxation(found: list[Standing]) -> Relaxation:
     """For one limit: a cycle, or else a power of ten from 0.5% to 5% of the rule's size."""
     limit, unit = found[0].limit, found[0].unit
     if limit.is_cycles:
-        return Relaxation(limit, tree.Name("capacity"), "one cycle")
+        return Relaxation(
+            limit, tree.Mean("day" if limit.name == "cycles" else "year", args=(tree.Name("capacity"),)), "one cycle"
+        )
     amount = 10.0 ** math.floor(math.log10(max(standing.size for standing in found) / 20))
     amount = max(amount, 1.0) if found[0].whole else amount
     return Relaxation(limit, tree.Number(amount), f"{figure(amount)} {unit}".strip())

@@ -151,6 +151,7 @@ def _read_all(
         options = {name: getattr(source, name) for name in Source.model_fields if name not in ("path", "where")}
         where = tuple((column, str(value)) for column, value in source.where.items())
         request = Request(tuple(source.path), spec.document.folder, where=where, is_price=entry.is_price, **options)
+        request = request if entry.is_price else replace(request, calendar_zone=spec.settings.backtest.timezone)
         try:
             read = (
                 reader.from_pandas(supplied[entry.name], request, entry.name)

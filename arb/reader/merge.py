@@ -12,7 +12,7 @@ from arb.reader.placement import Placement
 from arb.reader.readings import Readings
 from arb.reader.records import Records
 from arb.reader.stamps import ABSENT, is_date
-from arb.reader.steps import find_steps
+from arb.reader.steps import find_steps, month_lengths
 from arb.reader.zones import iso
 
 
@@ -44,7 +44,12 @@ def merge(files: Sequence[Records], timelines: Sequence[Placement], notes: list[
         records, line = _origin(files, firsts[row])
         return DataError(records.table.grid.fault(line, message, fix))
 
-    length = find_steps(start[firsts], stated[firsts], blame)[np.cumsum(is_new) - 1]
+    length = month_lengths(start[firsts], timelines[0].zone)
+    if length is None:
+        length = find_steps(start[firsts], stated[firsts], blame)
+    else:
+        notes.append("rows are months or years, and each value holds until the next row")
+    length = length[np.cumsum(is_new) - 1]
     readings = Readings(start[order], length, value[order], None if issued is None else issued[order])
     return replace(readings, column=name, timezone=str(timelines[0].zone), currency=_currency(files))
 

@@ -91,10 +91,19 @@ def _zone(records: Records, heading: str, request: Request, notes: list[str]) ->
         if asked and str(asked) != str(stated[0]):
             notes.append(f"the file's times are in {stated[0]}, so {asked} was not applied")
         return stated[0]
+    if not asked and request.calendar_zone and _has_dates_only(records):
+        notes.append(f"its dates name no zone, so they are those of {request.calendar_zone}")
+        return zone_named(request.calendar_zone)
     if not asked:
         fix = f"name the zone of its clock, such as {option('timezone', 'Europe/London')}, or UTC"
         raise records.time.error(int((records.stamps.offset == ABSENT).argmax()), "has no time zone", fix)
     return asked
+
+
+def _has_dates_only(records: Records) -> bool:
+    layout = records.layout
+    is_timed = records.slots is not None or layout.clock is not None or layout.period is not None
+    return not is_timed and bool((records.stamps.clock == ABSENT).all())
 
 
 def _zone_in_titles(table: Table, asked: tzinfo | None) -> tuple[tzinfo, bool] | None:

@@ -22,6 +22,7 @@ class Request:
     encoding: str | None = None
     sheet: str | None = None
     issued: str | None = None  # the column of issue times
+    calendar_zone: str | None = None  # of dates without a time, where nothing else names one
     is_price: bool = True  # prices are converted to currency per MWh; other series stay as written
 
 

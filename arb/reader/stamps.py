@@ -64,14 +64,14 @@ class _Parts(NamedTuple):
     until: re.Match[str] | None = None
 
 
-def _month(name: str) -> int | None:
+def month_named(name: str) -> int | None:
     months = [n for n, names in enumerate(KNOWN["months"], 1) if any(full.startswith(name) for full in names)]
     return months[0] if len(months) == 1 else None
 
 
 def _date(shape: str, at: int) -> re.Match[str] | None:
     matches = (match for form in _DATES if (match := form.match(shape, at)))
-    return next((match for match in matches if "name" not in match.re.groupindex or _month(match["name"])), None)
+    return next((match for match in matches if "name" not in match.re.groupindex or month_named(match["name"])), None)
 
 
 def _past(pattern: re.Pattern[str], shape: str, at: int) -> int:
@@ -217,7 +217,7 @@ def _date_fields(shape: Shape, date: re.Match[str]) -> dict[str, Ints | int]:
     if "first" in date.re.groupindex:
         form = UNORDERED_SHORT_YEAR if is_short else UNORDERED
         return {"year": year, "month": shape.number(date, "first"), "day": shape.number(date, "second"), "form": form}
-    month = _month(date["name"]) or 0 if "name" in date.re.groupindex else shape.number(date, "month")
+    month = month_named(date["name"]) or 0 if "name" in date.re.groupindex else shape.number(date, "month")
     return {"year": year, "month": month, "day": shape.number(date, "day"), "form": YEAR_FIRST}
 
 

@@ -1,6 +1,7 @@
 """Finds the step of a series at each row, and tells a change of step from missing rows."""
 
 from collections.abc import Callable
+from datetime import tzinfo
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from arb.arrays.axis import Ints
 from arb.dsl.times import DAY, HOUR
 from arb.errors import DataError
 from arb.reader.cells import runs
+from arb.reader.zones import offsets
 
 Blame = Callable[[int, str, str], DataError]  # a row, what is wrong with it, and the fix
 
@@ -48,6 +50,20 @@ def find_steps(times: Ints, stated: Ints, blame: Blame) -> Ints:
         )
         raise blame(wrong[0] + 1, f"this row {message}", "correct its time, or remove it")
     return step
+
+
+def month_lengths(times: Ints, zone: tzinfo) -> Ints | None:
+    """If every row starts a month: the time until the next. The last lasts as long as the shortest step, in months."""
+    if len(times) < 2 or np.diff(times).min() < 27 * DAY:
+        return None
+    # Times with their own offsets come here in UTC, where a month may start some hours before its first day.
+    local = times + offsets(zone, times)
+    months = (local + 14 * HOUR).astype("datetime64[s]").astype("datetime64[M]")
+    since_midnight = local - months.astype("datetime64[s]").astype(np.int64)
+    if np.abs(since_midnight).max() > 14 * HOUR:
+        return None
+    end = (months[-1:] + np.diff(months).min()).astype("datetime64[s]").astype(np.int64) + since_midnight[-1]
+    return np.diff(np.append(times, end - offsets(zone, end, on_wall=True)))
 
 
 def _from_row(first: int, blame: Blame) -> Blame:

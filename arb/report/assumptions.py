@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from arb.appraisal.investment import investment_assumptions
+from arb.arrays.evaluate import Evaluator
 from arb.clock.preparation import Prepared
 from arb.dsl import inputs
-from arb.dsl.reads import stage_reads
+from arb.dsl.document import Place
+from arb.dsl.idle import idle_parts
+from arb.dsl.inputs import Input
 from arb.dsl.schema_setting import Battery, Market, Reserve, Source
-from arb.dsl.scope import Param
-from arb.dsl.spec import Spec
+from arb.dsl.scope import names_under
 from arb.dsl.times import date_of, span_text
-from arb.errors import did_you_mean
 from arb.feeds.coverage import describe_gap
 
 
@@ -44,15 +45,20 @@ def assumptions(prepared: Prepared) -> Iterator[str]:
         ]
         parts += [f"products of {span_text(int(lengths[counts.argmax()]))}"] if len(lengths) else []
         parts += ["interpolated, so not all tradeable"] if table.upsample == "linear" else []
-        parts += [f"fee {table.fee:g}/MWh" if table.fee else "no fee"] if isinstance(table, Market) else []
+        parts += (
+            [f"fee {_amount(table.fee, '{:g}/MWh')}" if table.fee else "no fee"] if isinstance(table, Market) else []
+        )
+        parts += [f"lots of {lot:g} MW"] if (lot := getattr(table, "lot_mw", None)) else []
         offered = data.feeds[name].offered[prepared.frame.axis.position]
         parts += [] if offered.all() else [f"only in the {offered.mean() * 24:.3g} h of a day that have prices"]
         parts += [f"gate {table.gate}"] if isinstance(table, Market | Reserve) else []
         yield f"{kind}: {', '.join(parts)}, published {table.published or 'after delivery'}."
     if site := settings.site:
-        limits = {key.partition("_")[0]: value(site) for key, (_, value) in inputs.SITE_KEYS.items()}
-        parts = [f"{way} up to {limit:g} MW" for way, limit in limits.items() if not np.isnan(limit)]
+        limits = {"import": site.import_limit_mw, "export": site.export_limit_mw}
+        limits = {way: site.grid_limit_mw if limit is None else limit for way, limit in limits.items()}
+        parts = [f"{way} {_amount(limit, 'up to {:g} MW')}" for way, limit in limits.items() if limit is not None]
         parts += [] if site.generation is None else ["the profit includes what its generation earns"]
+        parts += [] if site.load is None else ["the profit is net of what its load costs"]
         yield f"Site: {', '.join(parts) or 'no limit'}."
     yield from _plans(prepared)
     yield "The battery is a price taker: any volume trades at the one price of its product."
@@ -74,8 +80,8 @@ def _plans(prepared: Prepared) -> Iterator[str]:
         )
     if inputs.site_market(spec.settings) and not all(prepared.hindsight.values()):
         yield (
-            f"A causal strategy sells the site's generation by the gate of '{inputs.site_market(spec.settings)}'. "
-            "Delivery curtails what exceeds that sale, and a shortfall is imbalance."
+            f"A causal strategy contracts the site's own energy by the gate of '{inputs.site_market(spec.settings)}'. "
+            "Delivery curtails generation beyond that, and any other difference is imbalance."
         )
 
 
@@ -83,67 +89,68 @@ def _count(number: float, noun: str) -> str:
     return f"{number:,g} {noun}{'' if number == 1 else 's'}"
 
 
+def _amount(value: object, form: str = "{:g}") -> str:
+    """A key's number in this form, or where its values come from."""
+    return (
+        form.format(value)
+        if not inputs.is_varying(value)
+        else "from a file"
+        if isinstance(value, Source)
+        else f"from {value}"
+    )
+
+
 def _battery(battery: Battery) -> Iterator[str]:
     value = {key: read(battery) for key, (_, read) in inputs.BATTERY_KEYS.items()}
     yield f"{battery.power_mw:g} MW, {value['capacity_mwh']:g} MWh"
-    yield from (
-        f"{key[:-3]} {value[key]:g} MW" for key in ("charge_mw", "discharge_mw") if value[key] != battery.power_mw
-    )
-    yield "lossless" if value["round_trip_efficiency"] == 1 else f"round trip {value['round_trip_efficiency']:.1%}"
-    limits = {"day": battery.cycles_per_day, "year": battery.cycles_per_year}
-    yield (
-        " and ".join(f"{_count(n, 'cycle')} a {span}" for span, n in limits.items() if n is not None)
-        or "no cycle limit"
-    )
-    cost = f"degradation {battery.degradation_cost:g}/MWh on {battery.degradation_on} volume"
-    yield (
-        cost
-        if battery.degradation_cost
-        else "no flat degradation cost"
-        if battery.depth_cost
-        else "no degradation cost"
-    )
+    for way, power in (("charge", battery.charge_mw), ("discharge", battery.discharge_mw)):
+        if power not in (None, battery.power_mw):
+            yield f"{way} {_amount(power, '{:g} MW')}"
+    efficiencies = (battery.round_trip_efficiency, battery.charge_efficiency, battery.discharge_efficiency)
+    round_trip = next(filter(inputs.is_varying, efficiencies), value["round_trip_efficiency"])
+    yield "lossless" if round_trip == 1 else f"round trip {_amount(round_trip, '{:.1%}')}"
+    limits = [
+        f"{_count(n, 'cycle')} a {span}" if isinstance(n, float) else f"cycles a {span} {_amount(n)}"
+        for span, n in (("day", battery.cycles_per_day), ("year", battery.cycles_per_year))
+        if n is not None
+    ]
+    yield " and ".join(limits) or "no cycle limit"
+    if battery.degradation_cost:
+        yield f"degradation {_amount(battery.degradation_cost, '{:g}/MWh')} on {battery.degradation_on} volume"
+    else:
+        yield "no flat degradation cost" if battery.depth_cost else "no degradation cost"
     if battery.depth_cost:
         yield f"{battery.depth_cost[0]:g} to {battery.depth_cost[-1]:g}/MWh by depth"
     if battery.self_discharge_per_day:
         yield f"self-discharge {battery.self_discharge_per_day:.2%} a day"
     if battery.availability != 1:
-        yield f"availability from {'a file' if isinstance(battery.availability, Source) else battery.availability}"
+        yield f"availability {_amount(battery.availability, '{:.0%}')}"
     if (battery.soc_min, battery.soc_max) != (0, 1):
-        yield f"level {battery.soc_min:.0%} to {battery.soc_max:.0%}"
-    yield f"starts at {value['soc_start']:.0%}, ends " + (
-        "free" if battery.soc_end == "free" else f"at {value['soc_end']:.0%}"
+        yield f"level {_amount(battery.soc_min, '{:.0%}')} to {_amount(battery.soc_max, '{:.0%}')}"
+    end = "free" if battery.soc_end == "free" else f"at {value['soc_end']:.0%}"
+    yield f"starts at {value['soc_start']:.0%}, ends {end}"
+
+
+def _idle_on_data(prepared: Prepared) -> Iterator[str]:
+    """What has no effect on these files and days."""
+    spec, data, frame = prepared.sources.spec, prepared.sources.data, prepared.frame
+    for key, series in spec.series.items():
+        for name in ("published", "max_gap", "upsample") if data.origins[key].has_issue_times else ():
+            if getattr(series.table, name) not in (type(series.table).model_fields[name].default, None):
+                yield f"{series.place}: `{name}` has no effect, since the file has issue times"
+    never: dict[Place, bool] = {}
+    for scope in spec.scopes:
+        for rule in (*scope.constraints.values(), *scope.cash.values(), *scope.penalties.values()):
+            if rule.where and not rule.place.document.built_in:
+                entries = [scope.names[name] for name in names_under(scope, [rule.where.node])]
+                is_calendar = all(
+                    isinstance(e, Input) and e.key in ("hour", "weekday", "month", "year") for e in entries
+                )
+                if is_calendar and not never.get(rule.where.place):
+                    never[rule.where.place] = not Evaluator(scope, frame)(rule.where.node).values.any()
+    yield from (
+        f"{place}: this condition holds in no period of the run" for place, is_never in never.items() if is_never
     )
-
-
-def idle_names(spec: Spec) -> Iterator[str]:
-    """A misspelt param makes a valid spec, which runs as if it were not there."""
-    for key in sorted(key for key in inputs.DERIVED_FROM if any(f"_{key}" in scope.names for scope in spec.scopes)):
-        yield f"defining '{key}' does not change the battery; set it under [batteries] for that"
-    params = {name: entry for scope in spec.scopes for name, entry in scope.names.items() if isinstance(entry, Param)}
-    used = {name for name in params if any(name in scope.used for scope in spec.scopes)}
-    for name, param in params.items():
-        if (
-            name not in used
-            and name not in inputs.DERIVED_FROM
-            and name[0] != "_"
-            and not param.place.document.built_in
-        ):
-            hint = f"; {did_you_mean(name, used)}" if used else ""
-            yield f"{param.place}: no strategy of this run reads the param '{name}'{hint}"
-
-
-def _idle_assumptions(spec: Spec) -> Iterator[str]:
-    assumed = {key: series for key, series in spec.series.items() if series.table.assume is not None}
-    stages = [
-        stage for name in spec.listed for stage in (*spec.strategies[name].trading, spec.strategies[name].delivery)
-    ]
-    read = {key for stage in stages if assumed for key in stage_reads(stage, spec.settings).all}
-    for key, series in assumed.items():
-        if key not in read:
-            yield f"{series.place}: `assume` has no effect, since no plan's rules or cash read this series"
-        elif series.table.published == "always":
-            yield f"{series.place}: `assume` has no effect, since this series is always known"
 
 
 def warnings(prepared: Prepared) -> Iterator[str]:
@@ -174,8 +181,8 @@ def warnings(prepared: Prepared) -> Iterator[str]:
                 f"'{name}' is published {table.published}, which is not after its gate; a price comes from the orders, "
                 'so it counts as known just after the gate. For a tariff known ahead, set gate = "T"'
             )
-    yield from idle_names(spec)
-    yield from _idle_assumptions(spec)
+    yield from idle_parts(spec)
+    yield from _idle_on_data(prepared)
     restarts = prepared.frame.axis.window[-1] > 0 and not prepared.frame.axis.carries_state
     for name, battery in spec.settings.batteries.items():
         if restarts and battery.soc_end not in (None, inputs.soc_start(battery)):

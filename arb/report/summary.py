@@ -153,9 +153,10 @@ def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json
         if battery and "cycles" in outcome.outputs:
             figures["cycles"] = total(outcome.outputs["cycles"].amounts, account)
         if battery and battery.depth_cost and "soc" in outcome.outputs:
-            levels = np.append(soc_start(battery), outcome.outputs["soc"].amounts[:, account] / capacity_mwh(battery))
+            capacity = np.maximum(outcome.capacity[:, account], 1e-9)
+            levels = np.append(soc_start(battery), outcome.outputs["soc"].amounts[:, account] / capacity)
             counts, cost = rainflow_count(levels, battery.depth_cost)
-            figures["rainflow"] = {"cycles_by_segment": counts.tolist(), "cost": _amount(cost * capacity_mwh(battery))}
+            figures["rainflow"] = {"cycles_by_segment": counts.tolist(), "cost": _amount(cost * capacity.mean())}
         yield name, figures
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from arb.arrays.axis import Floats, Ints
 from arb.clock.backtest import Backtest, Outcome
 from arb.clock.frames import actual_values
-from arb.dsl.inputs import SITE_ACCOUNT
+from arb.dsl.inputs import SITE_ACCOUNT, site_market
 from arb.dsl.times import HOUR
 
 ORDER_COLUMNS = ["time", "strategy", "battery", "market", "side", "volume", "limit", "cleared", "stage", "decided"]
@@ -18,10 +18,10 @@ Columns = dict[str, NDArray[Any]]
 
 
 def accounts(backtest: Backtest, outcome: Outcome) -> list[str]:
-    """The batteries, and the site if it has amounts of its own. Without generation, a lone battery takes those."""
-    batteries, site = list(backtest.frame.labels["battery"]), backtest.prepared.sources.spec.settings.site
+    """The batteries, and the site if it has amounts of its own. Without energy, a lone battery takes those."""
+    batteries, settings = list(backtest.frame.labels["battery"]), backtest.prepared.sources.spec.settings
     booked = [*outcome.settlement.cash.values(), *outcome.outputs.values()]
-    apart = len(batteries) > 1 or (site is not None and site.generation is not None)
+    apart = len(batteries) > 1 or site_market(settings) is not None
     return [*batteries, SITE_ACCOUNT] if apart and any(amounts.of_site for amounts in booked) else batteries
 
 

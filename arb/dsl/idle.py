@@ -1,0 +1,188 @@
+"""Finds what a spec says without effect. Such a spec is valid, and would otherwise run as if it were not there."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from arb.dsl import inputs, schema_forecast, tree
+from arb.dsl.document import Place
+from arb.dsl.expression_types import Checker
+from arb.dsl.reads import stage_reads
+from arb.dsl.schema_setting import Market
+from arb.dsl.scope import Param, Rule, Scope, Series, Variable, names_under, nodes_under
+from arb.dsl.spec import Spec, context_of
+from arb.dsl.strategies import Stage
+from arb.dsl.times import DAY, moment, seconds
+from arb.errors import did_you_mean
+
+_LOSSES = "give charge_efficiency and discharge_efficiency a series, or replace the rule `balance`"
+_CALLS = "give the reserve's `utilisation` a series"
+_SITE = "set [site] load or generation, each of which takes a series"
+_WAYS = {
+    **dict.fromkeys(("stored", "released"), _LOSSES),
+    **dict.fromkeys(("called_in", "called_out"), _CALLS),
+    **dict.fromkeys(("grid", "generated", "curtailed"), _SITE),
+    **{key: f"set [site] {key}, which takes a series" for key in (*inputs.SITE_KEYS, "load")},
+    **{key: f"set {key} under [reserves.NAME], which takes a series" for key in inputs.RESERVE_KEYS},
+    **dict.fromkeys(inputs.DERIVED_FROM, "set it under [batteries] for that"),
+    "fee": "set fee under [markets.NAME], which takes a series",
+    "price": "set the market's `prices`, or replace the cash term `trading`",
+    "retention": "set self_discharge_per_day under [batteries]",
+}
+
+
+def idle_parts(spec: Spec) -> list[str]:
+    stages = [
+        stage for name in spec.listed for stage in (*spec.strategies[name].trading, spec.strategies[name].delivery)
+    ]
+    found = [*_shadows(spec), *_unread_names(spec), *_series(spec, stages), *_carries(spec, stages)]
+    return list(dict.fromkeys([*found, *_keys(spec), *_stage_keys(spec, stages), *_forecasts(spec)]))
+
+
+def _no_effect(place: Place, why: str) -> str:
+    return f"{place}: `{place.key[-1]}` has no effect, since {why}"
+
+
+def _shadows(spec: Spec) -> Iterator[str]:
+    """Built-in rules keep their own meaning of most names, so that a new built-in name cannot change a result."""
+    for scope in spec.scopes:
+        for name, entry in scope.names.items():
+            if f"_{name}" not in scope.names or not isinstance(entry, Param | Series | Variable | Rule):
+                continue
+            if entry.place.document.built_in or name in names_under(scope, [tree.Name(f"_{name}")]):
+                continue
+            rules = {**scope.constraints, **scope.cash}
+            users = [n for n, rule in rules.items() if f"_{name}" in names_under(scope, [rule.term])]
+            if name in inputs.DERIVED_FROM:
+                yield f"defining '{name}' does not change the battery; {_WAYS[name]}"
+            elif users:
+                way = _WAYS.get(name, f"replace {', '.join(f'`{n}`' for n in users[:4])}, or rename yours")
+                yield f"{entry.place}: the built-in rules keep their own '{name}', and ignore this one; {way}"
+
+
+def _unread_names(spec: Spec) -> Iterator[str]:
+    kinds = {Param: "param", Series: "series", Rule: "definition"}
+    entries = {name: entry for scope in spec.scopes for name, entry in scope.names.items() if type(entry) in kinds}
+    used = {name for scope in spec.scopes for name in scope.used}
+    methods = [forecast.table for forecast in spec.forecasts.values() if not forecast.place.document.built_in]
+    if not any(isinstance(table, schema_forecast.PlugIn) for table in methods):  # a plug-in may read any series
+        used |= {name for table in methods for name in getattr(table, "inputs", None) or ()}
+    else:
+        used |= {name for name, entry in entries.items() if isinstance(entry, Series)}
+    for name, entry in entries.items():
+        assert isinstance(entry, Param | Series | Rule)
+        shadows = any(f"_{name}" in scope.names for scope in spec.scopes)
+        is_written = name[0] != "_" and entry.place.key[-2:-1] in [("params",), ("series",), ("let",)]
+        if name not in used and is_written and not shadows and not entry.place.document.built_in:
+            alike = [other for other in used & entries.keys() if type(entries[other]) is type(entry)]
+            hint = f"; {did_you_mean(name, alike)}" if alike and isinstance(entry, Param) else ""
+            hint = f'; add {name} = "{name}" to [site]' if name in ("load", "generation") else hint
+            yield f"{entry.place}: no strategy of this run reads the {kinds[type(entry)]} '{name}'{hint}"
+
+
+def _series(spec: Spec, stages: list[Stage]) -> Iterator[str]:
+    assumed = {key: series for key, series in spec.series.items() if series.table.assume is not None}
+    read = {key for stage in stages if assumed for key in stage_reads(stage, spec.settings).all}
+    for key, series in assumed.items():
+        if key not in read:
+            yield _no_effect(series.place.at("assume"), "no plan's rules or cash read this series")
+        elif series.table.published == "always":
+            yield _no_effect(series.place.at("assume"), "this series is always known")
+
+
+def _carries(spec: Spec, stages: list[Stage]) -> Iterator[str]:
+    context = context_of(spec.settings)
+    for stage in stages:
+        checker = Checker(stage.scope, replace(context, scenarios=stage.table.scenarios is not None))
+        for rule in stage.scope.constraints.values():
+            if rule.carry and not rule.place.document.built_in and context.horizon and not context.carried:
+                yield from _idle_carry(rule, stage.scope, checker.type(rule.body.node).reach, context.horizon)
+
+
+def _idle_carry(rule: Rule, scope: Scope, reach: int, horizon: int) -> Iterator[str]:
+    place = rule.place.document.at(*rule.place.key[: len(rule.place.key) - (rule.place.key[-1] == "rule")], "carry")
+    nodes = list(nodes_under(scope, [rule.body.node]))
+    cuts_span = any(isinstance(node, tree.Sum) and node.per in ("week", "month", "year") for node in nodes)
+    if reach <= horizon and not cuts_span:
+        why = 'it carries only sums that are longer than a window; set [backtest] lookahead, like "6h", to link windows'
+        yield _no_effect(place, why)
+
+
+def _keys(spec: Spec) -> Iterator[str]:
+    settings, at = spec.settings, spec.document.at
+    has_end = any(
+        "end_level" in scope.constraints and scope.constraints["end_level"].place.document.built_in
+        for scope in spec.scopes
+    )
+    for name, battery in settings.batteries.items():
+        if (
+            battery.end_value
+            and battery.soc_end != "free"
+            and has_end
+            and not any(m.lot_mw for m in settings.markets.values())
+        ):
+            yield _no_effect(at("batteries", name, "end_value"), 'each plan ends at a set level; add soc_end = "free"')
+        if battery.degradation_on == "contracted" and battery.degradation_cost == 0:
+            yield _no_effect(at("batteries", name, "degradation_on"), "there is no degradation_cost")
+    if settings.site and settings.site.market and not inputs.site_market(settings):
+        yield _no_effect(at("site", "market"), "the site has no generation or load")
+    traded = {market for name in spec.listed for stage in spec.strategies[name].stages for market in stage.changed}
+    for name, (table, place) in spec.priced.items():
+        times = [time for time in (getattr(table, "gate", None), table.published) if time and time != "always"]
+        for key in ("timezone", "day_start"):
+            if getattr(table, key) and not any(moment(time).on_the_clock for time in times):
+                yield _no_effect(
+                    place.at(key), "it applies to `gate` and `published` on the clock; the file's zone goes in `prices`"
+                )
+        if name in settings.reserves and name not in traded:
+            yield f"{place}: no strategy of this run sells the reserve '{name}'; add it to a stage's `trade`"
+        if isinstance(table, Market) and table.lot_mw and name == inputs.site_market(settings):
+            yield f"{place.at('lot_mw')}: the batteries trade whole lots, but the site's own volumes are not rounded"
+    has_scenarios = any(stage.table.scenarios for s in spec.strategies.values() for stage in s.stages)
+    for variable in (variable for scope in spec.scopes for variable in scope.variables.values()):
+        if variable.table.shared and not has_scenarios and not variable.place.document.built_in:
+            yield _no_effect(variable.place.at("shared"), "no stage has scenarios")
+
+
+def _stage_keys(spec: Spec, stages: list[Stage]) -> Iterator[str]:
+    horizon = context_of(spec.settings).horizon
+    for stage in (stage for stage in stages if not stage.delivery and not stage.place.document.built_in):
+        table, place = stage.table, stage.place
+        read = (
+            stage_reads(stage, spec.settings).all | {*table.curve, inputs.site_market(spec.settings)}
+            if table.prices
+            else ()
+        )
+        for market in table.prices:
+            if market not in read and not any(rule.place.key[:4] == place.key for rule in stage.scope.outputs.values()):
+                why = (
+                    "a timing stage plans on no price"
+                    if table.timing
+                    else f"the stage neither trades nor reads '{market}'"
+                )
+                yield _no_effect(place.at("prices", market), why)
+        for name in table.cash if table.timing else ():
+            yield f"{place.at('cash', name)}: cash does not steer a timing stage; '{name}' is only settled"
+        gates = [spec.settings.traded[market].gate for market in stage.changed]
+        one_auction = horizon == DAY and len(set(gates)) == 1 and moment(gates[0]).on_the_clock
+        if table.every and (one_auction or (horizon and seconds(table.every) > horizon + DAY)):
+            yield _no_effect(place.at("every"), "all products of a window close before a second run")
+
+
+def _forecasts(spec: Spec) -> Iterator[str]:
+    own = spec.settings.strategies.values()
+    tables = [stage.table for s in spec.strategies.values() for stage in s.stages] + [
+        t for s in own for t in s.stages or ()
+    ]
+    used = [name for table in tables for name in (*table.prices.values(), *table.limit.values())]
+    for name in used:  # grows as it goes
+        used += (
+            [base for base in schema_forecast.bases_of(spec.forecasts[name].table) if base not in used]
+            if name in spec.forecasts
+            else []
+        )
+    for name, table in spec.settings.forecasts.items():
+        place = spec.document.at("forecasts", name)
+        if name not in used:
+            yield f"{place}: no stage plans on the forecast '{name}'; name it in a stage's `prices` or `limit`"
+        elif isinstance(table, schema_forecast.XGBoost) and table.seed and table.subsample == 1:
+            yield _no_effect(place.at("seed"), "nothing is drawn while subsample is 1")

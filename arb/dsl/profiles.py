@@ -1,0 +1,87 @@
+"""Defines the keys that may hold a series' name or a file in place of a number."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from arb.dsl import inputs, tree
+from arb.dsl import schema_strategy as schema
+from arb.dsl.document import Document, Place
+from arb.dsl.fields import Table
+from arb.dsl.inputs import Input, is_varying
+from arb.dsl.parser import parse
+from arb.dsl.schema import Settings
+from arb.dsl.schema_setting import Source
+from arb.dsl.scope import Definition, Expression, Layer, Rule, Series
+
+_SHARE, _EFFICIENCY, _AMOUNT = "0 <= {} <= 1", "0.01 <= {} <= 1", "0 <= {}"
+_RANGES = {
+    **dict.fromkeys(("soc_min", "soc_max", "utilisation"), _SHARE),
+    **dict.fromkeys(("charge_efficiency", "discharge_efficiency"), _EFFICIENCY),
+    **dict.fromkeys(("charge_mw", "discharge_mw"), "0 <= {} <= power_mw"),
+    **dict.fromkeys(("cycles_per_day", "degradation_cost", "energy_h", "max_mw"), _AMOUNT),
+    **dict.fromkeys(("import_limit_mw", "export_limit_mw"), _AMOUNT),
+}
+# Where a key is not set, another stands in for it.
+_STAND_INS = {
+    **dict.fromkeys(("charge_efficiency", "discharge_efficiency"), "round_trip_efficiency"),
+    **dict.fromkeys(("import_limit_mw", "export_limit_mw"), "grid_limit_mw"),
+}
+
+
+@dataclass(frozen=True)
+class _Member:
+    """A battery, a market, a reserve or the site."""
+
+    table: Table
+    place: Place
+    number: Input | None  # which is each member's place among its kind
+
+
+def profile_layers(settings: Settings, document: Document, supplied: Sequence[Input]) -> tuple[Layer, Layer]:
+    """key = its numbers + the profile of each member that has one, in that member's place.
+
+    The first layer stands for the user, so that the names in it are the user's own.
+    """
+    own, built_in, ranges = dict[str, Definition](), dict[str, Definition](), dict[str, Rule]()
+    for entry in supplied:
+        key, terms = entry.key, list[tree.Node]([tree.Name(f"_plain_{entry.key}")])
+        for n, member in enumerate(_members(entry, settings, document)):
+            written = key if getattr(member.table, key, None) is not None else _STAND_INS.get(key, key)
+            if not is_varying(value := getattr(member.table, written, None)) or key == "round_trip_efficiency":
+                continue
+            name, place = f"_{written}_{n}", member.place.at(written)
+            own[name] = (
+                Series(schema.Series(**value.model_dump(), unit=entry.unit), place)
+                if isinstance(value, Source)
+                else let(str(value), place)
+            )
+            term = tree.Call("sqrt", args=(tree.Name(name),)) if written == "round_trip_efficiency" else tree.Name(name)
+            if member.number:
+                built_in[f"_{member.number.key}"] = member.number
+                is_member = tree.Compare(("==",), args=(tree.Name(f"_{member.number.key}"), tree.Number(n)))
+            terms.append(tree.Only(args=(term, is_member)) if member.number else term)
+            built_in[key] = Rule(Expression(tree.balanced_sum(terms), written, place))
+        if isinstance(defined := built_in.get(key), Rule):
+            built_in[f"_plain_{key}"] = entry
+            if key in _RANGES:
+                where, hint = let(f"given({key})", defined.place).body, "check the series' unit: 0.9 is 90%"
+                ranges[f"{key} is in range"] = replace(
+                    let(_RANGES[key].format(key), defined.place), where=where, description=hint
+                )
+    if built_in.keys() & {"charge_efficiency", "discharge_efficiency"}:
+        built_in["round_trip_efficiency"] = let("charge_efficiency * discharge_efficiency", document.at("batteries"))
+    if market := inputs.site_market(settings):
+        built_in["generation_price"] = let(f"price[{market!r}]", document.at("site", "market"))
+    return Layer(own), Layer(built_in, ranges, library=True)
+
+
+def let(text: str, place: Place) -> Rule:
+    return Rule(Expression(parse(text), text, place))
+
+
+def _members(entry: Input, settings: Settings, document: Document) -> Iterator[_Member]:
+    if not entry.dims and settings.site:
+        yield _Member(settings.site, document.at("site"), None)
+    for dim, table in (("battery", "batteries"), ("market", "markets"), ("service", "reserves")):
+        for name, member in getattr(settings, table).items() if entry.dims == (dim,) else ():
+            yield _Member(member, document.at(table, name), Input(f"{dim}_number", "1", "", (dim,)))
