@@ -29,6 +29,16 @@ RULES = {
         "variables": {"flex": {"dims": ["time"], "min": 0, "max": 0.2, "unit": "MWh"}},
         "cash": {"flex": "(price.da - 65) * flex"},
     },
+    "a monthly peak": {
+        "variables": {"top": {"dims": ["month", "battery"], "min": 0, "unit": "MW"}},
+        "constraints": {"top": "net <= top * step_h"},
+        "cash": {"top": "-40 * top"},
+    },
+    "a weekly choice": {
+        "variables": {"booked": {"dims": ["week", "battery"], "min": 0.5, "max": 1}},
+        "constraints": {"booked": "-net <= booked * e_max"},
+        "cash": {"booked": "-0.1 * booked * step_h"},
+    },
     "a ramp": {"constraints": {"ramp": "abs(net - prev(net, start=0)) <= 1.5 * e_max"}},
     "a warranty": {"constraints": {"warranty": "rolling_sum(actual_discharge, '12h') <= 0.8 * capacity"}},
     "a weekly budget": {"constraints": {"week": {"rule": "sum(stored, per=week) <= 2 * capacity", "carry": True}}},
@@ -119,6 +129,16 @@ def mixture(seed):
         data["pm"] = (data["da"] + random.normal(0, 10, len(hours)))[hours.hour >= 12]
         tables["markets"]["pm"] = {"gate": "D 10:00", "published": "D 10:20"}
         stages.append({"trade": ["pm"], "prices": {"pm": "pm_f"}})
+    if chance(0.2):
+        tables["markets"]["da"] = {"lot_mw": battery["power_mw"] / 10}
+    if chance(0.2):
+        tables["solver"] = {"gap": 0.01}
+    if chance(0.2):
+        tables["site"] = tables.get("site", {}) | {"load": "demand"}
+        uncertain("demand", pd.Series(random.uniform(0, 0.2, len(hours)) * battery["power_mw"], hours), 0.1)
+    if chance(0.2):
+        uncertain("spread", pd.Series(random.uniform(0, 3, len(hours)), hours), 1.0)
+        tables["markets"]["id"]["fee"] = "spread"
     tables["constraints"] = {"gross_volume": GROSS}
     for name in random.choice(list(RULES), random.integers(3), replace=False):
         for table, entries in RULES[name].items():

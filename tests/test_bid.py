@@ -199,3 +199,43 @@ def test_a_level_measured_the_day_before_is_carried_on_by_the_positions():
     )
     volumes = arb.bid(SPEC, "online_da", DATE, soc_now=0.7, positions=held, prices=PRICES).groupby("side")["mw"].sum()
     assert volumes["sell"] - volumes["buy"] == pytest.approx(4)
+
+
+def positions(*rows):
+    return pd.DataFrame(rows, columns=["start", "end", "market", "side", "mw"])
+
+
+def test_the_past_follows_the_positions_even_where_their_future_cannot():
+    """The battery is empty again by 09:00, so the evening's sale needs a purchase. Tomorrow's rows do not matter."""
+    held = positions(
+        *(
+            (f"{DATE} {hour:02}:00", f"{DATE} {hour + 1:02}:00", "da", side, 10)
+            for hour, side in ((3, "buy"), (8, "sell"), (18, "sell"))
+        ),
+        ("2024-04-01 03:00", "2024-04-01 04:00", "da", "buy", 10),
+    )
+    stages = [
+        {"trade": ["da"], "prices": {"da": "da_mean"}},
+        {"trade": ["id"], "prices": {"id": "id_mean"}, "at": "D 11:00"},
+    ]
+    spec = SPEC | {"strategies": {"s": {"extends": "sequential", "stages": stages}}}
+    bids = arb.bid(spec, "s", DATE, positions=held, prices=PRICES)
+    volumes = bids.groupby("side")["mw"].sum() / 2
+    assert volumes["buy"] - volumes.get("sell", 0) == pytest.approx(10)
+    assert bids.equals(arb.bid(spec, "s", DATE, positions=held, prices=PRICES, soc_now=0))
+
+
+def test_a_budget_that_does_not_bind_leaves_the_level_to_the_positions():
+    held = positions(("2024-03-30 03:00", "2024-03-30 04:00", "da", "buy", 10))
+    linked = {"backtest.lookahead": "1d", "batteries.main.cycles_per_year": 5000}
+    told = arb.bid(SPEC, "online_id", DATE, positions=held, prices=PRICES, set=linked, spent={"yearly_cycles": 1})
+    assert told.equals(arb.bid(SPEC, "online_id", DATE, positions=held, prices=PRICES, set=linked))
+    assert not told.equals(arb.bid(SPEC, "online_id", DATE, prices=PRICES, set=linked))
+
+
+@pytest.mark.parametrize(
+    "state", [{"soc": "0.4"}, {"soc_now": 40}, {"soc": 0.1, "soc_now": 0.1}, {"spent": {"cycles": "1"}}]
+)
+def test_a_faulty_state_is_named(state):
+    with pytest.raises(arb.SpecError, match=r"--s"):
+        arb.bid(SPEC, "online_da", DATE, prices=PRICES, **state)

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from os import PathLike
 from typing import Any
 
@@ -12,11 +13,11 @@ import pandas as pd
 from arb.api.arguments import PathName, SpecSource, as_date, as_spec_error, open_document, running, warn
 from arb.clock.bidding import Bid, Decision, State, capacity_at, choose_decision, days_ahead, frame_of
 from arb.clock.budgets import Spent, budgets, fixable, read_spent
-from arb.clock.long_variables import LONG
 from arb.clock.positions import read_positions
 from arb.clock.preparation import gather_sources
 from arb.clock.sources import Sources
 from arb.clock.staleness import late_data
+from arb.clock.variables import LONG
 from arb.dsl.idle import idle_parts
 from arb.dsl.schema import Settings
 from arb.dsl.spec import load_spec
@@ -144,8 +145,8 @@ def _levels(at_start: Levels, now: Levels, settings: Settings) -> Mapping[str, f
     for name, level in levels.items():
         if name not in settings.batteries:
             raise SpecError(Fault(f"unknown battery '{name}'", did_you_mean(name, settings.batteries), option))
-        if not 0 <= level <= 1:
-            raise SpecError(Fault(f"{level:g} is not a share of capacity", "give 0 to 1: 0.4 is 40%", option))
+        if not isinstance(level, Real) or not 0 <= float(level) <= 1:
+            raise SpecError(Fault(f"{level!r} is not a share of capacity", "give 0 to 1: 0.4 is 40%", option))
     if now is not None and (missing := [name for name in settings.batteries if name not in levels]):
         raise SpecError(Fault(f"battery '{missing[0]}' has no level", "give the level now of every battery", option))
     return levels

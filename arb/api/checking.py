@@ -20,12 +20,13 @@ def check(
     data_dir: PathName | None = None,
     prices: Mapping[str, object] | None = None,
     forecasters: Mapping[str, Forecaster] | None = None,
+    threads: int | None = None,
 ) -> dict[str, list[str]]:
     """Raise what `run` would raise before solving. Returns each strategy's reasons for hindsight; none is causal.
 
     With `scramble`, it also raises if a strategy that is labelled causal reacts to noise in what was not yet published.
     """
-    prepared = compiled(prepare(open_document(spec, set, data_dir), prices, forecasters))
+    prepared = compiled(prepare(open_document(spec, set, data_dir), prices, forecasters, threads))
     if scramble:
         causal = [name for name, reasons in prepared.hindsight.items() if not reasons]
         require_no_leak(prepared, dict(verdicts(prepared, causal)))

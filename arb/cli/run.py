@@ -44,13 +44,14 @@ def check(
     strategies: Strategies = None,
     settings: Settings = None,
     data_dir: DataDir = None,
+    threads: Threads = None,
 ) -> None:
     """Find every error that needs no solve, and say which strategies are causal."""
     with quick_imports():
         from arb.api import checking
         from arb.api.arguments import open_document, prepare
 
-    prepared = checking.compiled(prepare(open_document(spec, parsed(settings, strategies), data_dir)))
+    prepared = checking.compiled(prepare(open_document(spec, parsed(settings, strategies), data_dir), threads=threads))
     print(printable(f"{spec}: no errors"))
     for name, reasons in prepared.hindsight.items():
         label = "hindsight" if reasons else "causal: each stage uses only what is published when it decides"

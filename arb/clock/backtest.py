@@ -15,10 +15,10 @@ from arb.clock.entries import Record
 from arb.clock.frames import build_frame
 from arb.clock.knowledge import Knowledge
 from arb.clock.ledger import Ledger
-from arb.clock.long_variables import LONG, conduct_of
 from arb.clock.preparation import Prepared
 from arb.clock.recovery import SITE_AS_CONTRACTED
-from arb.compiler.contracts import KEEP_ENERGY, KEEP_RESERVES, SIDES
+from arb.clock.variables import LONG, conduct_of
+from arb.compiler.contracts import KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES, SIDES
 from arb.compiler.lowering import require_data
 from arb.dsl import tree
 from arb.dsl.inputs import SITE, site_market
@@ -135,8 +135,9 @@ def _metered_peaks(strategy: Strategy, frame: Frame) -> dict[str, Field]:
 def _across_windows(strategy: Strategy, evaluate: Evaluator) -> Iterator[str]:
     for breach in broken_across_windows(evaluate):
         yield (
-            f"in '{strategy.name}', the rule '{breach.rule}' holds within each window, but breaks from one to the next on "
-            f'{_days(evaluate.frame, breach.periods)}; first {breach.detail}. Set [backtest] lookahead, like "6h", to link them'
+            f"in '{strategy.name}', the rule '{breach.rule}' holds within each window, but breaks from one to the next "
+            f"on {_days(evaluate.frame, breach.periods)}; first {breach.detail}. "
+            'Set [backtest] lookahead, like "6h", to link them'
         )
 
 
@@ -145,7 +146,8 @@ def _require_delivery(strategy: Strategy, failed: Mapping[str, Field], frame: Fr
     if short.any():
         when = describe_cell(frame, VOLUMES, np.flatnonzero(short)[0])
         message = f"delivery of '{strategy.name}' is infeasible {when}: what was contracted cannot be delivered"
-        raise SolveError(_fault(strategy, message, _REPAIR))
+        has_price = "imbalance_price" in frame.values
+        raise SolveError(_fault(strategy, message, "add `+ imbalance` to your own `netting`" if has_price else _REPAIR))
 
 
 def _audit(strategy: Strategy, evaluate: Evaluator, ledger: Ledger) -> Iterator[str]:
@@ -183,11 +185,7 @@ def _own_rules(clock: Clock, trace: Trace) -> Iterator[str]:
     strategy, frame = clock.knowledge.strategy, clock.frame
     for record in trace.records:
         for rule, waived in record.waived.items():
-            is_own = rule not in strategy.scope.constraints and rule not in (
-                KEEP_ENERGY,
-                KEEP_RESERVES,
-                SITE_AS_CONTRACTED,
-            )
+            is_own = rule not in (*strategy.scope.constraints, KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES, SITE_AS_CONTRACTED)
             if is_own and (periods := waived & frame.axis.committed).any():
                 days = _days(frame, periods)
                 yield f"in {record.stage.name} of '{strategy.name}', the rule '{rule}' gave way on {days}"

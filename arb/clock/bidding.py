@@ -126,7 +126,7 @@ class Bid:
         if self.state.is_now:
             delivered = np.flatnonzero(axis.committed)
             return int(delivered[min(int(axis.time[delivered].searchsorted(self.decision.now)), len(delivered) - 1)])
-        follows_positions = not self.state.levels and not self.state.spent and axis.carries_state
+        follows_positions = not self.state.levels and axis.carries_state
         day = min([self.decision.day, *(positions.days if positions and follows_positions else ())])
         return int(np.argmax((axis.day >= day) & axis.committed))
 
@@ -186,7 +186,7 @@ class Bid:
     def _ledger(self, clock: Clock) -> Ledger:
         ledger, frame = clock.new_ledger(), clock.frame
         if self.state.positions:
-            self.state.positions.enter(ledger, self.sources)
+            self.state.positions.enter(ledger, self.sources, self.decision.now)
         for key, contracts in ledger.contracts.items():
             ledger.planned[key].values[:] = contracts.values
         scope, everywhere = self.decision.strategy.delivery.scope, np.arange(len(frame.axis))
@@ -197,10 +197,12 @@ class Bid:
                 ledger.write_variable(
                     variable.key, Field(frame.spread(evaluate(node), _BY_BATTERY), _BY_BATTERY), everywhere
                 )
+        day_start = int(frame.axis.groups("window").first[self.window])
+        spent_at = (
+            self.anchor if self.state.is_now else day_start if self.state.spent_at is None else self.state.spent_at
+        )
         ledger.measured, ledger.strayed[:] = (
-            Measurement(
-                self.anchor, self.state.spent, self.anchor if self.state.spent_at is None else self.state.spent_at
-            ),
+            Measurement(self.anchor, self.state.spent, spent_at),
             True,
         )
         return ledger
@@ -232,7 +234,7 @@ class Bid:
         if left <= 0 or not self.state.positions:
             return levels
         ledger, scope = Ledger(frame), self.decision.strategy.delivery.scope
-        self.state.positions.enter(ledger, self.sources)
+        self.state.positions.enter(ledger, self.sources, self.decision.now)
         running, evaluate = (
             ledger.delivered[ledger.delivered.searchsorted(self.anchor) - 1],
             self._as_contracted(frame, ledger),

@@ -1,6 +1,7 @@
 """What a user says that the budgets have spent, as the sums that their rules count."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Real
 
 import numpy as np
 
@@ -73,8 +74,8 @@ def _amounts(name: str, given: float | Mapping[str, float], by_battery: bool, se
         if battery not in settings.batteries or (isinstance(given, Mapping) and not by_battery):
             fix = did_you_mean(battery, settings.batteries) if by_battery else "it is one amount for all batteries"
             raise SpecError(Fault(f"'{name}' has no battery '{battery}'", fix, "--spent"))
-        if not np.isfinite(amount) or (amount < 0 and name in _IN_CYCLES):
-            raise SpecError(Fault(f"{amount:g} is not an amount for '{name}'", "give what is used so far", "--spent"))
+        if not isinstance(amount, Real) or not np.isfinite(amount) or (amount < 0 and name in _IN_CYCLES):
+            raise SpecError(Fault(f"{amount!r} is not an amount for '{name}'", "give what is used so far", "--spent"))
     return np.array([amounts.get(battery, np.nan) for battery in settings.batteries], float)[
         : None if by_battery else 1
     ]

@@ -74,6 +74,23 @@ class Clock:
         return planners
 
     @cached_property
+    def by_period(self) -> bool:
+        """Whether anything can be new once a window has begun. If not, delivery plans it once, as a whole."""
+        knowledge, axis = self.knowledge, self.frame.axis
+        if knowledge.foresees_all or self.told is not None:
+            return not knowledge.foresees_all
+        start, feeds = axis.time[axis.groups("window").first], knowledge.sources.data.feeds
+        limited = {
+            market for stage in knowledge.strategy.trading for market in (*stage.table.limit, *stage.table.curve)
+        }
+        news = [feeds[key] for key in knowledge.felt | limited if not knowledge.sees_ahead(key)]
+        return (
+            any((planner.events.at > start[planner.events.window]).any() for planner in self.trading)
+            or any(((feed.known_at[axis.position] > start[axis.window]) & axis.committed).any() for feed in news)
+            or any(knowledge.sources.data.origins[key].has_issue_times for key in knowledge.felt)
+        )
+
+    @cached_property
     def _delivery(self) -> tuple[Events, Ints]:
         """Its events, and for each the keys by which it is put in order."""
         axis, last = self.frame.axis, len(self.trading)
@@ -87,15 +104,18 @@ class Clock:
             for index, planner in enumerate(self.trading):
                 projected, served = delivery.projections(axis, planner.events, self.linked, self.begins)
                 parts.append((projected, keys(projected, _DECIDING, planner.events.window[served], index)))
-            others = [*(planner.events for planner in self.trading), *(events for events, _ in parts[1:])]
-            metered = delivery.meterings(self.knowledge, axis, others)
+        if self.by_period:
+            metered = delivery.meterings(axis)
             parts.append((metered, keys(metered, _METERING, metered.window, last)))
         return delivery.joined([events for events, _ in parts]), np.hstack([own for _, own in parts])
 
     @cached_property
     def planners(self) -> list[Planner]:
         stage, (events, _) = self.knowledge.strategy.delivery, self._delivery
-        return [*self.trading, Planner(self.knowledge, stage, self.frame, events, self.linked, self.told)]
+        return [
+            *self.trading,
+            Planner(self.knowledge, stage, self.frame, events, self.linked, self.told, self.by_period),
+        ]
 
     @cached_property
     def agenda(self) -> Agenda:

@@ -15,7 +15,7 @@ from arb.clock.ledger import Ledger
 from arb.clock.planning import Planner
 from arb.dsl.inputs import LOAD, SITE, site_market
 from arb.dsl.times import HOUR
-from arb.feeds.feed import ALWAYS, NEVER
+from arb.feeds.feed import NEVER
 
 
 def events_from(axis: Axis, first: Ints, now: Ints, at: Ints, looks_ahead: bool = False) -> Events:
@@ -55,35 +55,21 @@ def projections(axis: Axis, decisions: Events, linked: bool, begins: int) -> tup
     return events_from(axis, first, decisions.at[served], decisions.at[served]), served
 
 
-def meterings(knowledge: Knowledge, axis: Axis, others: Sequence[Events]) -> Events:
-    """For each period in which something is new: it plans at the period's start, and feels that period as it comes."""
-    data, delivered = knowledge.sources.data, np.flatnonzero(axis.committed)
-    time, position, starts = axis.time[delivered], axis.position[delivered], axis.groups("window").first
-    is_new = np.zeros(len(axis), dtype=bool)
-    for events in others:
-        is_new[events.first[events.at > axis.time[starts[events.window]]]] = True
-    for market in {m for stage in knowledge.strategy.trading for m in (*stage.table.limit, *stage.table.curve)}:
-        in_the_day = data.feeds[market].known_at[axis.position] > axis.time[starts[axis.window]]
-        is_new |= np.logical_or.reduceat(in_the_day & axis.committed, starts)[axis.window]
-    for key in (key for key in knowledge.felt if not knowledge.sees_ahead(key)):
-        feed = data.feeds[key]
-        is_new[delivered] |= knowledge.view(key, time, position, time) != feed.value[position]
-        issues = (
-            np.append(feed.earlier.known_at, feed.known_at),
-            np.append(feed.earlier.position, np.arange(len(feed.value))),
-        )
-        heard, about = time.searchsorted(issues[0]), position.searchsorted(issues[1])
-        in_time = (heard <= about) & (about < len(delivered)) & (issues[0] > ALWAYS)
-        heard, about = delivered[heard[in_time]], delivered[about[in_time]]
-        is_new[heard[(axis.window[heard] == axis.window[about]) & (heard > starts[axis.window[heard]])]] = True
-    first = np.flatnonzero(is_new & axis.committed)
+def meterings(axis: Axis) -> Events:
+    """For each period: it plans on what is known at the period's start, and feels that period as it comes."""
+    first = np.flatnonzero(axis.committed)
     return events_from(axis, first, axis.time[first], axis.time[first] + axis.step)
 
 
 def needs_plan(planner: Planner, ledger: Ledger, numbers: Ints) -> Flags:
-    """Whether the latest plan for each event's periods is in doubt, or took a feed for something else."""
+    """Whether the latest plan for each event's periods is in doubt, or took a feed for something else.
+
+    A deviation is put off for as long as can be, so one that falls due is looked at again.
+    """
     events = planner.events
     needed = ~ledger.deliverable[events.window[numbers]]
+    if planner.by_period:
+        needed |= ledger.deviates[events.first[numbers]] & (events.at[numbers] > events.now[numbers])
     if planner.knowledge.felt and not needed.all():
         first, stop = events.first[numbers], events.stop[numbers]
         if planner.knowledge.foresees_all:

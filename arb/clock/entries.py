@@ -83,8 +83,13 @@ def _expect(model: Model, part: Ints) -> None:
         ledger.undelivered[key].values[elements] = model.read(failed, part).values if failed else 0
     for key, columns in lowered.variables.items():
         ledger.write_variable(planner.ledger_keys[key], model.read(columns, part), elements)
-    if imbalance := planner.unplanned_imbalance:
+    if (imbalance := planner.imbalance) and imbalance.key not in planner.ledger_keys.values():  # a stage plans none
         ledger.write_variable(imbalance.key, Field(np.zeros(1), Layout(frozenset({"battery"}), "time")), elements)
+    ledger.deviates[elements] = False
+    if planner.stage.delivery:
+        imbalance_column = lowered.variables.get(planner.imbalance.key) if planner.imbalance else None
+        for columns in filter(None, (imbalance_column, *lowered.contracts.undelivered.values())):
+            ledger.deviates[elements] |= model.read(columns, part).values.reshape(len(part), -1).any(axis=1)
     for key in planner.knowledge.felt:
         ledger.seen.setdefault(key, np.full(len(ledger.frame.axis), np.nan))[elements] = model.feed(key)[part]
 

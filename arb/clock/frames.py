@@ -135,6 +135,7 @@ def _calendar(axis: Axis, timeline: Timeline) -> dict[str, Field]:
     return {
         "step_h": Field.of(np.full(len(axis), axis.step / HOUR), grain="time"),
         "hour": Field.of(timeline.local[axis.position] % DAY / HOUR, grain="time"),
+        "is_present": Field.of(np.zeros(len(axis)), grain="time"),
         "remaining": Field.of(remaining, grain="time"),
         "weekday": Field.of((per("day") + 3.0) % 7, grain="day"),
         "month": Field.of(per("month") % 12 + 1.0, grain="month"),

@@ -8,8 +8,8 @@ from arb.arrays.axis import Axis, Flags, Ints
 from arb.arrays.field import Frame
 from arb.clock.decisions import Decisions
 from arb.clock.knowledge import Knowledge
-from arb.clock.planning import closing_time
 from arb.clock.sources import Sources
+from arb.clock.variables import closing_time
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage, Strategy
 from arb.feeds.feed import ALWAYS, NEVER

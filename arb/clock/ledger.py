@@ -37,6 +37,7 @@ class Ledger:
         self.variables: dict[str, Field] = {}
         self.seen: dict[str, Floats] = {}  # the feeds that the plant's rules read, as the latest plan took them
         self.deliverable = np.zeros(windows, dtype=bool)  # whether that plan needs no second look
+        self.deviates = np.zeros(len(frame.axis), dtype=bool)  # where it does not follow the contracts
         self.waived: dict[str, Flags] = {}  # by rule and element: it gave way in some plan
         self.site_stage = np.zeros(len(frame.axis), dtype=np.int64)  # which stage made the site's contract, and when
         self.site_decided = np.zeros(len(frame.axis), dtype=np.int64)

@@ -12,9 +12,9 @@ from arb.arrays.field import BY_PERIOD, Field, Frame, Layout
 from arb.clock.decisions import Events
 from arb.clock.frames import feed_fields, products_of
 from arb.clock.ledger import Ledger
-from arb.clock.long_variables import planned_share
 from arb.clock.past import LedgerPast
 from arb.clock.planning import Planner
+from arb.clock.variables import planned_share
 from arb.compiler.affine import Affine
 from arb.compiler.bounds import broken_constants
 from arb.compiler.contracts import Freedom, read
@@ -76,6 +76,10 @@ class Model:
         }
 
     @cached_property
+    def is_present(self) -> Flags:
+        return (self.axis.previous < 0) & self.planner.by_period
+
+    @cached_property
     def site_open(self) -> Flags:
         planner, market = self.planner, site_market(self.planner.sources.spec.settings)
         if market is None or planner.knowledge.foresees_all or planner.stage.delivery:
@@ -110,6 +114,7 @@ class Model:
             frame = frame.with_values(feed_fields(spec, lambda key: drawn[key] if key in drawn else self.feed(key)))
         else:
             frame = frame.with_values(feed_fields(spec, feed))
+        frame = frame.with_values({"is_present": Field.of(self.is_present.astype(float), grain="time")})
         if site_market(spec.settings):
             frame = frame.with_values({"site_open": Field.of(self.site_open.astype(float), grain="time")})
         return replace(frame, past=self.past if self.has_past else None)
@@ -141,7 +146,7 @@ class Model:
             else:
                 dim = "service" if key == "reserve" else "market"
                 cells = [self._may_hold(name) for name in self.frame.labels[dim]]
-                yield key, Field.of(np.stack(cells, axis=1), dim, grain="time").values
+                yield key, Field.of(np.stack(cells, axis=1), dim, grain="time").values | (self.held(key) != 0)
 
     def _may_hold(self, market: str) -> Flags:
         """Where another stage, or an earlier run of this one, may have contracted."""
@@ -176,6 +181,7 @@ class Model:
                 for key, conduct in planner.long_variables.items()
                 if conduct.serves_periods
             },
+            present=self.is_present,
             may_fail=self.recovering,
             lots=planner.lots,
         )

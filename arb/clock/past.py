@@ -11,8 +11,8 @@ from arb.arrays.field import BY_PERIOD, Field, Frame, Layout, LazyFields, axes_b
 from arb.clock.decisions import Events
 from arb.clock.frames import feed_fields
 from arb.clock.ledger import Ledger
-from arb.clock.long_variables import LONG, Conduct
 from arb.clock.planning import Planner
+from arb.clock.variables import LONG, Conduct
 from arb.dsl import tree
 from arb.dsl.scope import Rule, Scope, names_under, nodes_under
 from arb.dsl.strategies import Strategy

@@ -11,13 +11,12 @@ from arb.arrays.field import Frame
 from arb.clock.decisions import Decisions, Events
 from arb.clock.frames import actual_values, products_of
 from arb.clock.knowledge import Knowledge
-from arb.clock.long_variables import LONG, Conduct, conduct_of
 from arb.clock.outlook import forecast_on_axis, past_questions, scenario_errors
 from arb.clock.sources import Progress, Sources, part_of, unwatched
-from arb.dsl.reads import paid_at
-from arb.dsl.scope import REPLACEABLE, Variable
+from arb.clock.variables import LONG, Conduct, closing_time, conduct_of, first_decision
+from arb.dsl.scope import Variable
 from arb.dsl.strategies import Stage, Strategy
-from arb.feeds.feed import ALWAYS, NEVER
+from arb.feeds.feed import ALWAYS
 from arb.settlement.orders import product_mean
 from arb.solver.solve import Effort
 
@@ -35,6 +34,7 @@ class Planner:
     events: Events
     linked: bool  # a window builds on the one before
     told: Mapping[str, Floats] | None = None  # the variables that are fixed, by battery, where the ledger lacks them
+    by_period: bool = False  # of delivery: it puts the present period first, since the later ones may yet change
 
     @property
     def sources(self) -> Sources:
@@ -112,11 +112,10 @@ class Planner:
         return {own.key: key(name, own) for name, own in self.stage.scope.variables.items()}
 
     @cached_property
-    def unplanned_imbalance(self) -> Variable | None:
-        """Delivery's imbalance, if this stage plans none."""
+    def imbalance(self) -> Variable | None:
         scope = self.strategy.delivery.scope
         entry = scope.names.get(scope.built_in("imbalance").name)
-        return entry if isinstance(entry, Variable) and entry.key not in self.ledger_keys.values() else None
+        return entry if isinstance(entry, Variable) else None
 
     @cached_property
     def long_variables(self) -> dict[str, Conduct]:
@@ -212,18 +211,3 @@ class Planner:
             return self.knowledge.view(key, now, position, at if self.stage.delivery else None)
 
         return feed
-
-
-def closing_time(name: str, variable: Variable, knowledge: Knowledge, axis: Axis) -> Ints | None:
-    """A user's variable that is paid a market's price is a contract there, and closes with that market."""
-    if variable.place.document.built_in or name in REPLACEABLE:
-        return None
-    markets = paid_at(variable, knowledge.strategy.scope, knowledge.sources.spec.settings)
-    return np.min([knowledge.sources.data.deadlines(m, axis.position) for m in markets], axis=0) if markets else None
-
-
-def first_decision(variable: Variable, knowledge: Knowledge, axis: Axis) -> Ints:
-    """By window, when a stage first decides the variable."""
-    stages = [stage for stage in knowledge.strategy.trading if variable in stage.scope.variables.values()]
-    times = [Decisions.of(stage, axis, knowledge.sources.data).first for stage in stages]
-    return np.asarray(np.min([np.full(len(axis.groups("window")), NEVER), *times], axis=0))

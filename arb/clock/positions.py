@@ -59,7 +59,8 @@ class Positions:
             market for market, day, account in rows if first_day <= day < stop_day and account != SITE_ACCOUNT
         )
 
-    def enter(self, ledger: Ledger, sources: Sources) -> None:
+    def enter(self, ledger: Ledger, sources: Sources, now: int) -> None:
+        """Rows beyond the ledger's days have no bearing, but must be for products that can be held by `now`."""
         frame, settings = ledger.frame, sources.spec.settings
         times, step = frame.axis.time[ledger.delivered], frame.axis.step
         edges = {
@@ -73,10 +74,15 @@ class Positions:
             ledger.contracts[SITE].values[np.isin(frame.axis.day, site_days)] = 0
         for table in self.tables:
             for row, (market, side, account) in enumerate(zip(table.markets, table.sides, table.accounts, strict=True)):
+                position = sources.data.timeline.time.searchsorted(table.start[row : row + 1])
+                if table.start[row] > times[-1] and sources.data.deadlines(market, position)[0] <= now:
+                    continue
                 allowed = range(times[0], times[-1] + step + 1, step) if account == SITE_ACCOUNT else edges[market]
                 for name, instant in (("start", int(table.start[row])), ("end", int(table.end[row]))):
                     if instant not in allowed or instant > times[-1] + step:
-                        fix = "list whole products, up to the last day that the bid plans"
+                        fix = (
+                            "list whole products; of later days than the bid plans, only those whose gates have closed"
+                        )
                         raise table.columns[name].error(
                             row, f"is not where a product of '{market}' starts or ends on that day", fix
                         )

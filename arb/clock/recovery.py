@@ -7,11 +7,11 @@ import numpy as np
 from arb.arrays.axis import Ints
 from arb.arrays.field import Field
 from arb.clock.ledger import Ledger
-from arb.clock.long_variables import conduct_of
 from arb.clock.model import Model
 from arb.clock.planning import Planner
+from arb.clock.variables import conduct_of
 from arb.compiler.bounds import broken_constants
-from arb.compiler.contracts import KEEP_ENERGY, KEEP_RESERVES
+from arb.compiler.contracts import KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES
 from arb.compiler.lowering import fixing_rule
 from arb.compiler.program import Program
 from arb.dsl import schema_strategy as schema
@@ -29,7 +29,7 @@ from arb.solver.threads import Threads
 SITE_AS_CONTRACTED = "site_as_contracted"
 _LAWS = {"netting", "balance", "power"}
 # The order in which rules give way. Any other comes after these, and a law never does.
-_FIRST_TO_GO = ({CLOSING}, {KEEP_RESERVES}, {KEEP_ENERGY, SITE_AS_CONTRACTED}, {"end_level"})
+_FIRST_TO_GO = ({CLOSING}, {KEEP_RESERVES}, {KEEP_ENERGY, SITE_AS_CONTRACTED}, {"end_level"}, {KEEP_NOW})
 
 
 def recover(

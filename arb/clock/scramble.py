@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
-from arb.clock.backtest import clock_of, orders_of
+from arb.clock.backtest import clock_of, conclude, orders_of
 from arb.clock.clock import Clock, Trace
 from arb.clock.frames import build_frame, lay_axis
-from arb.clock.long_variables import LONG, conduct_of
 from arb.clock.preparation import Prepared, gather_sources
 from arb.clock.sources import Sources
+from arb.clock.variables import LONG, conduct_of
 from arb.compiler.lowering import fixing_rule
 from arb.dsl.inputs import site_market
 from arb.dsl.scope import Series, names_under
@@ -45,6 +45,7 @@ def scramble(prepared: Prepared, strategy: Strategy, seed: int = 0) -> Verdict:
     for stretch in _stretches(prepared):
         clock = clock_of(stretch, strategy)
         truth = clock.run()
+        conclude(clock, truth, build_frame(stretch.sources.spec, stretch.sources.data, stretch.frame.axis.as_final()))
         for now in _instants(clock, random):
             sources, tried = _with_noise(stretch.sources, strategy, now, random), tried + 1
             frame = build_frame(sources.spec, sources.data, stretch.frame.axis)

@@ -23,6 +23,7 @@ LAYOUTS = {
     **dict.fromkeys(SITE_CONTRACTS, BY_PERIOD),
 }  # of each kind of contract
 KEEP_ENERGY, KEEP_RESERVES = "the contracted energy is delivered", "the sold reserves are held"
+KEEP_NOW = "the present period's energy is delivered"
 _BANDS = Layout(frozenset({"battery", "scenario"}), "time")  # a curve has at most as many bands as scenarios
 
 
@@ -48,6 +49,7 @@ class Freedom:
     floors: Collection[str] = ()  # those of them that may still rise
     shares: Mapping[str, Field] = field(default_factory=dict)  # by a variable's key: what part of its cost counts
     may_fail: bool = False  # what is held may go undelivered, against the rules KEEP_ENERGY and KEEP_RESERVES
+    present: Flags | None = None  # by element: those whose energy goes against KEEP_NOW instead
     lots: Mapping[str, float] = field(default_factory=dict)  # MW, by market and service
 
 
@@ -82,7 +84,7 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
         if freedom.clawback:
             kept[side], planned[side] = _add_clawback(builder, side, held[side], freedom, markets)
         planned[side] += Affine.of_columns(new[side], VOLUMES)
-    undelivered = _add_failures(builder, freedom.held) if freedom.may_fail else {}
+    undelivered = _add_failures(builder, freedom.held, freedom.present) if freedom.may_fail else {}
     planned |= {key: planned[key] - Affine.of_columns(columns, LAYOUTS[key]) for key, columns in undelivered.items()}
     planned |= {side: planned[side].spread(layout, frame) for side in SIDES}
     if freedom.recourse:
@@ -171,22 +173,21 @@ def _add_lots(
         whole(Affine.of_columns(new["reserve"], RESERVES), new["reserve"], sizes["service"])
 
 
-def _add_failures(builder: Builder, held: Mapping[str, Field]) -> dict[str, Ints]:
+def _add_failures(builder: Builder, held: Mapping[str, Field], present: Flags | None) -> dict[str, Ints]:
     """Columns for what is not delivered. Energy can only fall short of the net position, never exceed it."""
     total = {side: held[side].values.sum(axis=AXES.index("market"), keepdims=True) for side in SIDES}
     most = {"reserve": held["reserve"].values} if "reserve" in held else {}
     for side, other in (SIDES, SIDES[::-1]):
         net = np.maximum(total[side] - total[other], 0)
         most[side] = held[side].values * net / np.where(net > 0, total[side], 1)
-    failures = {}
+    failures, is_now = {}, np.False_ if present is None else Field.of(present, grain="time").values
     for key, bound in most.items():
-        rule, layout, cells = (
-            KEEP_RESERVES if key == "reserve" else KEEP_ENERGY,
-            LAYOUTS[key],
-            np.flatnonzero(bound > 0),
-        )
+        layout = LAYOUTS[key]
+        rules = {KEEP_RESERVES: np.True_} if key == "reserve" else {KEEP_ENERGY: ~is_now, KEEP_NOW: is_now}
         failures[key] = builder.add_columns(f"undelivered_{key}", "helper", layout, bound > 0, 0, bound)
-        builder.add_rows(rule, Affine.of_columns(failures[key].ravel()[cells], layout), "<=", cells, rule)
+        for rule, where in rules.items():
+            cells = np.flatnonzero((bound > 0) & where)
+            builder.add_rows(rule, Affine.of_columns(failures[key].ravel()[cells], layout), "<=", cells, rule)
     return failures
 
 

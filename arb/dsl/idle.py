@@ -137,6 +137,10 @@ def _keys(spec: Spec) -> Iterator[str]:
             yield f"{place}: no strategy of this run sells the reserve '{name}'; add it to a stage's `trade`"
         if isinstance(table, Market) and table.lot_mw and name == inputs.site_market(settings):
             yield f"{place.at('lot_mw')}: the batteries trade whole lots, but the site's own volumes are not rounded"
+    for scope in (spec.strategies[name].scope for name in spec.listed if settings.imbalance):
+        netting = scope.constraints.get("netting")
+        if netting and "imbalance" not in {name.lstrip("_") for name in names_under(scope, [netting.term])}:
+            yield f"{netting.place}: this rule leaves out `imbalance`, so no battery can use the [imbalance] price"
     has_scenarios = any(stage.table.scenarios for s in spec.strategies.values() for stage in s.stages)
     for variable in (variable for scope in spec.scopes for variable in scope.variables.values()):
         if variable.table.shared and not has_scenarios and not variable.place.document.built_in:

@@ -121,7 +121,10 @@ DEPTH_INPUTS = (
     Input("segment_share", "1", "The segment's share of capacity.", ("battery", "segment")),
     Input("segment_floor", "1", "The share of capacity in shallower segments.", ("battery", "segment")),
 )
-IMBALANCE_INPUTS = (Input("imbalance_price", "money/MWh", "The imbalance price.", grain="time"),)
+IMBALANCE_INPUTS = (
+    Input("imbalance_price", "money/MWh", "The imbalance price.", grain="time"),
+    Input("is_present", "1", "1 in the period that delivery is in, where more may yet happen that day.", grain="time"),
+)
 TIMING_INPUTS = (
     Input("usual_volume", "MWh", "What a `timing` stage aims to buy, net.", ("battery",), "time"),
     Input("usual_direction", "1", "The sign of the nearest such volume that is not zero.", ("battery",), "time"),

@@ -47,7 +47,10 @@ def profile_layers(settings: Settings, document: Document, supplied: Sequence[In
         key, terms = entry.key, list[tree.Node]([tree.Name(f"_plain_{entry.key}")])
         for n, member in enumerate(_members(entry, settings, document)):
             written = key if getattr(member.table, key, None) is not None else _STAND_INS.get(key, key)
-            if not is_varying(value := getattr(member.table, written, None)) or key == "round_trip_efficiency":
+            if not is_varying(value := getattr(member.table, written, None)) or key in (
+                "round_trip_efficiency",
+                "soc_end",
+            ):
                 continue
             name, place = f"_{written}_{n}", member.place.at(written)
             own[name] = (

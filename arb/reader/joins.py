@@ -33,7 +33,7 @@ def _with_first_days(grid: Grid) -> Grid:
     """In a table by month or year, each row is given the day on which it starts."""
     for line in np.flatnonzero(grid.widths[:_LONGEST_PREAMBLE] > 1).tolist():
         header, below = [words(cell.split("(")[0]) for cell in grid.row(line)], _below(grid, line)
-        if any(is_date(cell) or is_clock(cell) for row in below for cell in row):
+        if any(is_date(cell) or ":" in cell for row in below for cell in row):
             break
         year, month = (
             [n for n, cell in enumerate(header) if cell in KNOWN["parts"][part]] for part in ("year", "month")
@@ -41,7 +41,7 @@ def _with_first_days(grid: Grid) -> Grid:
         places = [*year[:1], *month[:1]] or [
             n for n, cell in enumerate(header[:1]) if says(cell, "time", "period", "start")
         ]
-        texts = [" ".join(row[place] for place in places) for row in below if len(row) > max(places, default=0)]
+        texts = [" ".join(row[place] for place in places) for row in below if len(row) > max([1, *places])]
         if places and texts and all(map(_first_day, texts)):
             return _joined(grid, line, places, "date", lambda *cells: _first_day(" ".join(cells)) or " ".join(cells))
     return grid

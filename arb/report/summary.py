@@ -134,8 +134,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         "forecasts": list(_forecasts(backtest, outcome)),
         "gap": _gap(max(each.gap for each in outcome.records)),
         "stages": [
-            {"name": each.stage.name, "blocks": each.blocks, "branched": each.branched, "gap": _gap(each.gap)}
-            for each in outcome.records
+            {"name": each.stage.name, "blocks": each.blocks, "branched": each.branched} for each in outcome.records
         ],
     }
 

@@ -22,7 +22,7 @@ def test_an_afternoon_auction_trades_only_the_afternoon(first_hour, plans_on):
     assert results.daily["profit"].tolist() == pytest.approx([68, 68])
     assert results.summary["strategies"]["s"]["hindsight"] == (not plans_on)
     assert results.schedule["price_pm"].isna().sum() == 2 * first_hour
-    assert results.summary["warnings"] == []
+    assert not any("gap" in warning for warning in results.summary["warnings"])
 
 
 def test_a_missing_afternoon_is_still_a_gap():

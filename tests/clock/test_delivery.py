@@ -160,3 +160,23 @@ def test_generation_is_not_curtailed_on_a_price_that_is_published_after_its_gate
         {"da": prices, "id": PRICES["da"]}, stages, site={"generation": 1}, forecasts=forecasts, constraints=gross
     )
     assert results.summary["strategies"]["s"]["cash"]["generation"] == pytest.approx(DAY.sum() - 150)
+
+
+@pytest.mark.parametrize("issued", ["2024-01-03 11:50", "2024-01-03 16:30"])
+@pytest.mark.parametrize(("imbalance", "round_trip"), [({}, 1), (IMBALANCE, 0.81)])
+def test_delivery_keeps_a_contract_while_a_later_stage_can_still_repair_the_day(issued, imbalance, round_trip):
+    """It starts full, sells at 15:00, and is to buy back from 22:00. A notice takes those hours away."""
+    hour = np.arange(24)
+    auction, intraday = np.select([hour == 15, hour >= 22], [100.0, 10], 50), np.where(hour == 19, 40.0, 45)
+    results = day_three(
+        imbalance
+        | {"da": series(np.tile(auction, 4)), "id": series(np.tile(intraday, 4)), "up": notice(issued, 22, 23)},
+        [AUCTION, {"trade": ["id"], "prices": {"id": "g"}, "every": "6h"}],
+        series={"up": {"issued": "issued"}},
+        battery={"availability": "up", "soc_start": 1, "round_trip_efficiency": round_trip, "cycles_per_day": 1},
+        markets={"id": {"fee": 20}},
+        forecasts=FORECASTS | {"g": {"market": "id", "method": "mean", "days": 1}},
+        constraints={"gross_volume": "sum(buy + sell, over=market) <= 2 * e_max"},
+    )
+    assert moves(results, "net")[15] == pytest.approx(-(round_trip**0.5))
+    assert not imbalance or moves(results, "imbalance") == {}

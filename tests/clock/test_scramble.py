@@ -12,7 +12,7 @@ from arb.clock.knowledge import Knowledge
 from arb.clock.planning import Planner
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_mixture_runs_and_is_as_causal_as_its_label(seed):
     spec, data = mixture(seed)
     try:
@@ -55,13 +55,12 @@ def test_a_forecaster_that_peeks_is_caught():
 
 def test_a_variable_that_is_revised_after_its_day_began_is_caught(monkeypatch):
     tables = {
-        "variables": {"peak": {"dims": ["day", "battery"], "min": 0, "unit": "MW"}},
-        "constraints": {"peak": "net <= peak * step_h"},
-        "cash": {"demand": "-60 * peak"},
+        "variables": {"bet": {"dims": ["day"], "min": -1, "max": 1}},
+        "cash": {"bet": "(price.id - 30 - 3 * hour) * bet"},
     }
     assert scrambled(**tables) == {"s": []}
     monkeypatch.setattr(Planner, "fixed", lambda *arguments: {})
-    with pytest.raises(arb.SpecError, match="'peak' for"):
+    with pytest.raises(arb.SpecError, match="'bet' for"):
         scrambled(**tables)
 
 

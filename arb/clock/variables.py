@@ -1,4 +1,4 @@
-"""Variables by week, month or year, whose span the windows cut. One value must serve all of those windows."""
+"""When a user's variable is fixed, and how one by week, month or year passes from window to window."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,13 +7,17 @@ from typing import Literal
 
 import numpy as np
 
-from arb.arrays.axis import Axis, Flags, Floats
+from arb.arrays.axis import Axis, Flags, Floats, Ints
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Frame, Layout, axes_but
+from arb.clock.decisions import Decisions
 from arb.clock.frames import no_contracts
+from arb.clock.knowledge import Knowledge
 from arb.dsl import tree
-from arb.dsl.scope import Rule, Scope, Variable, names_under, nodes_under
+from arb.dsl.reads import paid_at
+from arb.dsl.scope import REPLACEABLE, Rule, Scope, Variable, names_under, nodes_under
 from arb.dsl.times import DAY
+from arb.feeds.feed import NEVER
 
 LONG = ("week", "month", "year")
 
@@ -120,3 +124,18 @@ def planned_share(axis: Axis, grain: str) -> Floats:
         ends = (number + 1).astype(f"datetime64[{grain[0].upper()}]").astype("datetime64[D]").astype(np.int64) - 1
     periods, later_days = spans.last - spans.first + 1, np.minimum(ends, axis.last_day or ends) - last_day
     return np.asarray(periods / (periods + later_days.clip(0) * DAY / axis.step))
+
+
+def closing_time(name: str, variable: Variable, knowledge: Knowledge, axis: Axis) -> Ints | None:
+    """A user's variable that is paid a market's price is a contract there, and closes with that market."""
+    if variable.place.document.built_in or name in REPLACEABLE:
+        return None
+    markets = paid_at(variable, knowledge.strategy.scope, knowledge.sources.spec.settings)
+    return np.min([knowledge.sources.data.deadlines(m, axis.position) for m in markets], axis=0) if markets else None
+
+
+def first_decision(variable: Variable, knowledge: Knowledge, axis: Axis) -> Ints:
+    """By window, when a stage first decides the variable."""
+    stages = [stage for stage in knowledge.strategy.trading if variable in stage.scope.variables.values()]
+    times = [Decisions.of(stage, axis, knowledge.sources.data).first for stage in stages]
+    return np.asarray(np.min([np.full(len(axis.groups("window")), NEVER), *times], axis=0))
