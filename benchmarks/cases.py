@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import synthetic
-from environments import peer_python
+from environments import peer_python, release_1
 from measure import BenchmarkError, Command, Sample, side_by_side
 from table import Row, Target, amount, ratio
 
@@ -34,6 +34,9 @@ class Bench:
 
     def measure(self, *commands: Command) -> list[Sample]:
         return side_by_side(commands, self.repeats)
+
+    def beside_release_1(self, before: "Backtest", now: "Backtest") -> list[Sample]:
+        return self.measure([*release_1(self.cache), *before.whole[1:]], now.whole)
 
     def peer(self, environment: str, script: str) -> Command:
         python = peer_python(environment, self.cache, self.peer_python)
@@ -130,6 +133,42 @@ def losses(bench: Bench) -> Iterator[Row]:
     yield from _times("with losses / without", above, below, ("at most", 3))
 
 
+def release(bench: Bench) -> Iterator[Row]:
+    integrated = Backtest("utc_days.toml", bench.prices, {STRATEGIES: ["integrated"]})
+    before, now = bench.beside_release_1(integrated, integrated)
+    yield _close("`integrated` profit: release 1.0 / now", before, now, ONE_STAGE_TOLERANCE)
+    yield ratio("Time: release 1.0 / now", before.seconds, now.seconds, "s", ("at least", 1))
+
+
+def whole_year(bench: Bench) -> Iterator[Row]:
+    exact, near = (Backtest("whole_year.toml", bench.prices, settings) for settings in ({}, {"solver.gap": 0.001}))
+    before, now = bench.beside_release_1(exact, near)
+    yield _close("2024 as one plan, profit: release 1.0 / a gap of 0.1%", before, now, 0.001)
+    yield ratio("Time: the same", before.seconds, now.seconds, "s", ("at least", 4))
+
+
+def replanning(bench: Bench) -> Iterator[Row]:
+    with _synthetic(days=45, step_minutes=5, midday_dip=110) as made:
+        exact, near, month = (
+            Backtest("replanning.toml", made.prices, settings)
+            for settings in ({}, {"solver.gap": 0.005}, {"solver.gap": 0.005, "backtest.end": "2010-02-10"})
+        )
+        before, now = bench.beside_release_1(exact, near)
+        (longer,) = bench.measure(month.whole)
+    yield _close(
+        "A synthetic day re-planned every five minutes, profit: release 1.0 / a gap of 0.5%", before, now, 0.05
+    )
+    yield ratio("Time: the same", before.seconds, now.seconds, "s", ("at least", 20))
+    yield amount("Time: 30 such days", longer.seconds, "s", ("under", 90))
+
+
+def lots(bench: Bench) -> Iterator[Row]:
+    whole, free = (Backtest("asset.toml", bench.prices, settings) for settings in ({"markets.da.lot_mw": 0.1}, {}))
+    above, below = bench.measure(whole.whole, free.whole)
+    yield _close("`da_only` profit: in lots of 0.1 MW / without", above, below, 0.005)
+    yield ratio("Time: the same", above.seconds, below.seconds, "s", ("at most", 5))
+
+
 def wall_time(name: str, strategies: list[str], limit_s: float) -> Callable[[Bench], Iterator[Row]]:
     def case(bench: Bench) -> Iterator[Row]:
         (whole,) = bench.measure(Backtest("auction_days.toml", bench.prices, {STRATEGIES: strategies}).whole)
@@ -141,6 +180,7 @@ def wall_time(name: str, strategies: list[str], limit_s: float) -> Callable[[Ben
 
 CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     **{case.__name__: case for case in (pyomo, pypsa, energypylinear, days, batteries, five_minutes, start_up, losses)},
+    **{case.__name__: case for case in (release, whole_year, replanning, lots)},
     "eleven": wall_time("eleven strategies", ELEVEN, 60),
     "rolling": wall_time("`rolling`", ["rolling"], 60),
     "risk_aware": wall_time("`risk_aware`", ["risk_aware"], 300),
@@ -160,6 +200,16 @@ def _agreement(measure: str, peer: Sample, whole: Sample, warm: Sample, toleranc
         found = ", ".join(f"{profit:,.2f}" for profit in ours + others)
         raise BenchmarkError(f"the profits differ: the peer earns {theirs:,.2f}, and the other runs {found}")
     return Row(measure, f"{theirs:,.2f} / {ours[0]:,.2f}", f"{max(gaps):.4%} apart", f"at most {tolerance:.4%}", "met")
+
+
+def _close(measure: str, first: Sample, second: Sample, tolerance: float) -> Row:
+    """The profits of two backtests of one strategy."""
+    (one,), (other,) = (
+        [s["profit"] for s in json.loads(x.runs[0].stdout)["strategies"].values()] for x in (first, second)
+    )
+    apart = abs(one / other - 1)
+    verdict = "met" if apart <= tolerance else "**missed**"
+    return Row(measure, f"{one:,.2f} / {other:,.2f}", f"{apart:.4%} apart", f"at most {tolerance:.4%}", verdict)
 
 
 def _times(name: str, above: Timed, below: Timed, target: Target, warm_target: Target | None = None) -> Iterator[Row]:
@@ -182,7 +232,7 @@ def _tenfold(bench: Bench, name: str, large: Backtest, small: Backtest) -> Itera
 
 
 @contextmanager
-def _synthetic(days: int, step_minutes: int) -> Iterator[Backtest]:
+def _synthetic(days: int, step_minutes: int, midday_dip: float = 0) -> Iterator[Backtest]:
     with tempfile.TemporaryDirectory(prefix="arb-synthetic-") as folder:
-        synthetic.write_prices(Path(folder), days, step_minutes)
+        synthetic.write_prices(Path(folder), days, step_minutes, midday_dip)
         yield Backtest("synthetic.toml", Path(folder), {})

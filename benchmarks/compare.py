@@ -21,7 +21,7 @@ def read_arguments() -> argparse.Namespace:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "arb-benchmarks"
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("prices", type=Path, metavar="PRICES_FOLDER", help="GB's day_ahead.csv and intraday.csv, 2021-10 to 2024-01")
+    add("prices", type=Path, metavar="PRICES_FOLDER", help="GB's day_ahead.csv and intraday.csv, 2021-10 to 2024-12")
     add("--only", action="append", choices=CASES, metavar="NAME", help=f"repeatable; one of {', '.join(CASES)}")
     add("--repeats", type=int, default=3, metavar="N", help="runs of each program (3)")
     add("--cache", type=Path, default=cache, metavar="DIR", help="the folder of the peers' environments (%(default)s)")

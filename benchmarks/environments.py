@@ -1,15 +1,16 @@
-"""The peers' virtual environments. They stay apart from arb's, and from each other: their pins conflict."""
+"""The programs to compare with. The peers' environments stay apart from arb's and each other: their pins conflict."""
 
 import subprocess
 import sys
 from pathlib import Path
 
-from measure import BenchmarkError, run_once
+from measure import BenchmarkError, Command, run_once
 
 PINS = {
     "pypsa": {"pypsa": "1.4.0", "pyomo": "6.11.0", "linopy": "0.10.1", "highspy": "1.16.1"},
     "epl": {"energypylinear": "1.4.1"},
 }
+RELEASE_1 = "82f2fd1"
 _PRINT_VERSIONS = "import sys, importlib.metadata as m; print(*map(m.version, sys.argv[1:]))"
 
 
@@ -29,3 +30,15 @@ def peer_python(name: str, cache: Path, base_python: str) -> Path:
         fix = f"energypylinear needs Python 3.11 or 3.12: remove {cache / name}, and name one with --peer-python"
         raise BenchmarkError(f"{error}\n{fix}" if name == "epl" else str(error)) from None
     return python
+
+
+def release_1(cache: Path) -> Command:
+    """The `arb` command of release 1.0, taken from git. It runs on the same libraries as today's."""
+    folder, archive = cache / RELEASE_1, cache / f"{RELEASE_1}.tar"
+    if not (folder / "arb").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        run_once(["git", "-C", Path(__file__).resolve().parents[1], "archive", "-o", archive, RELEASE_1, "arb"])
+        run_once(["tar", "-xf", archive, "-C", folder])
+        run_once([sys.executable, "-m", "compileall", "-q", folder])  # as an installation does
+    start = f"import sys; sys.path.insert(0, {str(folder)!r}); from arb.cli.main import main; main()"
+    return [sys.executable, "-c", start]
