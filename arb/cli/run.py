@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from arb.cli.options import DataDir, Out, Settings, SpecPath, Strategies, Threads, parsed, progress_bar
-from arb.cli.startup import load_linopy_without_dask, quick_imports
+from arb.cli.startup import load_linopy, quick_imports
 from arb.errors import printable
 
 
@@ -20,7 +20,7 @@ def run(
 ) -> None:
     """Run a spec's strategies and show what each earns."""
     with quick_imports():
-        load_linopy_without_dask()
+        load_linopy()
         from arb.api import running
         from arb.cli.output import save_and_print
         from arb.report.folder import SUMMARY, require_writable

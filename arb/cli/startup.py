@@ -4,6 +4,17 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+
+
+class _Deferred(ModuleType):
+    """Stands for a module until something in it is used."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(import_module(self.__name__), name)
 
 
 @contextmanager
@@ -17,7 +28,16 @@ def quick_imports() -> Iterator[None]:
         gc.enable()
 
 
-def load_linopy_without_dask() -> None:
+def load_linopy() -> None:
+    """SciPy touches every part of NumPy, which would load its Fortran compiler and its test tools for nothing."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        vars(numpy).setdefault(name, _Deferred(f"numpy.{name}"))
+    _load_linopy_without_dask()
+
+
+def _load_linopy_without_dask() -> None:
     """xarray imports all of dask.array just to learn that an array is not one: measured, 0.4 s of a 2.4 s run.
 
     It looks once and remembers, so dask is hidden for that moment, unless a plug-in might want the two together.

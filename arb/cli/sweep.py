@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from arb.cli.options import DataDir, Out, Settings, SpecPath, Strategies, Threads, parsed, progress_bar
-from arb.cli.startup import load_linopy_without_dask, quick_imports
+from arb.cli.startup import load_linopy, quick_imports
 
 Vary = Annotated[
     list[str] | None,
@@ -31,7 +31,7 @@ def sweep(
     """Run a spec for every combination of some keys' values. An interrupted sweep resumes."""
     with quick_imports():
         if scheduler is None:
-            load_linopy_without_dask()
+            load_linopy()
         from arb.api import sweeping
     from arb.cli.output import save_and_print
     from arb.report.folder import REPORT, require_writable

@@ -53,6 +53,7 @@ def further_files() -> dict[str, str]:
         "synthetic_solar.csv": _csv("time,value", ((h.time, h.sun * _SOLAR_MW) for h in hours)),
         "synthetic_imbalance.csv": _csv("time,price", ((time, price + next(surprise)) for time, price in intraday)),
         "synthetic_reserves.csv": _csv(",".join(("time", *_RESERVE_LEVELS)), _reserves(hours)),
+        "synthetic_health.csv": "month,health\n" + "".join(f"2024-{n + 1:02},{1 - n / 500:g}\n" for n in range(5)),
     }
 
 
