@@ -20,6 +20,12 @@ def writing_to(place: Path) -> Iterator[None]:
         raise DataError(Fault(f"cannot write: {error.strerror or error}", fix, file=str(place))) from None
 
 
+def cache_folder() -> Path:
+    """The user's, for what is slow to compute and safe to delete."""
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(base) / "arb"
+
+
 def write_whole(contents: Mapping[Path, bytes]) -> None:
     """Write every file beside its target first, and rename them in order only when all are on disk.
 

@@ -18,6 +18,7 @@ from statistics import median
 Command = Sequence[str | Path]
 
 _MAXRSS_PER_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+_FRESH = os.environ | {"ARB_STORE_FORECASTS": "0"}  # or only the first run would fit anything
 
 
 class BenchmarkError(Exception):
@@ -59,7 +60,7 @@ def run_once(command: Command) -> Run:
     with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
         started = time.perf_counter()
         try:
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, env=_FRESH)
         except OSError as error:
             raise BenchmarkError(f"cannot start {command[0]}: {error.strerror}") from None
         _, status, usage = os.wait4(process.pid, 0)

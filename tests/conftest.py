@@ -9,6 +9,7 @@ settings.register_profile(
 )
 settings.register_profile("unshrunk", settings.get_profile("seeded"), phases=[Phase.generate])
 settings.load_profile("seeded")
+os.environ["ARB_STORE_FORECASTS"] = "0"  # no test may lean on another, or on an earlier run
 
 
 @pytest.fixture(scope="session")

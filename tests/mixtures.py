@@ -147,4 +147,8 @@ def mixture(seed):
     spec = spec_of(data, {"mix": {"stages": stages}}, battery=battery, backtest=backtest, **tables)
     if chance(0.12):
         spec["batteries"]["small"] = {"power_mw": 0.5, "duration_h": 1, "degradation_cost": 1}
+    if chance(0.25):
+        spec["forecasts"]["id_1"] = {"market": "id", "method": "mean", "days": 1}
+        spec["forecasts"]["id_e"] = {"market": "id", "method": "ensemble", "of": ["id_m", "id_1"], "days": 6}
+        spec["forecasts"]["id_f"] = FORECASTS["id_f"] | {"base": "id_e"}
     return spec, data

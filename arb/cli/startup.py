@@ -44,7 +44,7 @@ def _load_linopy_without_dask() -> None:
     """
     from importlib.metadata import entry_points, version
 
-    from arb.forecasts.plug_in import ENTRY_POINTS
+    from arb.dsl.schema_forecast import ENTRY_POINTS
 
     # Only for the version that Python 3.11 gets. Later ones leave dask alone, and would take the placeholder for it.
     is_slow = version("xarray").startswith("2026.9.")

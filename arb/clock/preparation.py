@@ -18,6 +18,7 @@ from arb.feeds.coverage import Coverage, cover, require_whole_products
 from arb.feeds.loading import FeedSet
 from arb.forecasts.plug_in import Forecaster
 from arb.forecasts.service import Forecasts
+from arb.forecasts.store import user_store
 
 MAX_CELLS = 50_000_000  # periods × batteries × markets × scenarios in one model
 
@@ -41,10 +42,16 @@ def thread_count(threads: int | None) -> int:
 
 
 def gather_sources(
-    spec: Spec, data: FeedSet, plug_ins: Mapping[str, Forecaster] | None = None, threads: int | None = None
+    spec: Spec,
+    data: FeedSet,
+    plug_ins: Mapping[str, Forecaster] | None = None,
+    threads: int | None = None,
+    stored: bool = True,
 ) -> Sources:
     threads = thread_count(threads)
-    return Sources(spec, data, Forecasts(spec, data, plug_ins or {}, threads), threads)
+    return Sources(
+        spec, data, Forecasts(spec, data, plug_ins or {}, threads, user_store() if stored else None), threads
+    )
 
 
 def set_up(sources: Sources) -> Prepared:

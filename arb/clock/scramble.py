@@ -102,7 +102,7 @@ def _with_noise(sources: Sources, strategy: Strategy, now: int, random: np.rando
         return replace(feed, value=value, earlier=replace(earlier, value=issues))
 
     feeds = {key: noisy(key, feed) for key, feed in data.feeds.items()}
-    return gather_sources(spec, replace(data, feeds=feeds), sources.forecasts.plug_ins, sources.threads)
+    return gather_sources(spec, replace(data, feeds=feeds), sources.forecasts.plug_ins, sources.threads, stored=False)
 
 
 def _facts(clock: Clock, trace: Trace) -> dict[tuple[object, ...], _Fact]:

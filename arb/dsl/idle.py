@@ -14,6 +14,7 @@ from arb.dsl.strategies import Stage
 from arb.dsl.times import DAY, moment, seconds
 from arb.errors import did_you_mean
 
+_LONGEST_WINDOW = max(schema_forecast.Lear.model_fields["windows"].default)
 _LOSSES = "give charge_efficiency and discharge_efficiency a series, or replace the rule `balance`"
 _CALLS = "give the reserve's `utilisation` a series"
 _SITE = "set [site] load or generation, each of which takes a series"
@@ -65,7 +66,11 @@ def _unread_names(spec: Spec) -> Iterator[str]:
     used = {name for scope in spec.scopes for name in scope.used}
     methods = [forecast.table for forecast in spec.forecasts.values() if not forecast.place.document.built_in]
     if not any(isinstance(table, schema_forecast.PlugIn) for table in methods):  # a plug-in may read any series
-        used |= {name for table in methods for name in getattr(table, "inputs", None) or ()}
+        series = [name for name, entry in entries.items() if isinstance(entry, Series)]
+        informed = [*methods, *(spec.forecasts[name].table for name in _planned_on(spec) if name in spec.forecasts)]
+        for table in informed:
+            if isinstance(table, schema_forecast.Informed) and not getattr(table, "of", None):
+                used |= set(schema_forecast.inputs_of(table, (), series))
     else:
         used |= {name for name, entry in entries.items() if isinstance(entry, Series)}
     for name, entry in entries.items():
@@ -172,7 +177,8 @@ def _stage_keys(spec: Spec, stages: list[Stage]) -> Iterator[str]:
             yield _no_effect(place.at("every"), "all products of a window close before a second run")
 
 
-def _forecasts(spec: Spec) -> Iterator[str]:
+def _planned_on(spec: Spec) -> list[str]:
+    """The forecasts that stages name, and those that they build on."""
     own = spec.settings.strategies.values()
     tables = [stage.table for s in spec.strategies.values() for stage in s.stages] + [
         t for s in own for t in s.stages or ()
@@ -184,9 +190,20 @@ def _forecasts(spec: Spec) -> Iterator[str]:
             if name in spec.forecasts
             else []
         )
+    return used
+
+
+def _forecasts(spec: Spec) -> Iterator[str]:
+    used = _planned_on(spec)
     for name, table in spec.settings.forecasts.items():
         place = spec.document.at("forecasts", name)
         if name not in used:
             yield f"{place}: no stage plans on the forecast '{name}'; name it in a stage's `prices` or `limit`"
         elif isinstance(table, schema_forecast.XGBoost) and table.seed and table.subsample == 1:
             yield _no_effect(place.at("seed"), "nothing is drawn while subsample is 1")
+        elif isinstance(table, schema_forecast.Ensemble) and table.of:
+            for key in ("inputs", "holidays", "seed"):
+                if getattr(table, key):
+                    yield _no_effect(place.at(key), "the forecasts that `of` names have their own settings")
+        elif isinstance(table, schema_forecast.Lear) and max(table.windows) > max(table.train_days, _LONGEST_WINDOW):
+            yield f"{place.at('windows')}: no window reaches beyond train_days = {table.train_days}; raise that"

@@ -128,30 +128,40 @@ def _check_options(stage: Stage, settings: Settings) -> Iterator[Fault]:
 def check_forecast(forecast: Forecast, settings: Settings) -> Iterator[Fault]:
     yield from _known("market", [forecast.table.market], settings.traded, forecast.place.at("market"))
     table, place = forecast.table, forecast.place
-    if isinstance(table, schema_forecast.XGBoost):
+    if isinstance(table, schema_forecast.Informed):
         series = [name for name, entry in settings.series.items() if entry]
-        yield from _known("input", table.inputs or [], [*settings.traded, *series], place.at("inputs"))
-        for key in sorted(table.model_fields_set & {"train_days", "refit_days"}) if table.train_years else ():
+        named = [name for name in table.inputs or [] if name != schema_forecast.EVERY_INPUT]
+        yield from _known("input", named, [*settings.traded, *series], place.at("inputs"))
+    if isinstance(table, schema_forecast.XGBoost) and table.train_years:
+        for key in sorted(table.model_fields_set & {"train_days", "refit_days"}):
             yield place.at(key).fault("train_years fits once, on those years", "remove one of the two")
-    if isinstance(table, schema_forecast.Derived):
-        yield from _check_base(forecast.name, table, settings, place.at("base"))
+    if bases := schema_forecast.bases_of(table):
+        tables = {**library.tables(library.forecast_file()).forecasts, **settings.forecasts}
+        place = place.at("of" if isinstance(table, schema_forecast.Ensemble) else "base")
+        yield from _known(
+            "forecast", [base for base in bases if base != forecast.name], tables.keys() - {forecast.name}, place
+        )
+        for base in filter(tables.__contains__, bases):
+            yield from _check_base(forecast, base, tables, place)
 
 
-def _check_base(name: str, table: schema_forecast.Derived, settings: Settings, place: Place) -> Iterator[Fault]:
-    tables = {**library.tables(library.forecast_file()).forecasts, **settings.forecasts}
-    if table.base not in tables:
-        yield from _known("forecast", [table.base], tables.keys() - {name}, place)
-        return
-    chain = [name, table.base]
-    while chain[-1] not in chain[:-1] and isinstance(link := tables.get(chain[-1]), schema_forecast.Derived):
-        chain.append(link.base)
-    market = tables[table.base].market
+def _check_base(
+    forecast: Forecast, base: str, tables: Mapping[str, schema_forecast.AnyForecast], place: Place
+) -> Iterator[Fault]:
+    table, market, is_spread = forecast.table, tables[base].market, isinstance(forecast.table, schema_forecast.Spread)
+    if circle := _circle([forecast.name, base], tables):
+        yield place.fault(f"leads in a circle: {' → '.join(circle)}", "end it at a forecast without a base")
+    elif not is_spread and market != table.market:
+        yield place.fault(f"'{base}' forecasts '{market}'", f"name a forecast of '{table.market}'", base)
+    elif is_spread and market == table.market:
+        yield place.fault(f"'{base}' forecasts '{market}' too", "name a forecast of another market", base)
+
+
+def _circle(chain: list[str], tables: Mapping[str, schema_forecast.AnyForecast]) -> list[str] | None:
     if chain[-1] in chain[:-1]:
-        yield place.fault(f"leads in a circle: {' → '.join(chain)}", "end it at a forecast without a base")
-    elif isinstance(table, schema_forecast.Corrected) and market != table.market:
-        yield place.fault(f"'{table.base}' forecasts '{market}'", f"name a forecast of '{table.market}'", table.base)
-    elif isinstance(table, schema_forecast.Spread) and market == table.market:
-        yield place.fault(f"'{table.base}' forecasts '{market}' too", "name a forecast of another market", table.base)
+        return chain
+    bases = schema_forecast.bases_of(tables[chain[-1]]) if chain[-1] in tables else []
+    return next(filter(None, (_circle([*chain, base], tables) for base in bases)), None)
 
 
 def _known(kind: str, names: list[str], known: Collection[str], place: Place) -> Iterator[Fault]:

@@ -16,9 +16,9 @@ _FEWEST_SPREADS = 7
 @dataclass(frozen=True)
 class Derived(Method):
     market: str
-    base: str
+    bases: tuple[str, ...]
     base_inputs: tuple[str, ...]
-    answer: Callable[[Ask], Floats]  # of the base, to any of the `questions`
+    answer: Callable[[str, Ask], Floats]  # of a base, to any of the `questions`
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -26,10 +26,15 @@ class Derived(Method):
 
     @abstractmethod
     def questions(self, history: History) -> list[Ask]:
-        """What it asks of the base, never later than `history.now`. The answers cover its periods, in order."""
+        """What it asks of each base, never later than `history.now`."""
+
+    def first_question(self, history: History) -> Ask:
+        """If the bases can answer this one, they can answer the others."""
+        return self.questions(history)[0]
 
     def base_prices(self, history: History) -> Floats:
-        return np.concatenate([self.answer(ask) for ask in self.questions(history)])
+        """For a method with one base, whose answers cover its periods in order."""
+        return np.concatenate([self.answer(self.bases[0], ask) for ask in self.questions(history)])
 
 
 @dataclass(frozen=True)

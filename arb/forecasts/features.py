@@ -43,7 +43,7 @@ def relative_features(
     timeline, own = history.timeline, RecentDays.of(history, market, days)
     others = {name: RecentDays.of(history, name, days) for name in markets}
     usual = own.usual(_FAST)
-    centre = _centre(own, usual, others)
+    centre = centre_of(own, usual, others)
     scale = (own.volatility() + float(centre.std())) / 2
     slots = np.arange(len(centre))
     fading, hour = np.exp(-slots * timeline.step / _FADING), max(1, HOUR // timeline.step)
@@ -82,7 +82,7 @@ def relative_features(
     return Features((*deviations, *context), values[slot], centre[slot], scale, len(deviations))
 
 
-def _centre(own: RecentDays, usual: Floats, others: Mapping[str, RecentDays]) -> Floats:
+def centre_of(own: RecentDays, usual: Floats, others: Mapping[str, RecentDays]) -> Floats:
     """The usual price, or that of a market which has already cleared, if it has been the better guide."""
     centre, missed = usual, mean_of_known(np.abs(own.past - usual))
     for other in others.values():

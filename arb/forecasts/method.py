@@ -1,9 +1,12 @@
 """What every forecasting method provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 
 from arb.arrays.axis import Floats
 from arb.forecasts.history import History
+
+Gains = dict[str, dict[str, float]]  # by model and feature: the squared error that it removed in training
 
 
 class Method(ABC):
@@ -28,6 +31,10 @@ class Method(ABC):
         """The method for a new pass through time, in which it must not remember a later history."""
         return self
 
-    def importance(self) -> dict[str, float]:
-        """Each feature's share in the predictions so far."""
+    def prepare(self, histories: Sequence[History], threads: int, progress: Callable[[float], None]) -> None:
+        """Does what is slow, for all the questions that are about to be asked."""
+        progress(1)
+
+    def gains(self, history: History) -> Gains:
+        """Of the models that answer the question."""
         return {}

@@ -11,15 +11,13 @@ from numpy.typing import ArrayLike
 
 from arb.arrays.axis import Floats
 from arb.dsl.key_conflicts import Forecast
-from arb.dsl.schema_forecast import METHODS, PlugIn
+from arb.dsl.schema_forecast import ENTRY_POINTS, METHODS, PlugIn
 from arb.errors import SpecError, did_you_mean
 from arb.forecasts.history import History
 from arb.forecasts.method import Method
 
 if TYPE_CHECKING:
     import pandas as pd
-
-ENTRY_POINTS = "arb.forecasters"
 
 
 class Forecaster(Protocol):

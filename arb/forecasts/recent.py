@@ -66,6 +66,12 @@ class RecentDays:
         spread = mean_of_known((values - mean_of_known(values)) ** 2) ** 0.5
         return float(spread) if spread > 1e-9 else 1.0
 
+    def typical_deviation(self) -> float:
+        """Like `volatility`, over all the days, but one spike hardly moves it."""
+        known = self.past[~np.isnan(self.past)]
+        spread = np.abs(known - np.median(known)).mean() if len(known) else 0
+        return 1.25 * float(spread) if spread > 1e-9 else 1.0
+
 
 def weekday(day: int | Ints) -> Ints:
     return np.asarray((day + 3) % 7)  # 1970 began on a Thursday

@@ -38,7 +38,7 @@ def summarise(backtest: Backtest) -> Json:
         "forecasts": {
             name: {
                 "settings": spec.forecasts[name].table.model_dump(mode="json"),
-                "importance": forecasts.method(name).importance(),
+                "importance": forecasts.importance(name),
             }
             for name in used
         },

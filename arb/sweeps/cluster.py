@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from arb.errors import DataError, Fault, SpecError
-from arb.sweeps.fingerprint import libraries, this_arb
+from arb.fingerprint import libraries, this_arb
 from arb.sweeps.job import LOST, Job, Outcome, Workers, solve
 
 CONNECT_SECONDS = 5.0

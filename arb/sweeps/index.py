@@ -6,8 +6,8 @@ from typing import Any
 
 from arb.appraisal.investment import investment_assumptions
 from arb.errors import ArbError
+from arb.fingerprint import libraries
 from arb.report.summary import Json, investment_of
-from arb.sweeps.fingerprint import libraries
 from arb.sweeps.grid import Grid, value_text
 from arb.sweeps.run import Entry
 from arb.version import __version__

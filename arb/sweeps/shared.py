@@ -12,20 +12,21 @@ from arb.arrays.axis import Floats
 from arb.clock.backtest import clock_of
 from arb.clock.preparation import Prepared, set_up
 from arb.clock.sources import Progress, Sources, unwatched
-from arb.dsl.schema_forecast import File, Mean, PlugIn, XGBoost
+from arb.dsl.schema_forecast import File, Mean, PlugIn, Trained
 from arb.dsl.spec import Spec
 from arb.feeds.loading import FeedSet, load_data
+from arb.fingerprint import fingerprint, libraries, this_arb
 from arb.forecasts.history import Ask
 from arb.forecasts.method import Method
 from arb.forecasts.plug_in import Forecaster
 from arb.forecasts.service import Forecasts
-from arb.sweeps.fingerprint import fingerprint, libraries, this_arb
+from arb.forecasts.store import user_store
 from arb.sweeps.job import Case, Job
 
 # Listed by what does not count, so that a key which the language gains is safe until it is added here.
 _NOT_DATA = {"strategies", "currency", "horizon", "lookahead", "skip_gaps", "fee", "synthetic"}
 _NOT_QUESTIONS = {"batteries", "site", "solver", "params", "constraints", "cash", "penalties"}
-_SELF_CONTAINED = Mean | XGBoost | PlugIn  # a forecast that builds on another shares that one
+_SELF_CONTAINED = Mean | Trained | PlugIn  # a forecast that builds on another shares that one
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Shared:
         A plug-in can depend on anything, a file of weights say, so it is known by the forecasts that it makes.
         """
         settings, prices = spec.settings.model_dump(exclude_unset=True, mode="json"), self._prices(spec)
-        plugged = any(isinstance(forecast.table, PlugIn) for forecast in spec.forecasts.values())
+        entries = Forecasts(spec, prices.data, self._plug_ins).entries
+        plugged = any(isinstance(forecast.table, PlugIn) for forecast in entries.values())
         forecasts = self._forecasts(self._set_up(spec))[0] if plugged else None
         return fingerprint(this_arb(), libraries(), settings, prices.mark, forecasts)
 
@@ -106,7 +108,7 @@ class _Pooled(Forecasts):
             return super().predict(name, asks, progress)
         if new := sorted({ask for ask in asks if (name, ask) not in self.made}):
             # A plug-in may remember earlier questions, so only the very same series of them is shared.
-            series = new if isinstance(self.spec.forecasts[name].table, PlugIn) else []
+            series = new if isinstance(self.entries[name].table, PlugIn) else []
             made = self._service(name, series).predict(name, new)
             self.made.update({(name, ask): values for ask, values in zip(new, made, strict=True)})
         return [self.made[name, ask] for ask in asks]
@@ -114,7 +116,7 @@ class _Pooled(Forecasts):
     def _service(self, name: str, series: Sequence[Ask] = ()) -> Forecasts:
         key = self._marks[name] + fingerprint(series) if series else self._marks[name]
         if key not in self.pool:
-            self.pool[key] = Forecasts(self.spec, self.data, self.plug_ins, self.threads)
+            self.pool[key] = Forecasts(self.spec, self.data, self.plug_ins, self.threads, user_store())
         return self.pool[key]
 
     @cached_property
@@ -122,6 +124,6 @@ class _Pooled(Forecasts):
         markets = list(self.spec.settings.markets)
         return {
             name: fingerprint(self.mark, markets, name, forecast.table.model_dump(mode="json"))
-            for name, forecast in self.spec.forecasts.items()
+            for name, forecast in self.entries.items()
             if isinstance(forecast.table, _SELF_CONTAINED)
         }

@@ -1,20 +1,18 @@
 """Finished cases on disk, one small file each, named by the fingerprint of their inputs."""
 
 import json
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from arb.errors import DataError
-from arb.files import write_whole
+from arb.files import cache_folder, write_whole
+from arb.fingerprint import fingerprint
 from arb.report.summary import Json
-from arb.sweeps.fingerprint import fingerprint
 
 
 def user_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(base) / "arb" / "cases"
+    return cache_folder() / "cases"
 
 
 @dataclass(frozen=True)

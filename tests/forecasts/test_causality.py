@@ -56,6 +56,9 @@ FORECASTS = {
     "auction": {"market": "da", "method": "xgboost", "trees": 5, "subsample": 0.5},
     "spread": {"market": "id", "method": "spread", "base": "auction"},
     "corrected": {"market": "id", "method": "corrected", "base": "relative"},
+    "lear": {"market": "id", "method": "lear"},
+    "neural": {"market": "da", "method": "neural", "networks": 1, "hidden": [4]},
+    "ensemble": {"market": "id", "method": "ensemble", "of": ["lear", "mean", "file"], "days": 6},
     "file": {"market": "id", "method": "file"},
     "plug_in": {"market": "id", "method": "persistence"},
 }

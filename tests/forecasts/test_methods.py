@@ -59,7 +59,7 @@ def test_xgboost_learns_from_a_series_with_issue_times(features):
         (made,) = forecasts.predict(name, [ask(GATE, DAY)])
         errors[name] = np.abs(made - prices["id"][DAY]).mean()
     assert errors["windy"] < 0.7 * errors["blind"]
-    importance = forecasts.method("windy").importance()
+    importance = forecasts.importance("windy")
     assert max(importance, key=importance.get) == "wind for the period"
     assert sum(importance.values()) == pytest.approx(1, abs=1e-4)
     assert forecasts.method("windy").inputs == ("id", "wind")

@@ -7,9 +7,8 @@ import pytest
 from support import one_day, profit, run, series, spec_of, synthetic_prices, write_prices
 
 import arb
-from arb import reader
+from arb import fingerprint, reader
 from arb.forecasts import boosted
-from arb.sweeps import fingerprint
 
 DURATION, POWER = "batteries.main.duration_h", "batteries.main.power_mw"
 INVESTMENT = {"cost_per_mwh": 50_000, "life_years": 10, "discount_rate": 0.05}

@@ -46,6 +46,6 @@ def this_arb() -> str:
 
 @cache
 def libraries() -> dict[str, str]:
-    """The versions that can sway a result: they choose among equal optima, and grow the trees."""
-    wanted = ("highspy", "linopy", "numpy", "xgboost", "xgboost-cpu")
+    """The versions that can sway a result: they choose among equal optima, and fit the forecasts."""
+    wanted = ("highspy", "linopy", "numpy", "scikit-learn", "holidays", "xgboost", "xgboost-cpu")
     return {name: found.version for name in wanted for found in islice(distributions(name=name), 1)}
