@@ -11,6 +11,7 @@ import typer
 from arb.cli.bid import bid
 from arb.cli.explain import explain
 from arb.cli.fetch import fetch
+from arb.cli.forecast import forecast
 from arb.cli.init import init, schema
 from arb.cli.prices import prices
 from arb.cli.report import report
@@ -43,6 +44,7 @@ app.command()(run)
 app.command()(check)
 app.command()(sweep)
 app.command()(explain)
+app.command()(forecast)
 app.command()(report)
 app.command()(bid)
 app.command()(prices)

@@ -15,6 +15,7 @@ from arb.reader.readings import Readings, Request
 from arb.starter.project import BRITISH_DAY_START, BRITISH_ZONE, Outline, Source
 
 _HISTORY_DAYS = 8  # the week that online_da looks back on, which is all published by its gate
+_LEARNING_DAYS = 21  # `backed` needs 15, and more where the last of them is not yet published
 _TRIAL_DAYS = 90  # so that the first run is quick
 _OPTIONS = ("column", "timezone", "date_order", "decimal", "labels", "encoding", "sheet")
 
@@ -27,7 +28,9 @@ def own_outline(paths: Mapping[str, Sequence[str]], how: Request) -> Outline:
     timezone = how.timezone or _zone_of([readings for _, readings in read.values()])
     day_start, coverage = _days(markets, timezone)
     has_history = len(coverage.days) >= 2 * _HISTORY_DAYS
-    days = coverage.days[_HISTORY_DAYS if has_history and "da" in markets else 0 :][-_TRIAL_DAYS:]
+    can_learn = len(markets) > 1 and len(coverage.days) >= 2 * _LEARNING_DAYS
+    history = _LEARNING_DAYS if can_learn else _HISTORY_DAYS if has_history and "da" in markets else 0
+    days = coverage.days[history:][-_TRIAL_DAYS:]
     return Outline(
         markets=markets,
         timezone=timezone,
@@ -36,6 +39,7 @@ def own_outline(paths: Mapping[str, Sequence[str]], how: Request) -> Outline:
         last_day=date_of(days[-1]),
         currency=next(filter(None, (readings.currency for _, readings in read.values())), None),
         has_history=has_history,
+        can_learn=can_learn,
         has_gaps=bool(len(coverage.skipped)),
     )
 

@@ -32,6 +32,7 @@ class Outline:
     last_day: dt.date
     currency: str | None
     has_history: bool = True
+    can_learn: bool = True  # it has both markets, and the history that `backed` needs
     has_gaps: bool = False
     prices: Mapping[str, str] = field(default_factory=dict)  # synthetic ones to write, by file name
 
@@ -65,7 +66,9 @@ def _spec_text(outline: Outline, folder: Path) -> str:
         schema=SCHEMA,
         synthetic=bool(outline.prices),
         british=outline.timezone == BRITISH_ZONE,
-        strategies=foresight + ["online_da"] * ("da" in outline.markets and outline.has_history),
+        strategies=["backed"] * outline.can_learn
+        + foresight
+        + ["online_da"] * ("da" in outline.markets and outline.has_history),
         parent=foresight[-1],
     )
 

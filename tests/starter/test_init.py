@@ -28,9 +28,13 @@ def test_the_starter_runs_at_once_and_so_do_its_options(tmp_path):
     short = {"backtest.end": "2024-02-02"}
     before = arb.run(spec, set=short).summary
     assert before["synthetic"]
-    assert not before["strategies"]["online_da"]["hindsight"]
+    assert (next(iter(before["strategies"])), before["strategies"]["backed"]["hindsight"]) == ("backed", False)
     spec.write_text(re.sub(r"^# ", "", text, flags=re.MULTILINE))
-    assert 0 < arb.run(spec, set=short).summary["strategies"]["mine"]["profit"] < before["strategies"]["mine"]["profit"]
+    assert (
+        0
+        < arb.run(spec, set=short | {"backtest.strategies": ["mine"]}).summary["strategies"]["mine"]["profit"]
+        < before["strategies"]["mine"]["profit"]
+    )
 
 
 @pytest.mark.parametrize("name", ["spec.toml", "arb.schema.json", "synthetic_intraday.csv"])
