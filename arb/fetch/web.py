@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
-from time import sleep
+from time import monotonic, sleep
 
 import httpx
 
@@ -26,6 +26,8 @@ class Service:
     name: str
     default_address: str
     variable: str  # the environment variable that overrides the address
+    pause_s: float = 0  # the least time from one request to the next
+    extra_timeout_s: float = 0
 
     @property
     def address(self) -> str:
@@ -57,8 +59,15 @@ class Web:
     def __init__(self, client: httpx.Client, warn: Callable[[str], None]) -> None:
         self._client = client
         self._warn = warn
+        self._free_at: dict[Service, float] = {}
+        self._given_up: dict[str, DataError] = {}
 
     def get(self, service: Service, path: str, query: Mapping[str, str] | None = None) -> bytes:
+        if given_up := self._given_up.get(service.address + path):  # files that share an endpoint share its outage
+            raise given_up
+        if (pause := self._free_at.get(service, 0) - monotonic()) > 0:
+            sleep(pause)
+        self._free_at[service] = monotonic() + service.pause_s
         waits = iter(BACK_OFF_S)
         while True:
             asked_wait = 0.0
@@ -77,7 +86,8 @@ class Web:
                     raise _refusal(service, trouble, response.status_code, body)
                 asked_wait = _retry_after(response.headers.get("Retry-After", ""))
             if (wait := next(waits, None)) is None:
-                raise service.error(f"{trouble}; gave up after {len(BACK_OFF_S) + 1} tries")
+                outage = service.error(f"{trouble}; gave up after {len(BACK_OFF_S) + 1} tries")
+                raise self._given_up.setdefault(service.address + path, outage)
             if asked_wait > LONGEST_WAIT_S:
                 raise service.error(f"{trouble} and asks for a wait of {asked_wait:,.0f} s")
             self._warn(f"{service.name}: {trouble}; trying again in {max(wait, asked_wait):.0f} s")
@@ -85,8 +95,8 @@ class Web:
 
     def _request(self, service: Service, path: str, query: Mapping[str, str] | None) -> tuple[httpx.Response, bytes]:
         body = bytearray()
-        url = service.address + path
-        with self._client.stream("GET", url, params=query, timeout=TIMEOUT_S, follow_redirects=True) as response:
+        url, timeout = service.address + path, TIMEOUT_S + service.extra_timeout_s
+        with self._client.stream("GET", url, params=query, timeout=timeout, follow_redirects=True) as response:
             for chunk in response.iter_bytes():
                 body += chunk
                 if len(body) > LARGEST_REPLY_MB * 1e6:
