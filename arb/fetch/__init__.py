@@ -1,1 +1,1 @@
-"""Open services to a folder of price files. Each service has a module, and `update` drives them."""
+"""Open services to a folder of prices and forecasts. Each source has a module, and `update` drives them."""

@@ -12,11 +12,14 @@ ELEXON = Service("Elexon", "https://data.elexon.co.uk/bmrs/api/v1", "ARB_ELEXON_
 _PROVIDER = "APXMIDP"
 _STEP = 1800
 _DAYS_PER_REQUEST = 6  # the limit is seven days, which the week with the 25-hour day would exceed
-_CREDIT = (
-    "Market Index prices in GBP/MWh and volumes in MWh, provider APXMIDP, from Elexon's Insights API. "
-    "Contains BMRS data © Elexon Limited copyright and database right {year}. Licence: "
-    "https://www.elexon.co.uk/bsc/data/balancing-mechanism-reporting-agent/copyright-licence-bmrs-data/"
-)
+_CONTENT = "Market Index prices in GBP/MWh and volumes in MWh, provider APXMIDP, from Elexon's Insights API."
+
+
+def licence() -> str:
+    return (
+        f"Contains BMRS data © Elexon Limited copyright and database right {date.today().year}. Licence: "
+        "https://www.elexon.co.uk/bsc/data/balancing-mechanism-reporting-agent/copyright-licence-bmrs-data/"
+    )
 
 
 def intraday(web: Web) -> Series:
@@ -30,7 +33,7 @@ def _download(web: Web, start: int, end: int) -> Batch:
     with ELEXON.reading_reply():
         records = json.loads(web.get(ELEXON, "/balancing/pricing/market-index", query))["data"]
         rows = by_start((_row(record) for record in records if record["dataProvider"] == _PROVIDER), _STEP)
-    return Batch(rows, _CREDIT.format(year=date.today().year))
+    return Batch(rows, f"{_CONTENT} {licence()}")
 
 
 def _row(record: dict[str, Any]) -> tuple[int, Row]:

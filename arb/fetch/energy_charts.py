@@ -1,11 +1,12 @@
-"""Day-ahead prices of European bidding zones from Fraunhofer ISE's Energy-Charts."""
+"""Day-ahead prices and forecasts for European bidding zones, from Fraunhofer ISE's Energy-Charts."""
 
 import json
 import re
 from functools import partial
+from typing import Any
 
 from arb.errors import Fault, SpecError, did_you_mean
-from arb.fetch.series import Batch, Series, by_start, number
+from arb.fetch.series import Batch, Series, Table, by_start, forecast, number
 from arb.fetch.web import RefusedError, Service, Web
 
 ENERGY_CHARTS = Service("Energy-Charts", "https://api.energy-charts.info", "ARB_ENERGY_CHARTS_URL")
@@ -18,6 +19,13 @@ _ZONES = (
     *("IT-Sicily", "IT-South", "LT", "LV", "ME", "NL", "NO1", "NO2", "NO2NSL", "NO3", "NO4", "NO5", "PL", "PT"),
     *("RO", "RS", "SE1", "SE2", "SE3", "SE4", "SI", "SK"),
 )
+# Each forecast's production type, and the deadline that Regulation (EU) 543/2013 sets for it in Articles 6 and 14.
+_FORECASTS = {
+    "demand": ("load", "D-1 10:00"),
+    "wind_onshore": ("wind_onshore", "D-1 18:00"),
+    "wind_offshore": ("wind_offshore", "D-1 18:00"),
+    "solar": ("solar", "D-1 18:00"),
+}
 
 
 def spelling(zone: str) -> str:
@@ -33,6 +41,19 @@ def day_ahead(web: Web, zone: str) -> Series:
         coverage = f"'{zone}' may not be a bidding zone; {_hint(zone)}"
     download = partial(_download, web, zone)
     return Series("day_ahead.csv", ("price",), ENERGY_CHARTS.name, _STEPS, _DAYS_PER_REQUEST, download, coverage)
+
+
+def forecasts(web: Web, zone: str) -> list[Series]:
+    """The service has forecasts by country, not by zone, and gives no issue times."""
+    country = zone[:2].lower()
+    coverage = f"Energy-Charts does not have every kind of forecast for every country and year ({country.upper()})"
+    series = []
+    for name, (_, deadline) in _FORECASTS.items():
+        download = partial(_download_forecast, web, country, name)
+        series.append(
+            forecast(name, ENERGY_CHARTS.name, _STEPS, _DAYS_PER_REQUEST, download, coverage, published=deadline)
+        )
+    return series
 
 
 def _hint(zone: str) -> str:
@@ -54,14 +75,43 @@ def _download(web: Web, zone: str, start: int, end: int) -> Batch:
         raise
     with ENERGY_CHARTS.reading_reply():
         reply = json.loads(body)
-        starts, prices = reply["unix_seconds"] or [], reply["price"] or []
-        if len(starts) != len(prices):
-            raise ValueError(f"it has {len(starts)} times and {len(prices)} prices")
-        rows = by_start(((int(at), (number(price),)) for at, price in zip(starts, prices, strict=True)), _STEPS[-1])
+        rows = _rows(reply, "price", "prices")
         licence = " ".join(reply["license_info"].split())
         credit = f"Day-ahead prices in {_unit(reply['unit'])}, from Energy-Charts (Fraunhofer ISE). Licence: {licence}"
-        warning = "Energy-Charts is retiring the request that arb makes; update arb" if reply.get("deprecated") else ""
-    return Batch(rows, credit, warning)
+    return Batch(rows, credit, _warning(reply))
+
+
+def _download_forecast(web: Web, country: str, name: str, start: int, end: int) -> dict[str, Batch]:
+    kind = {"production_type": _FORECASTS[name][0], "forecast_type": "day-ahead"}
+    try:
+        body = web.get(
+            ENERGY_CHARTS, "/public_power_forecast", {"country": country, **kind, "start": str(start), "end": str(end)}
+        )
+    except RefusedError as refusal:
+        if refusal.status == 404:
+            return {name: Batch({})}
+        raise
+    with ENERGY_CHARTS.reading_reply():
+        reply = json.loads(body)
+        if reply["forecast_type"] in ("current", "intraday"):  # these are revised up to delivery
+            raise ValueError(f"it holds the {reply['forecast_type']} forecast, not the day-ahead one")
+        rows = _rows(reply, "forecast_values", "forecasts")
+    credit = (
+        f"Day-ahead forecasts in MW for the whole country {country.upper()}, without issue times, "
+        "from Energy-Charts.info (Fraunhofer ISE). Licence: CC BY 4.0"
+    )
+    return {name: Batch(rows, credit, _warning(reply))}
+
+
+def _rows(reply: dict[str, Any], field: str, noun: str) -> Table:
+    starts, values = reply["unix_seconds"] or [], reply[field] or []
+    if len(starts) != len(values):
+        raise ValueError(f"it has {len(starts)} times and {len(values)} {noun}")
+    return by_start(((int(at), (number(value),)) for at, value in zip(starts, values, strict=True)), _STEPS[-1])
+
+
+def _warning(reply: dict[str, Any]) -> str:
+    return "Energy-Charts is retiring the request that arb makes; update arb" if reply.get("deprecated") else ""
 
 
 def _unit(stated: str) -> str:

@@ -1,16 +1,16 @@
-"""The folder that a fetch adds to: the price files of one zone, and their attribution."""
+"""The folder that a fetch adds to: the prices and forecasts of one zone, and their attribution."""
 
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from arb.errors import DataError, Fault, printable
-from arb.fetch.series import Row, Series, by_start, number, seconds, stamp
+from arb.fetch.series import UNDATED, Row, Series, Table, by_issue, number, seconds, stamp
 from arb.files import write_whole, writing_to
 
 ATTRIBUTION = "ATTRIBUTION.txt"
@@ -35,36 +35,45 @@ class Folder:
                 message = f"arb fetch did not write this file, or its {ATTRIBUTION} is gone"
                 raise DataError(Fault(message, _ELSEWHERE, file=str(self.path / name)))
 
-    def read(self, series: Series) -> dict[int, Row]:
+    def check_credited(self, series: Series) -> None:
+        """Refuse to add to a file that a user put beside the prices."""
+        is_credited = any(line.startswith(f"{series.file}: ") for line in self.credits())
+        if not is_credited and os.path.lexists(self.path / series.file):
+            message = f"arb fetch did not write this file, or its line in {ATTRIBUTION} is gone"
+            raise DataError(Fault(message, "it stays as it is; move it away to fetch it", str(self.path / series.file)))
+
+    def read(self, series: Series) -> Table:
         text = self._text(series.file)
         if text is None:
             return {}
         line_number = 1
 
-        def rows(lines: list[str]) -> Iterator[tuple[int, Row]]:
+        def rows(lines: list[str]) -> Iterator[tuple[int, int, Row]]:
             nonlocal line_number
             if lines[:1] != [_header(series)]:
                 raise ValueError(f"the header is not '{_header(series)}'")
             for line in lines[1:]:
                 line_number += 1
                 start, *cells = line.split(",")
-                if len(cells) != len(series.columns):
+                if len(cells) != series.is_dated + len(series.columns):
                     raise ValueError(f"the row does not match '{_header(series)}'")
-                yield seconds(start), tuple(map(number, cells))
+                issued = seconds(cells.pop(0)) if series.is_dated else UNDATED
+                yield seconds(start), issued, tuple(map(number, cells))
 
         try:
-            return by_start(rows(text.rstrip().splitlines()), series.steps[-1])
+            return by_issue(rows(text.rstrip().splitlines()), series.steps[-1])
         except (ValueError, OverflowError) as error:
-            fix = "mend the line, or move the file away to fetch it anew; nothing was changed"
+            fix = "mend the line, or move the file away to fetch it anew; it was not changed"
             place = str(self.path / series.file)
             raise DataError(Fault(f"cannot add to this file: {str(error)[:200]}", fix, place, line_number)) from None
 
-    def write(self, series: Series, rows: Mapping[int, Row], credit: str) -> None:
+    def write(self, series: Series, rows: Table, credit: str) -> None:
         attribution = self._text(ATTRIBUTION) or _HEADING.format(zone=self.zone) + "\n"
         if credit and (line := f"{series.file}: {printable(credit)}") not in attribution.splitlines():
             attribution += f"\n{line}\n"
-        table = "\n".join([_header(series), *(_line(start, rows[start]) for start in sorted(rows))]) + "\n"
-        # The attribution is renamed first, so that no price file ever stands without it.
+        lines = (_line(start, issued, rows[start][issued]) for start in sorted(rows) for issued in sorted(rows[start]))
+        table = "\n".join([_header(series), *lines]) + "\n"
+        # The attribution is renamed first, so that no file ever stands without it.
         write_whole({self.path / ATTRIBUTION: attribution.encode(), self.path / series.file: table.encode()})
 
     def credits(self) -> list[str]:
@@ -104,9 +113,10 @@ class Folder:
 
 
 def _header(series: Series) -> str:
-    return ",".join(("time", *series.columns))
+    return ",".join(("time", *(["issued"] if series.is_dated else []), *series.columns))
 
 
 @cache  # the whole file is written again after every reply
-def _line(start: int, row: Row) -> str:
-    return ",".join([stamp(start), *("" if value is None else repr(value) for value in row)])
+def _line(start: int, issued: int, row: Row) -> str:
+    times = [stamp(start)] if issued == UNDATED else [stamp(start), stamp(issued)]
+    return ",".join([*times, *("" if value is None else repr(value) for value in row)])

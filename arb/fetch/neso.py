@@ -4,6 +4,7 @@ import csv
 import json
 import re
 from functools import partial
+from typing import Any
 from urllib.parse import quote
 
 from arb.fetch.series import Batch, Row, Series, by_start, number, seconds
@@ -12,10 +13,13 @@ from arb.fetch.web import Service, Web
 NESO = Service("NESO", "https://api.neso.energy", "ARB_NESO_URL")
 _DATA_SET = "day-ahead-power-exchange-prices-nordpool"
 _STEP = 3600
-_CREDIT = (
-    "N2EX day-ahead prices in GBP/MWh, from NESO's data portal. Supported by National Energy SO Open Data. "
-    "Licence: https://www.neso.energy/data-portal/neso-open-licence"
-)
+LICENCE = "Supported by National Energy SO Open Data. Licence: https://www.neso.energy/data-portal/neso-open-licence"
+_CREDIT = f"N2EX day-ahead prices in GBP/MWh, from NESO's data portal. {LICENCE}"
+
+
+def resources(web: Web, data_set: str) -> list[dict[str, Any]]:
+    """A data set's files. Their ids are looked up, because the portal may issue new ones."""
+    return list(json.loads(web.get(NESO, "/api/3/action/package_show", {"id": data_set}))["result"]["resources"])
 
 
 def day_ahead(web: Web) -> Series:
@@ -25,8 +29,7 @@ def day_ahead(web: Web) -> Series:
 
 def _download(web: Web, _start: int, _end: int) -> Batch:
     with NESO.reading_reply():
-        # The file's id is looked up, because the portal may issue a new one.
-        files = json.loads(web.get(NESO, "/api/3/action/package_show", {"id": _DATA_SET}))["result"]["resources"]
+        files = resources(web, _DATA_SET)
         ids = [file["id"] for file in files if "N2EX" in file["name"] and file["format"].upper() == "CSV"]
         if len(ids) != 1:
             raise ValueError(f"the data set holds {len(ids)} N2EX files, not one")

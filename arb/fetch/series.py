@@ -1,13 +1,16 @@
 """What a service offers, and the auction days by which it is fetched. Times are seconds since 1970 in UTC."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-# A price, then any further column. None is a missing value.
+# A price or a forecast, then any further column. None is a missing value.
 Row = tuple[float | None, ...]
+# Rows by their period's start, then by their issue time.
+Table = dict[int, dict[int, Row]]
+UNDATED = 0  # stands for the issue time in a file that has none
 
 # Auction days start at midnight on this clock all over Europe. In GB that is 23:00 on the evening before.
 AUCTION_CLOCK = ZoneInfo("Europe/Brussels")
@@ -17,7 +20,7 @@ AUCTION_CLOCK = ZoneInfo("Europe/Brussels")
 class Batch:
     """A service's answer to one request, with the credit that its licence asks for."""
 
-    rows: dict[int, Row]
+    rows: Table
     credit: str = ""
     warning: str = ""
 
@@ -32,7 +35,34 @@ class Series:
     steps: tuple[int, ...]  # the period lengths that it publishes, longest first
     days_per_request: int | None
     download: Callable[[int, int], Batch]  # from a start up to an end; it may return rows outside them
-    coverage: str  # what to tell a user who finds prices missing
+    coverage: str  # what to tell a user who finds values missing
+    noun: str = "price"
+    last_issue_h: int | None = None  # with issue times: a day's last issue is out within these hours before it
+    published: str = ""  # for a forecast without issue times: what a spec should say instead
+
+    @property
+    def is_dated(self) -> bool:
+        return self.last_issue_h is not None
+
+
+def forecast(
+    name: str,
+    service: str,
+    steps: tuple[int, ...],
+    days_per_request: int,
+    download: Callable[[int, int], Mapping[str, Batch]],
+    coverage: str,
+    *,
+    last_issue_h: int | None = None,
+    published: str = "",
+) -> Series:
+    """One of the forecasts that `download` returns by name. It has a file to itself, so a spec names no column."""
+
+    def own(start: int, end: int) -> Batch:
+        return download(start, end)[name]
+
+    file = f"{name}_forecast.csv"
+    return Series(file, (name,), service, steps, days_per_request, own, coverage, "forecast", last_issue_h, published)
 
 
 def day_start(day: date) -> int:
@@ -63,12 +93,20 @@ def number(value: str | float | None) -> float | None:
     return parsed
 
 
-def by_start(rows: Iterable[tuple[int, Row]], step: int) -> dict[int, Row]:
-    """Index rows by their start. Raise ValueError at a start off the grid, or one with two different rows."""
-    indexed: dict[int, Row] = {}
-    for start, row in rows:
-        if start % step:
-            raise ValueError(f"{stamp(start)} is not the start of a {step // 60}-minute period")
-        if indexed.setdefault(start, row) != row:
-            raise ValueError(f"{stamp(start)} has two different rows, {indexed[start]} and {row}")
-    return indexed
+def check_start(start: int, step: int) -> None:
+    if start % step:
+        raise ValueError(f"{stamp(start)} is not the start of a {step // 60}-minute period")
+
+
+def by_start(rows: Iterable[tuple[int, Row]], step: int) -> Table:
+    return by_issue(((start, UNDATED, row) for start, row in rows), step)
+
+
+def by_issue(rows: Iterable[tuple[int, int, Row]], step: int) -> Table:
+    """Index rows. Raise ValueError at a start off the grid, or at an issue with two different rows for it."""
+    table: Table = {}
+    for start, issued, row in rows:
+        check_start(start, step)
+        if (held := table.setdefault(start, {}).setdefault(issued, row)) != row:
+            raise ValueError(f"{stamp(start)} has two different rows, {held} and {row}")
+    return table

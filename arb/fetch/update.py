@@ -1,17 +1,18 @@
-"""Adds a range of auction days to a folder. It asks only for days that lack a price, which is how it resumes."""
+"""Adds a range of auction days to a folder. It asks only for days that lack a value, which is how it resumes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from itertools import groupby
 from pathlib import Path
 from typing import Protocol
 
 from arb.errors import DataError, Fault, SpecError
-from arb.fetch import elexon, energy_charts, neso
+from arb.fetch import elexon, elexon_forecasts, energy_charts, neso, neso_embedded
 from arb.fetch.folder import Folder
-from arb.fetch.series import AUCTION_CLOCK, Row, Series, day_end, day_start, stamp
-from arb.fetch.web import connect
+from arb.fetch.issues import auction_day, gate
+from arb.fetch.series import AUCTION_CLOCK, UNDATED, Series, Table, day_end, day_start, stamp
+from arb.fetch.web import Web, connect
 from arb.version import __version__
 
 EARLIEST_DAY = date(2000, 1, 1)
@@ -23,35 +24,62 @@ class Listener(Protocol):
 
     def warn(self, message: str) -> None: ...
 
+    def report(self, fault: Fault) -> None: ...
+
 
 @dataclass(frozen=True)
 class Fetched:
     """How much of the range a file now holds."""
 
-    path: Path
+    series: Series
     periods: int
-    prices: int
+    values: int
+    by_gate: int | None  # with issue times: the periods that had a value at GB's first day-ahead gate
 
 
-def fetch_prices(zone: str, first: date, last: date, out: Path, listener: Listener) -> tuple[list[Fetched], list[str]]:
-    """Fetch the auction days from `first` to `last`, inclusive. Return each file's state, and the credits."""
+@dataclass(frozen=True)
+class Outcome:
+    files: tuple[Fetched, ...]
+    failed: tuple[Series, ...]  # forecasts only: without its prices, a fetch is an error
+    credits: tuple[str, ...]
+
+
+def fetch_zone(zone: str, first: date, last: date, out: Path, listener: Listener, *, with_forecasts: bool) -> Outcome:
+    """Fetch the auction days from `first` to `last`, inclusive. The prices are on disk before any forecast is asked."""
     zone = "GB" if zone.upper() == "GB" else energy_charts.spelling(zone)
     days = _days(first, last)
     folder = Folder(out, zone)
     with connect(f"bess-arb/{__version__}", listener.warn) as web, folder.locked():
-        wanted = [neso.day_ahead(web), elexon.intraday(web)] if zone == "GB" else [energy_charts.day_ahead(web, zone)]
-        folder.check_owner([series.file for series in wanted])
-        held = [folder.read(series) for series in wanted]
+        prices, forecasts = _offered(web, zone)
+        folder.check_owner([series.file for series in prices])
+        held = [folder.read(series) for series in prices]
         fetched: list[Fetched] = []
         faults: list[Fault] = []
-        for series, rows in zip(wanted, held, strict=True):
+        for series, rows in zip(prices, held, strict=True):
             try:
                 fetched.append(_update(folder, series, rows, days, listener))
             except DataError as error:  # one service that is down does not hold up the other
                 faults += error.faults
+        failed = []
+        # With no prices at all the network is likely down, and every forecast would wait for it in turn.
+        for series in forecasts if with_forecasts and fetched else ():
+            try:
+                folder.check_credited(series)
+                fetched.append(_update(folder, series, folder.read(series), days, listener))
+            except DataError as error:
+                failed.append(series)
+                for fault in error.faults:
+                    listener.report(replace(fault, file=fault.file or series.file, level="warning"))
         if faults:
             raise DataError(*faults)
-        return fetched, folder.credits()
+        return Outcome(tuple(fetched), tuple(failed), tuple(folder.credits()))
+
+
+def _offered(web: Web, zone: str) -> tuple[list[Series], list[Series]]:
+    """A zone's prices, and its forecasts."""
+    if zone != "GB":
+        return [energy_charts.day_ahead(web, zone)], energy_charts.forecasts(web, zone)
+    return [neso.day_ahead(web), elexon.intraday(web)], elexon_forecasts.forecasts(web) + neso_embedded.forecasts(web)
 
 
 def _days(first: date, last: date) -> list[date]:
@@ -65,46 +93,57 @@ def _days(first: date, last: date) -> list[date]:
     return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
 
 
-def _update(folder: Folder, series: Series, rows: dict[int, Row], days: list[date], listener: Listener) -> Fetched:
+def _update(folder: Folder, series: Series, rows: Table, days: list[date], listener: Listener) -> Fetched:
     """Bring `rows` and their file up to date. Each reply is on disk before the next request."""
-    lacking = [day for day in days if not all(_has_price(rows, start) for start in _periods(series, rows, [day]))]
+    lacking = [day for day in days if not _is_complete(series, rows, day)]
     requests = _requests(lacking, series.days_per_request)
     unsaved = False
+    label = series.service if series.noun == "price" else f"{series.service} {series.columns[0]}"
     for done, request in enumerate(requests):
-        listener.progress(series.service, done, len(requests))
+        listener.progress(label, done, len(requests))
         start, end = day_start(request[0]), day_end(request[-1])
         batch = series.download(start, end)
         if batch.warning:
-            listener.warn(batch.warning)
+            listener.warn(f"{series.file}: {batch.warning}")
         fresh = {at: row for at, row in batch.rows.items() if start <= at < end}
         if revised := _merge(series, rows, fresh, request):
             listener.warn(
-                f"{series.file}: {series.service} now gives another price for {len(revised):,} of the periods held, "
-                f"from {stamp(revised[0])}; the held prices stay, so fetch into a new folder to get the new ones"
+                f"{series.file}: {series.service} now gives another {series.noun} for {len(revised):,} of the periods "
+                f"held, from {stamp(revised[0])}; the held ones stay, so fetch into a new folder to get the new ones"
             )
-        unsaved = not any(_has_price(fresh, at) for at in fresh)
+        unsaved = not any(_has_value(fresh, at) for at in fresh)
         if not unsaved:
             folder.write(series, rows, batch.credit)
     if requests:
-        listener.progress(series.service, len(requests), len(requests))
+        listener.progress(label, len(requests), len(requests))
 
     periods = list(_periods(series, rows, days))
-    prices = sum(_has_price(rows, start) for start in periods)
-    if not prices:
-        raise DataError(Fault(f"no prices from {days[0]} to {days[-1]}", series.coverage, key=series.service))
+    values = sum(_has_value(rows, start) for start in periods)
+    if not values:
+        raise DataError(Fault(f"no {series.noun}s from {days[0]} to {days[-1]}", series.coverage, key=series.service))
     if unsaved:
         folder.write(series, rows, credit="")
-    if prices < len(periods):
-        missing = f"{len(periods) - prices:,} of {len(periods):,} periods"
-        listener.warn(f"{series.file}: no price for {missing}: {_gaps(rows, periods)}. {series.coverage}")
-    return Fetched(folder.path / series.file, len(periods), prices)
+    if values < len(periods):
+        missing = f"{len(periods) - values:,} of {len(periods):,} periods"
+        listener.warn(f"{series.file}: no {series.noun} for {missing}: {_gaps(rows, periods)}. {series.coverage}")
+    by_gate = sum(min(rows[at]) <= gate(auction_day(at)) for at in periods if at in rows) if series.is_dated else None
+    return Fetched(series, len(periods), values, by_gate)
 
 
-def _has_price(rows: dict[int, Row], start: int) -> bool:
-    return start in rows and rows[start][0] is not None
+def _has_value(rows: Table, start: int) -> bool:
+    return any(row[0] is not None for row in rows.get(start, {}).values())
 
 
-def _periods(series: Series, rows: dict[int, Row], days: Sequence[date]) -> Iterator[int]:
+def _is_complete(series: Series, rows: Table, day: date) -> bool:
+    """Every period has a value and, if the day was fetched ahead of time, its later issues have been added."""
+    periods = list(_periods(series, rows, [day]))
+    if not all(_has_value(rows, start) for start in periods):
+        return False
+    newest = max(max(rows[start]) for start in periods)
+    return series.last_issue_h is None or newest >= day_start(day) - series.last_issue_h * 3600
+
+
+def _periods(series: Series, rows: Table, days: Sequence[date]) -> Iterator[int]:
     """Every period's start. A day takes the longest step that fits its rows; one with none, that of the day before."""
     step = series.steps[0]
     for day in days:
@@ -125,26 +164,31 @@ def _requests(days: list[date], limit: int | None) -> list[list[date]]:
     return requests
 
 
-def _merge(series: Series, rows: dict[int, Row], fresh: dict[int, Row], days: list[date]) -> list[int]:
-    """Add to `rows`, with a blank row for each period left over. A held price stays: return where `fresh` differs."""
+def _merge(series: Series, rows: Table, fresh: Table, days: list[date]) -> list[int]:
+    """Add to `rows`. A held value stays: return where `fresh` differs.
+
+    A period left over gets a blank row, except in a file with issue times, where a row needs one.
+    """
     blank = (None,) * len(series.columns)
     for start in list(_periods(series, rows, days)):
-        if rows.get(start) == blank:  # its step was a guess, which the reply may correct
+        if rows.get(start) == {UNDATED: blank}:  # its step was a guess, which the reply may correct
             del rows[start]
-    revised = []
-    for start, row in sorted(fresh.items()):
-        if not _has_price(rows, start):
-            rows[start] = row if row != blank else rows.get(start, blank)
-        elif row[0] not in (None, rows[start][0]):
-            revised.append(start)
-    for start in list(_periods(series, rows, days)):
-        rows.setdefault(start, blank)
-    return revised
+    revised = set()
+    for start, issues in fresh.items():
+        for issued, row in issues.items():
+            held = rows.setdefault(start, {}).setdefault(issued, row)
+            if held[0] is None and row != blank:
+                rows[start][issued] = row
+            elif row[0] not in (None, held[0]):
+                revised.add(start)
+    for start in [] if series.is_dated else list(_periods(series, rows, days)):
+        rows.setdefault(start, {UNDATED: blank})
+    return sorted(revised)
 
 
-def _gaps(rows: dict[int, Row], periods: list[int]) -> str:
-    """Name the longest runs of periods without a price."""
-    runs = [list(run) for priced, run in groupby(periods, lambda start: _has_price(rows, start)) if not priced]
+def _gaps(rows: Table, periods: list[int]) -> str:
+    """Name the longest runs of periods without a value."""
+    runs = [list(run) for held, run in groupby(periods, lambda start: _has_value(rows, start)) if not held]
     longest = sorted(sorted(runs, key=len, reverse=True)[:_GAPS_NAMED])
     named = ", ".join(f"{len(run):,} from {stamp(run[0])}" for run in longest)
     return named + (f" (the longest of {len(runs):,} gaps)" if len(runs) > _GAPS_NAMED else "")

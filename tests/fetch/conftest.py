@@ -1,13 +1,19 @@
-"""A loopback server that plays the three services, with synthetic prices. No test can reach a live one."""
+"""A loopback server that plays the three services, with synthetic values. No test can reach a live one."""
 
 import json
 import os
+import re
+import sqlite3
+import ssl
 import sys
 import threading
+from contextlib import closing
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -22,6 +28,27 @@ def utc(start):
     return datetime.fromtimestamp(start, UTC)
 
 
+@cache
+def iso(start):
+    return f"{utc(start):%Y-%m-%dT%H:%M:%SZ}"
+
+
+@cache
+def megawatts(start, issued):
+    """A forecast that tells its own times: the period of 13:30, as issued on the 9th at 08:46, is 90846.133."""
+    return float(f"{utc(issued):%d%H%M}.{utc(start):%H%M}")
+
+
+HOUR, DAY = 3600, 86400
+# Each data set's issue times in UTC: fewer than the real ones, but on both sides of each gate.
+ISSUES = {
+    "NDF": ("07:46", "08:46", "09:16", "09:46", "10:16", "21:46"),
+    "WINDFOR": ("04:30", "07:30", "09:30", "18:30", "22:30"),
+    "DGWS": ("16:45",),
+    "embedded": ("06:12", "08:12", "09:12", "10:12"),
+}
+
+
 class Services(ThreadingHTTPServer):
     """`faults[service]` lists what to do with its next requests: None answers as usual, a function is handed the
     request first, "drop" hangs up, "cut" hangs up midway, and (status, body, headers) is sent as it stands."""
@@ -34,12 +61,77 @@ class Services(ThreadingHTTPServer):
         self.elexon_rows = {}  # start -> (price, volume), or None for no row
         self.charts_prices = {}  # start -> price, or "absent"
         self.markup = 0
+        self.broken = {}  # path -> the reply to every request for it
+        self.is_out = lambda start, issued: True
+        self.archives = {"a-2025": "Archive 2025", "a-2026": "Archive 2026", "b-2026": "Archive 2026 (Jun - Dec)"}
+
+    def issues(self, data_set, since, until, step=1800):
+        """Each issue reaches to the end of the next UTC day; those of wind and of NESO a day further."""
+        for day in range(since // DAY * DAY, until + 1, DAY):
+            for issued in (at(f"{utc(day):%F}T{clock}Z") for clock in ISSUES[data_set]):
+                first = day + DAY if data_set == "DGWS" else issued // step * step + step
+                last = day + (2 if data_set in ("NDF", "DGWS") else 3) * DAY
+                if since <= issued <= until:
+                    yield from ((t, issued) for t in range(first, last, step) if self.is_out(t, issued))
+
+    def stream(self, data_set, query):
+        since, until = at(query["publishDateTimeFrom"]), at(query["publishDateTimeTo"])
+        records = []
+        for start, issued in self.issues(data_set, since, until, HOUR if data_set == "WINDFOR" else 1800):
+            value = megawatts(start, issued) + self.markup
+            kinds = [("Day ahead", "Wind Onshore", 1), ("Day ahead", "Wind Offshore", 2), ("Day ahead", "Solar", 4)]
+            fields = {
+                "NDF": [{"boundary": "N", "demand": value}],
+                "WINDFOR": [{"generation": value}],
+                "DGWS": [
+                    {"processType": process, "psrType": kind, "quantity": value * factor}
+                    for process, kind, factor in (*kinds, ("Intraday total", "Solar", 0))
+                ],
+            }
+            records += [{"startTime": iso(start), "publishTime": iso(issued), **own} for own in fields[data_set]]
+        return 200, records[::-1]
+
+    def datastore(self, sql):
+        """SQLite answers the query, once PostgreSQL's casts are put in its words."""
+        archive = re.search(r'FROM "(.*?)"', sql)[1]
+        first, last = (at(f"{day}T00:00Z") for day in re.findall(r"\d{4}-\d\d-\d\d", sql))
+        sql = re.sub(r'("\w+")::timestamp::(date|time)', r"\2(\1)", sql)
+        sql = re.sub(r"\((date\(\S+\)) \+ (\d)\)", r"date(\1, '+\2 days')", sql)
+        rows = []
+        for start, issued in self.issues("embedded", first - 3 * DAY, last + DAY // 2):
+            if archive == ("b" if issued >= at("2026-06-13T00:00Z") else "a") + f"-{utc(issued).year}":
+                midnight = utc(start).astimezone(ZoneInfo("Europe/London")).replace(hour=0, minute=0, fold=0)
+                period, value = (utc(start) - midnight) // timedelta(minutes=30) + 1, megawatts(start, issued)
+                rows.append((f"{midnight.date()}T00:00:00", period, value, 2 * value, iso(issued)[:-1]))
+        columns = (
+            "SETTLEMENT_DATE, SETTLEMENT_PERIOD, EMBEDDED_SOLAR_FORECAST, EMBEDDED_WIND_FORECAST, Forecast_Datetime"
+        )
+        with closing(sqlite3.connect(":memory:")) as database:
+            database.row_factory = sqlite3.Row
+            database.execute(f'CREATE TABLE "{archive}" ({columns})')
+            database.executemany(f'INSERT INTO "{archive}" VALUES (?, ?, ?, ?, ?)', rows)
+            return 200, {"success": True, "result": {"records": [dict(row) for row in database.execute(sql)]}}
+
+    def charts_forecast(self, query):
+        factor = {"load": 1, "wind_onshore": 2, "wind_offshore": 4, "solar": 8}[query["production_type"]]
+        if (query["country"], query["production_type"]) == ("it", "wind_offshore"):
+            return 404, "no content available"
+        starts = range(int(query["start"]), int(query["end"]) + 1, {"de": 900, "it": HOUR}[query["country"]])
+        values = [self.price(t) * factor if self.is_out(t, None) else None for t in starts]
+        kind = {"production_type": query["production_type"], "forecast_type": query.get("forecast_type", "current")}
+        return 200, {"unix_seconds": list(starts), "forecast_values": values, **kind, "deprecated": False}
 
     def price(self, start):
         """A price that tells its own time: 26 October at 01:30 UTC costs 102601.3."""
         return float(f"{utc(start):%m%d%H.%M}") + self.markup
 
     def neso(self, path, query):
+        if (path, query) == ("/api/3/action/package_show", {"id": "embedded-wind-and-solar-forecasts"}):
+            names = {"live": "", **self.archives}.items()
+            files = [{"id": key, "name": f"Embedded Solar and Wind Forecast {name}"} for key, name in names]
+            return 200, {"success": True, "result": {"resources": files}}
+        if path == "/api/3/action/datastore_search_sql":
+            return self.datastore(query["sql"])
         if (path, query) == ("/api/3/action/package_show", {"id": "day-ahead-power-exchange-prices-nordpool"}):
             files = [
                 {"id": "notes", "name": "N2EX notes", "format": "PDF"},
@@ -52,6 +144,8 @@ class Services(ThreadingHTTPServer):
         return 200, "Date,Delivery Period,Price\r\n" + "".join(rows)
 
     def elexon(self, path, query):
+        if stream := re.fullmatch(r"/datasets/(NDF|WINDFOR|DGWS)/stream", path):
+            return self.stream(stream[1], query)
         if path != "/balancing/pricing/market-index":
             return 404, "Not found"
         start, end = at(query["from"]), at(query["to"])
@@ -66,6 +160,8 @@ class Services(ThreadingHTTPServer):
         return 200, {"metadata": {"datasets": ["MID"]}, "data": data}
 
     def charts(self, path, query):
+        if path == "/public_power_forecast":
+            return self.charts_forecast(query)
         licence = {"DE-LU": "CC BY 4.0 from Bundesnetzagentur | SMARD.de", "IT-South": "For private use only."}
         if query["bzn"] not in licence:
             return 400, "unknown bidding zone"
@@ -85,7 +181,7 @@ class Handler(BaseHTTPRequestHandler):
         _, service, path = url.path.split("/", 2)
         query = dict(parse_qsl(url.query))
         self.server.requests[service].append(query)
-        fault = self.server.faults[service].pop(0) if self.server.faults[service] else None
+        fault = self.server.faults[service].pop(0) if self.server.faults[service] else self.server.broken.get(path)
         if callable(fault):
             fault = fault()
         if fault == "drop":
@@ -124,6 +220,12 @@ def waits(monkeypatch):
     return slept
 
 
+@pytest.fixture(autouse=True)
+def no_certificates(monkeypatch):
+    """Loading them takes longer than most tests, and the server speaks plain HTTP."""
+    monkeypatch.setattr(ssl.SSLContext, "load_verify_locations", lambda *_: None)
+
+
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "prices"
@@ -138,8 +240,9 @@ class Outcome:
 
 @pytest.fixture
 def fetch(monkeypatch, capsys, out):
-    def run(zone, start, end):
-        monkeypatch.setattr(sys, "argv", ["arb", "fetch", zone, "--start", start, "--end", end, "--out", str(out)])
+    def run(zone, start, end, forecasts=False):
+        options = ["--start", start, "--end", end, "--out", str(out), *([] if forecasts else ["--no-forecasts"])]
+        monkeypatch.setattr(sys, "argv", ["arb", "fetch", zone, *options])
         with pytest.raises(SystemExit) as stop:
             main()
         return Outcome(stop.value.code, *capsys.readouterr())
