@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from arb.cli.bid import bid
+from arb.cli.compare import compare
 from arb.cli.explain import explain
 from arb.cli.fetch import fetch
 from arb.cli.forecast import forecast
@@ -46,6 +47,7 @@ app.command()(sweep)
 app.command()(explain)
 app.command()(forecast)
 app.command()(report)
+app.command()(compare)
 app.command()(bid)
 app.command()(prices)
 app.command()(fetch)
