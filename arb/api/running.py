@@ -8,6 +8,7 @@ from arb.api.arguments import PathName, SpecSource, open_document, prepare, warn
 from arb.clock.backtest import run_backtest
 from arb.forecasts.plug_in import Forecaster
 from arb.report.results import Results, load_results, results_of
+from arb.report.summary import outcome_warnings
 
 
 def run(
@@ -28,7 +29,7 @@ def run(
     """
     prepared = prepare(open_document(spec, set, data_dir), prices, forecasters, threads)
     backtest = run_backtest(prepared, progress or (lambda strategy, share: None))
-    for warning in backtest.warnings:
+    for warning in outcome_warnings(backtest):
         warn(warning)
     return results_of(backtest)
 

@@ -10,6 +10,7 @@ from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import VOLUMES, Field, Frame
 from arb.arrays.places import describe_cell
 from arb.arrays.rules import TOLERANCE, Breach, breaches, size_of
+from arb.clock.batteries_off import KnowledgeWhenOff, decides_when_off, idle_profit, switched_off
 from arb.clock.clock import Clock, Trace
 from arb.clock.entries import Record
 from arb.clock.frames import build_frame
@@ -17,6 +18,7 @@ from arb.clock.knowledge import Knowledge
 from arb.clock.ledger import Ledger
 from arb.clock.preparation import Prepared
 from arb.clock.recovery import SITE_AS_CONTRACTED
+from arb.clock.sources import Progress
 from arb.clock.variables import LONG, conduct_of
 from arb.compiler.contracts import KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES, SIDES
 from arb.compiler.lowering import require_data
@@ -24,7 +26,7 @@ from arb.dsl import tree
 from arb.dsl.inputs import SITE, site_market
 from arb.dsl.strategies import CLOSING, Strategy
 from arb.dsl.times import HOUR, date_of
-from arb.errors import Fault, SolveError
+from arb.errors import ArbError, Fault, SolveError
 from arb.settlement.audit import broken_rules
 from arb.settlement.edges import broken_across_windows
 from arb.settlement.orders import Orders
@@ -47,12 +49,21 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class WithoutBattery:
+    """What a strategy earns with its batteries off. The note says why that is unknown, or what it rests on."""
+
+    profit: float | None
+    note: str | None = None
+
+
+@dataclass(frozen=True)
 class Backtest:
     """`frame` is that of the final schedules. Orders are on the axis of `prepared.frame`, which may look ahead."""
 
     prepared: Prepared
     frame: Frame
     outcomes: Mapping[str, Outcome]
+    without_battery: Mapping[str, WithoutBattery]
 
     @property
     def warnings(self) -> list[str]:
@@ -66,14 +77,34 @@ def clock_of(prepared: Prepared, strategy: Strategy) -> Clock:
 def run_backtest(prepared: Prepared, watcher: Watcher = lambda strategy, share: None) -> Backtest:
     sources, spec = prepared.sources, prepared.sources.spec
     final = build_frame(spec, sources.data, prepared.frame.axis.as_final())
-    work = sum(len(spec.strategies[name].trading) for name in spec.listed)
+    strategies = [spec.strategies[name] for name in spec.listed]
+    work = sum(len(each.trading) * (1 + decides_when_off(each, spec.settings)) for each in strategies)
+
+    def progress_of(strategy: Strategy) -> Progress:
+        return lambda share: watcher(strategy.name, share * len(strategy.trading) / work)
 
     def run(strategy: Strategy) -> Outcome:
-        clock, weight = clock_of(prepared, strategy), len(strategy.trading) / work
+        clock = clock_of(prepared, strategy)
         watcher(strategy.name, 0)
-        return conclude(clock, clock.run(progress=lambda share: watcher(strategy.name, share * weight)), final)
+        return conclude(clock, clock.run(progress=progress_of(strategy)), final)
 
-    return Backtest(prepared, final, {name: run(spec.strategies[name]) for name in spec.listed})
+    outcomes = {each.name: run(each) for each in strategies}
+    without = {each.name: _without_battery(prepared, each, final, progress_of(each)) for each in strategies}
+    return Backtest(prepared, final, outcomes, without)
+
+
+def _without_battery(prepared: Prepared, strategy: Strategy, final: Frame, progress: Progress) -> WithoutBattery:
+    settings, known = prepared.sources.spec.settings, clock_of(prepared, strategy).knowledge
+    off = switched_off(strategy, settings)
+    try:
+        if not decides_when_off(strategy, settings):
+            return WithoutBattery(idle_profit(off, final))
+        knowledge = KnowledgeWhenOff(prepared.sources, off, known.hindsight, foresaw_all=known.foresees_all)
+        clock = Clock(knowledge, prepared.frame)
+        outcome = conclude(clock, clock.run(progress=progress), final)
+    except ArbError as error:  # the run itself is sound, and must not be lost to this
+        return WithoutBattery(None, error.faults[0].message)
+    return WithoutBattery(float(outcome.settlement.profit.sum()), next(iter(outcome.warnings), None))
 
 
 def conclude(clock: Clock, trace: Trace, frame: Frame) -> Outcome:

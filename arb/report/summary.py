@@ -17,6 +17,7 @@ from arb.dsl.schema import Settings
 from arb.dsl.times import date_of, span_text
 from arb.forecasts.accuracy import accuracy
 from arb.report.assumptions import assumptions, warnings
+from arb.report.churn import churn_warnings
 from arb.report.tables import accounts, by_account
 from arb.settlement.wear import rainflow_count
 from arb.version import __version__
@@ -82,7 +83,12 @@ def _setting(prepared: Prepared) -> Json:
 def describe_run(backtest: Backtest) -> Json:
     setting = _setting(backtest.prepared)
     strategies = {name: _strategy(backtest, outcome) for name, outcome in backtest.outcomes.items()}
-    return setting | {"warnings": setting["warnings"] + backtest.warnings, "strategies": strategies}
+    return setting | {"warnings": setting["warnings"] + outcome_warnings(backtest), "strategies": strategies}
+
+
+def outcome_warnings(backtest: Backtest) -> list[str]:
+    """Those that only the solve could show."""
+    return [*backtest.warnings, *churn_warnings(backtest)]
 
 
 def investment_of(settings: Settings, profit: float, days: int) -> Json:
@@ -112,7 +118,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         profit, best = settlement.profit[periods].sum(), 0 if benchmark is None else benchmark[periods].sum()
         return {"profit": _amount(profit), "capture_rate": _amount(profit / best) if best > 0 else None}
 
-    cycles = None
+    cycles, alone = None, backtest.without_battery[strategy.name]
     if "cycles" in outcome.outputs:
         weights = [capacity_mwh(battery) for battery in batteries]
         cycles = _amount(np.average(outcome.outputs["cycles"].amounts[:, :-1].sum(axis=0), weights=weights))
@@ -120,6 +126,8 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         "description": strategy.description,
         **earned(slice(None)),
         "benchmark": strategy.benchmark,
+        "profit_without_battery": None if alone.profit is None else _amount(alone.profit),
+        "without_battery_note": alone.note,
         "profit_per_mw_year": _amount(daily.mean() * DAYS_PER_YEAR / sum(battery.power_mw for battery in batteries)),
         **investment_of(backtest.prepared.sources.spec.settings, _amount(settlement.profit.sum()), len(days)),
         "cash": {name: _amount(booked.total()) for name, booked in settlement.cash.items()},

@@ -20,6 +20,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
         _forecasts(strategies),
         _importance(summary["forecasts"]),
         hindsight_text({name: figures["hindsight_reasons"] for name, figures in strategies.items()}),
+        bullets("With the batteries off", without_battery_notes(strategies)),
         bullets("Assumptions", summary["assumptions"]),
     )
 
@@ -33,6 +34,19 @@ def hindsight_text(reasons: Mapping[str, Sequence[str]]) -> str:
     return bullets("Hindsight: these profits use what was not known in time; `arb check` gives every reason", items)
 
 
+def shows_without_battery(strategies: Mapping[str, Any]) -> bool:
+    """Not where it is zero throughout, or where the results are older than the figure."""
+    return any(figures.get("profit_without_battery", 0) != 0 for figures in strategies.values())
+
+
+def without_battery_notes(strategies: Mapping[str, Any]) -> list[str]:
+    return [
+        f"the profit of {name} is unknown: {note}" if figures["profit_without_battery"] is None else note
+        for name, figures in strategies.items()
+        if (note := figures.get("without_battery_note"))
+    ]
+
+
 def label(hindsight: bool) -> str:
     return "hindsight" if hindsight else "causal"
 
@@ -42,6 +56,7 @@ def _strategies(summary: Mapping[str, Any]) -> str:
     header = [
         "strategy",
         f"profit ({currency})" if currency else "profit",
+        "without battery",
         "per MW and year",
         "cycles",
         "capture",
@@ -53,6 +68,7 @@ def _strategies(summary: Mapping[str, Any]) -> str:
         [
             name,
             number(s["profit"]),
+            (number(s["profit_without_battery"]) or "unknown") if shows_without_battery(strategies) else "",
             number(s["profit_per_mw_year"], 0),
             number(s["cycles"], 1),
             percent(s["capture_rate"]),
@@ -64,7 +80,7 @@ def _strategies(summary: Mapping[str, Any]) -> str:
     ]
     shown = [n for n in range(len(header)) if any(row[n] for row in rows)]
     return table(
-        [header[n] for n in shown], [[row[n] for n in shown] for row in rows], "".join("lrrrrllr"[n] for n in shown)
+        [header[n] for n in shown], [[row[n] for n in shown] for row in rows], "".join("lrrrrrllr"[n] for n in shown)
     )
 
 

@@ -11,6 +11,7 @@ from arb.report.csv_text import csv_bytes, read_csv
 from arb.report.summary import Json
 
 _FIGURES = ("profit", "profit_per_mw_year", "cycles", "capture_rate")
+_ALONE = "profit_without_battery"
 _STRATEGIES = "backtest.strategies"
 _NOTES = {
     "hindsight": "boolean",
@@ -28,7 +29,9 @@ def column_types(index: Mapping[str, Any]) -> dict[str, str]:
     cases, keys = index["cases"], index["keys"]
     invested = any("investment" in figures for case in cases for figures in case["strategies"].values())
     uplifts = [f"{kind}_{key}" for key in keys for kind in ("uplift", "uplift_share")]
-    numbers = [*_FIGURES, *uplifts, *(MEASURES if invested else ())]
+    # A sweep that is older than this figure has no such column.
+    alone = any(_ALONE in figures for case in cases for figures in case["strategies"].values())
+    numbers = [*_FIGURES, *[_ALONE] * alone, *uplifts, *(MEASURES if invested else ())]
     varied = {key: _type_of({type(case["values"][key]) for case in cases}) for key in keys}
     return varied | {"strategy": "str"} | dict.fromkeys(numbers, "float64") | _NOTES
 
@@ -61,6 +64,7 @@ def rows_of(index: Mapping[str, Any]) -> Iterator[Json]:
                 **head,
                 "strategy": name,
                 **{key: figures[key] for key in (*_FIGURES, "hindsight")},
+                _ALONE: figures.get(_ALONE),
                 **_uplifts(index, case, name),
                 **figures.get("investment", {}),
                 **{key: case[key] for key in ("synthetic", "currency", "days")},

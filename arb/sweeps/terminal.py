@@ -5,7 +5,14 @@ from typing import Any
 
 from arb.appraisal.investment import MEASURES
 from arb.report.summary import Json
-from arb.report.terminal import INVESTMENT_HEADER, SYNTHETIC, hindsight_text, investment_cells, label
+from arb.report.terminal import (
+    INVESTMENT_HEADER,
+    SYNTHETIC,
+    hindsight_text,
+    investment_cells,
+    label,
+    shows_without_battery,
+)
 from arb.report.text import bullets, number, paragraphs, percent, table
 from arb.sweeps.index import case_list
 from arb.sweeps.table import rows_of
@@ -75,6 +82,8 @@ def _columns(index: Mapping[str, Any]) -> Iterator[Column]:
     )
     yield "currency", "l", lambda row: "" if currency else row.get("currency") or ""
     yield from map(uplift, keys)
+    if any(shows_without_battery(case["strategies"]) for case in index["cases"]):
+        yield "without battery", "r", figure("profit_without_battery", 2)
     yield "per MW and year", "r", figure("profit_per_mw_year", 0)
     yield "cycles", "r", figure("cycles", 1)
     yield "capture", "r", lambda row: percent(row.get("capture_rate"))

@@ -2,12 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
+from arb.appraisal.interval import short_run_note
+from arb.appraisal.lead import lead_of
 from arb.report.page.chart import THEME, Chart, Json, plain
 from arb.report.page.explorer import explorer_data
 from arb.report.page.markup import render, render_page
 from arb.report.page.profit_charts import by_cash_term, by_market, profit_charts
 from arb.report.page.run import Run, styles_of
 from arb.report.page.trading_charts import trading_charts
+from arb.report.terminal import shows_without_battery, without_battery_notes
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -20,6 +23,7 @@ def run_page(run: Run) -> str:
         "run.html",
         _charts(run),
         **_ranking(run.summary),
+        **_leads(run),
         run=run,
         parts={"market": by_market(run), "cash term": by_cash_term(run)},
         limit_orders=_limit_orders(run),
@@ -55,8 +59,22 @@ def _ranking(summary: Json) -> dict[str, Any]:
         "summary": summary,
         "ranked": [(style, summary["strategies"][name]) for name, style in styles_of(summary).items()],
         "largest": largest,
+        "without_battery": shows_without_battery(summary["strategies"]),
+        "without_battery_notes": without_battery_notes(summary["strategies"]),
         "decimals": 2 if largest < _PENNIES_BELOW else 0,
     }
+
+
+def _leads(run: Run) -> dict[str, Any]:
+    """The best causal strategy against each other one. Alone, it stands against its benchmark."""
+    causal = [style for style in run.styles.values() if not style.hindsight]
+    if not causal:
+        return {"leads": []}
+    leader, *others = causal
+    if not others and (benchmark := run.summary["strategies"][leader.name]["benchmark"]) not in (None, leader.name):
+        others = [run.styles[benchmark]]
+    leads = [(other, lead_of(run.profits[leader.name] - run.profits[other.name])) for other in others]
+    return {"leader": leader, "leads": leads, "short_run": short_run_note(len(run.dates))}
 
 
 def _limit_orders(run: Run) -> list[dict[Any, Any]]:

@@ -10,7 +10,8 @@ import pandas as pd
 from arb.report.page.chart import Chart, Json, Style, axis, figure, money, named_axis, numbers, plain
 from arb.report.page.markup import render_page
 
-NUMBERS = ("profit", "profit_per_mw_year", "cycles", "capture_rate", "npv", "irr", "payback_years")
+_ALONE = "profit_without_battery"
+NUMBERS = ("profit", _ALONE, "profit_per_mw_year", "cycles", "capture_rate", "npv", "irr", "payback_years")
 MOST_OPTIONS = 100
 MOST_ROWS = 2000
 _MOST_LABELLED_CELLS = 64
@@ -37,6 +38,8 @@ def sweep_page(index: Mapping[str, Any], table: pd.DataFrame) -> str:
     """`table` holds the rows of sweep.csv, as text or as values, and `index` the content of sweep.json."""
     keys, unit = list(index["keys"]), money(index["currency"])
     cases = _cases(table, keys)
+    if _ALONE in cases and not cases[_ALONE].any():
+        cases = cases.drop(columns=_ALONE)
     failed, done = cases[cases["error"] != ""], cases[cases["error"] == ""]
     invested = "npv" in done and done["npv"].notna().any()
     goal = Measure("npv", "Net present value", unit) if invested else Measure("profit", "Profit", unit)
