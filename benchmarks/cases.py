@@ -148,7 +148,7 @@ def whole_year(bench: Bench) -> Iterator[Row]:
 
 
 def replanning(bench: Bench) -> Iterator[Row]:
-    with _synthetic(days=45, step_minutes=5, midday_dip=110) as made:
+    with _synthetic(days=45, step_minutes=5, midday_dip=80) as made:
         exact, near, month = (
             Backtest("replanning.toml", made.prices, settings)
             for settings in ({}, {"solver.gap": 0.005}, {"solver.gap": 0.005, "backtest.end": "2010-02-10"})

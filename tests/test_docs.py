@@ -53,6 +53,13 @@ def test_a_spec_in_the_docs_runs(text, tmp_path):
         assert set(listed) <= set(arb.run(spec, set=settings, data_dir=QUICKSTART).daily["strategy"])
 
 
+@pytest.fixture
+def cache(tmp_path_factory, monkeypatch):
+    """One for all pages, so that the quickstart's forecasts are fitted once."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+    monkeypatch.delenv("ARB_STORE_FORECASTS")
+
+
 def invoke(line, request):
     arguments = shlex.split(line, comments=True)[1:]
     if "gb" in arguments:  # real prices, for two days
@@ -65,10 +72,10 @@ def invoke(line, request):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh", "python")], ids=name_of)
+@pytest.mark.usefixtures("cache")
 def test_the_commands_and_code_of_a_page_run(page, tmp_path, monkeypatch, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     names = {}
     for kind, text in blocks(page, "sh", "python", "toml"):
         if kind == "python":
@@ -81,6 +88,7 @@ def test_the_commands_and_code_of_a_page_run(page, tmp_path, monkeypatch, reques
                 invoke(line, request)
 
 
+@pytest.mark.usefixtures("cache")
 def test_the_readme_shows_the_quickstart_and_its_output(request):
     (_, spec), (_, shown) = blocks(ROOT / "README.md", "toml", "text")
     assert spec == (QUICKSTART / "spec.toml").read_text()

@@ -87,7 +87,7 @@ def _judged(contest: _Contest, traders: dict[str, str], results: Results) -> Jso
 
     def forecasts() -> Iterator[Json]:
         for name, trader in traders.items():
-            accuracy = next(iter(figures[trader]["forecasts"]), {})
+            accuracy: Json = next(iter(figures[trader]["forecasts"]), {})
             yield {"name": name, "naive": name == naive} | {
                 **{key: accuracy.get(key) for key in ("mae", "rmse", "rank_correlation")},
                 **{key: figures[trader][key] for key in ("profit", "capture_rate", "hindsight")},

@@ -6,9 +6,9 @@ from arb.report.terminal import SYNTHETIC, label
 from arb.report.text import number, paragraphs, percent, table
 
 _LEVEL = 0.05
-_NOTES = """The naive forecast is the latest known price at each time of day. The profit is that of trading the market alone
-on each forecast. p is from a Diebold-Mariano test on each day's mean absolute error: the chance of so large a
-difference between equally good forecasts."""
+_NOTES = """The naive forecast is the latest known price at each time of day. The profit is that of trading
+the market alone on each forecast. p is from a Diebold-Mariano test on each day's mean absolute
+error: the chance of so large a difference between equally good forecasts."""
 
 
 def forecast_text(judged: Json) -> str:
