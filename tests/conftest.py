@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,13 @@ settings.register_profile(
 settings.register_profile("unshrunk", settings.get_profile("seeded"), phases=[Phase.generate])
 settings.load_profile("seeded")
 os.environ["ARB_STORE_FORECASTS"] = "0"  # no test may lean on another, or on an earlier run
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core already has a worker
+
+
+def pytest_runtest_teardown():
+    """What the imports and earlier tests keep alive need not be searched for garbage again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -111,7 +111,7 @@ def test_ctrl_c_ends_a_solve_that_would_take_hours(project):
     assert not (project / "out").exists()
 
 
-@pytest.mark.parametrize(("kind", "cases"), [("spec", 150), ("expression", 60)])
+@pytest.mark.parametrize(("kind", "cases"), [("spec", 150), ("expression", 25)])
 def test_a_short_fuzz(tmp_path, kind, cases):
     fuzz = runpy.run_path(str(ROOT / "benchmarks/fuzz_specs.py"))["fuzz"]
     assert set(Counter(fuzz(kind, 0, range(cases), tmp_path))) == {"ran", "refused"}

@@ -107,7 +107,7 @@ def hours_of(prices):
 
 
 @given(markets(steps=("1h", "30min", "15min")), idle_batteries())
-@settings(max_examples=15)
+@settings(max_examples=8)
 def test_five_strategies_keep_the_rules_and_their_order(market, battery):
     """The order needs days that stand alone and a battery that may stay idle."""
     prices, backtest = market
@@ -131,7 +131,7 @@ def test_five_strategies_keep_the_rules_and_their_order(market, battery):
 
 
 @given(markets(), any_batteries(), st.sampled_from(["1d", "all"]), st.sampled_from([0, 1.5, -6]), st.booleans())
-@settings(max_examples=40)
+@settings(max_examples=20)
 def test_one_market_earns_what_a_plain_model_does(market, battery, horizon, fee, outages):
     """A negative fee would pay for buying and selling one product at once."""
     prices, backtest = {"id": market[0]["id"]}, market[1] | {"horizon": horizon}

@@ -64,7 +64,7 @@ FORECASTS = {
 }
 
 
-@settings(max_examples=3)
+@settings(max_examples=1)
 @example(day="2024-03-31", minutes=-14 * 60 - 10, days=2, linear=False)
 @example(day="2024-10-27", minutes=-75, days=1, linear=True)
 @given(

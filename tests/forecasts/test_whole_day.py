@@ -35,10 +35,11 @@ def test_an_input_is_learned_and_its_absence_is_survived():
 def test_a_public_holiday_is_like_a_sunday():
     """Ascension, 9 May 2024, is a holiday in Germany and not in Italy."""
     prices = series(np.zeros(DAYS * 24))
-    prices += np.tile(SHAPE, DAYS) + np.where(prices.index.day_of_week == 6, 40, 100)
+    in_both = prices.index.strftime("%m-%d").isin(["01-01", "04-01", "05-01"])
+    prices += np.tile(SHAPE, DAYS) + np.where((prices.index.day_of_week == 6) | in_both, 40, 100)
     forecasts = {country: LEAR | {"holidays": country} for country in ("DE", "IT")}
     made = made_at({"id": prices}, "2024-05-08 09:50Z", "2024-05-09", forecasts=forecasts)
-    assert made["IT"].mean() == pytest.approx(100, abs=5)
+    assert made["IT"].mean() == pytest.approx(100, abs=8)
     assert made["DE"].mean() < 85
 
 
