@@ -42,7 +42,7 @@ def _with_first_days(grid: Grid) -> Grid:
             n for n, cell in enumerate(header[:1]) if says(cell, "time", "period", "start")
         ]
         texts = [" ".join(row[place] for place in places) for row in below if len(row) > max([1, *places])]
-        if places and texts and all(map(_first_day, texts)):
+        if places and texts and all(map(_first_day, texts[1:] or texts)):  # the first may be a row of units
             return _joined(grid, line, places, "date", lambda *cells: _first_day(" ".join(cells)) or " ".join(cells))
     return grid
 

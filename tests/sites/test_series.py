@@ -106,6 +106,7 @@ def test_a_load_that_differs_from_the_plan_is_imbalance():
         "date,health\n2023-12-01,1\n2024-01-01,0.9\n2024-02-01,0.5\n",
         "month,health\n2023-12,1\n2024-01,0.9\n2024-02,0.5\n",
         "Month;health\nDec 2023;1\nJan 2024;0,9\nFeb 2024;0,5\n",
+        "month,health\n,share\n2024-01,0.9\n2024-02,0.5\n",
         "year,month,health\n2023,11,0.9\n2024,2,0.5\n",
         "time,health\n2024-01-01T00:00+01:00,0.9\n2024-02-01T00:00+01:00,0.5\n",
     ],
