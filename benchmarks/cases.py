@@ -1,6 +1,7 @@
 """The cases and their targets. Each is a function from the bench to rows of the table."""
 
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -162,6 +163,15 @@ def replanning(bench: Bench) -> Iterator[Row]:
     yield amount("Time: 30 such days", longer.seconds, "s", ("under", 90))
 
 
+def reference_day(bench: Bench) -> Iterator[Row]:
+    spec = Path(os.environ.get("ARB_SHARED", HERE.parents[1] / "shared")) / "cases/five_minute_rolling/spec.toml"
+    if not spec.exists():
+        raise BenchmarkError(f"there is no {spec}; set ARB_SHARED to the folder of the tests' reference data")
+    exact, near = (Backtest(str(spec.resolve()), spec.parent, settings) for settings in ({}, {"solver.gap": 0.005}))
+    before, now = bench.beside_release_1(exact, near)
+    yield ratio("Time: such a day of the reference data", before.seconds, now.seconds, "s", ("at least", 20))
+
+
 def lots(bench: Bench) -> Iterator[Row]:
     whole, free = (Backtest("asset.toml", bench.prices, settings) for settings in ({"markets.da.lot_mw": 0.1}, {}))
     above, below = bench.measure(whole.whole, free.whole)
@@ -180,7 +190,7 @@ def wall_time(name: str, strategies: list[str], limit_s: float) -> Callable[[Ben
 
 CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     **{case.__name__: case for case in (pyomo, pypsa, energypylinear, days, batteries, five_minutes, start_up, losses)},
-    **{case.__name__: case for case in (release, whole_year, replanning, lots)},
+    **{case.__name__: case for case in (release, whole_year, replanning, reference_day, lots)},
     "eleven": wall_time("eleven strategies", ELEVEN, 60),
     "rolling": wall_time("`rolling`", ["rolling"], 60),
     "risk_aware": wall_time("`risk_aware`", ["risk_aware"], 300),
