@@ -54,9 +54,10 @@ def test_a_spec_in_the_docs_runs(text, tmp_path):
 
 
 @pytest.fixture
-def cache(tmp_path_factory, monkeypatch):
+def cache(tmp_path_factory, monkeypatch, worker_id):
     """One for all pages, so that the quickstart's forecasts are fitted once."""
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+    own = tmp_path_factory.getbasetemp()
+    monkeypatch.setenv("XDG_CACHE_HOME", str((own if worker_id == "master" else own.parent) / "cache"))
     monkeypatch.delenv("ARB_STORE_FORECASTS")
 
 

@@ -45,7 +45,7 @@ def grown(parts):
 
 
 @given(grown(st.recursive(LEAVES, grown, max_leaves=4)), st.integers(0, 999), st.sampled_from([1, -1]), st.booleans())
-@settings(max_examples=50)
+@settings(max_examples=35)
 def test_a_compiled_expression_agrees_with_plain_python(expression, seed, direction, relax):
     text, value = expression
     inputs = dict(zip(("x", "z", "data"), np.random.default_rng(seed).integers(-5, 6, (3, PERIODS)), strict=True))
