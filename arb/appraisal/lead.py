@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arb.appraisal.interval import interval_of_sum
+from arb.appraisal.rounding import rounded
 
 BEST_DAYS = 10
 
@@ -29,13 +30,9 @@ class Lead:
 def lead_of(difference: "pd.Series[float]") -> Lead:
     """From A's profit less B's, by date and in order."""
     daily = np.asarray(difference, dtype=np.float64).round(6)  # below that it is the solver's noise
-    lead, interval = _amount(daily.sum()), interval_of_sum(daily)
-    low, high = map(_amount, interval) if interval else (None, None)
+    lead, interval = rounded(daily.sum()), interval_of_sum(daily)
+    low, high = map(rounded, interval) if interval else (None, None)
     year = pd.DatetimeIndex(difference.index).year.to_numpy()
     best = np.sort(daily * np.sign(lead))[-BEST_DAYS:].clip(0).sum()
-    years = {str(each): _amount(daily[year == each].sum()) for each in np.unique(year)}
-    return Lead(lead, low, high, len(daily), years, _amount(best / abs(lead)) if lead else None)
-
-
-def _amount(value: float) -> float:
-    return round(float(value), 6) + 0.0
+    years = {str(each): rounded(daily[year == each].sum()) for each in np.unique(year)}
+    return Lead(lead, low, high, len(daily), years, rounded(best / abs(lead)) if lead else None)

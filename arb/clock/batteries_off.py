@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from arb.arrays.evaluate import Evaluator
-from arb.arrays.field import Frame, Layout
-from arb.clock.frames import no_contracts
+from arb.arrays.field import Frame
+from arb.clock.frames import no_contracts, zero_variables
 from arb.clock.knowledge import Knowledge
 from arb.dsl import library, tree
 from arb.dsl import schema_strategy as schema
@@ -63,8 +63,7 @@ def decides_when_off(strategy: Strategy, settings: Settings) -> bool:
 
 def idle_profit(strategy: Strategy, frame: Frame) -> float:
     """The cash of a schedule in which nothing happens, such as a fixed payment."""
-    variables = strategy.scope.variables.values()
-    nothing = {v.key: frame.zeros(Layout(frozenset(v.dims(False)), v.grain)) for v in variables}
+    nothing = zero_variables(strategy.scope, frame)
     return float(settle(Evaluator(strategy.scope, frame.with_values(no_contracts(frame) | nothing))).profit.sum())
 
 

@@ -12,7 +12,7 @@ from arb.arrays.field import Field, Frame, Layout
 from arb.clock.backtest import orders_of
 from arb.clock.clock import Agenda, Clock, Trace
 from arb.clock.decisions import Decisions, Events
-from arb.clock.frames import build_frame, feed_fields, lay_axis
+from arb.clock.frames import build_frame, feed_fields, lay_axis, zero_variables
 from arb.clock.knowledge import Knowledge
 from arb.clock.ledger import Ledger, Measurement
 from arb.clock.positions import Positions
@@ -213,7 +213,7 @@ class Bid:
             self.decision.strategy.delivery.scope,
             as_known(self.knowledge, frame, self.decision.now).with_values(ledger.contracts),
         )
-        variables = {v.key: frame.zeros(Layout(frozenset(v.dims(False)), v.grain)) for v in scope.variables.values()}
+        variables = zero_variables(scope, frame)
         available = Evaluator(scope, frame)(tree.Arithmetic("*", args=(tree.Name("availability"), tree.Name("e_max"))))
         bought, sold = (ledger.contracts[side].summed_by("time", "battery") for side in ("buy", "sell"))
         most = frame.spread(available, _BY_BATTERY)

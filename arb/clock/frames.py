@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from arb.arrays.axis import Axis, Floats, Groups, Ints
-from arb.arrays.field import BY_PERIOD, RESERVES, VOLUMES, Field, Frame, LazyFields
+from arb.arrays.field import BY_PERIOD, RESERVES, VOLUMES, Field, Frame, Layout, LazyFields
 from arb.dsl import inputs
 from arb.dsl.inputs import IMBALANCE, SITE_CONTRACTS
 from arb.dsl.schema import Settings
+from arb.dsl.scope import Scope, Variable
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import DAY, HOUR, seconds
 from arb.feeds.loading import FeedSet
@@ -102,6 +103,15 @@ def no_contracts(frame: Frame) -> dict[str, Field]:
     contracts = {side: frame.zeros(VOLUMES) for side in ("buy", "sell")}
     contracts |= {"reserve": frame.zeros(RESERVES)} if frame.labels["service"] else {}
     return contracts | ({key: frame.zeros(BY_PERIOD) for key in SITE_CONTRACTS} if "site_open" in frame.values else {})
+
+
+def layout_of(variable: Variable) -> Layout:
+    """In a schedule, which has no scenarios."""
+    return Layout(frozenset(variable.dims(False)), variable.grain)
+
+
+def zero_variables(scope: Scope, frame: Frame) -> dict[str, Field]:
+    return {variable.key: frame.zeros(layout_of(variable)) for variable in scope.variables.values()}
 
 
 def actual_values(frame: Frame, feed: str) -> Floats:

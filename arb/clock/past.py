@@ -9,7 +9,7 @@ from arb.arrays.axis import Axis, Flags, Floats, Ints
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import BY_PERIOD, Field, Frame, Layout, LazyFields, axes_but
 from arb.clock.decisions import Events
-from arb.clock.frames import feed_fields
+from arb.clock.frames import feed_fields, layout_of
 from arb.clock.ledger import Ledger
 from arb.clock.planning import Planner
 from arb.clock.variables import LONG, Conduct
@@ -189,7 +189,7 @@ class LedgerPast:
                 return Field(ledger.planned[key].values[elements], ledger.planned[key].layout)
             if value := ledger.variables.get(planner.ledger_keys[key]):
                 return ledger.frame.moved(value, axis, elements)
-            return frame.zeros(Layout(frozenset(variables[key].dims(False)), variables[key].grain))
+            return frame.zeros(layout_of(variables[key]))
 
         now, at = (np.full(len(elements), times[event]) for times in (self.events.now, self.events.at))
         feeds = feed_fields(planner.sources.spec, planner.feeds(elements, now, at))

@@ -11,7 +11,7 @@ from arb.arrays.axis import Axis, Flags, Floats, Ints
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Frame, Layout, axes_but
 from arb.clock.decisions import Decisions
-from arb.clock.frames import no_contracts
+from arb.clock.frames import layout_of, no_contracts, zero_variables
 from arb.clock.knowledge import Knowledge
 from arb.dsl import tree
 from arb.dsl.reads import paid_at
@@ -45,7 +45,7 @@ class Conduct:
 
     @property
     def layout(self) -> Layout:
-        return Layout(frozenset(self.variable.dims(False)), self.variable.grain)
+        return layout_of(self.variable)
 
     def least(self, scope: Scope, frame: Frame, counted: Flags | None = None) -> Field:
         """Of a peak: what each span needs. With `counted`, only for the rules on those periods."""
@@ -69,7 +69,7 @@ class Conduct:
 
 def conduct_of(name: str, scope: Scope, frame: Frame) -> Conduct:
     variable = scope.variables[name]
-    zeros = {v.key: frame.zeros(Layout(frozenset(v.dims(False)), v.grain)) for v in scope.variables.values()}
+    zeros = zero_variables(scope, frame)
     without, with_one = _trials(variable, scope, frame.with_values(no_contracts(frame) | zeros))
 
     def holds(node: tree.Node) -> bool:
@@ -107,7 +107,7 @@ def _demands(rule: Rule) -> Iterator[tuple[str, _Demand]]:
 
 def _trials(variable: Variable, scope: Scope, frame: Frame) -> tuple[Evaluator, Evaluator]:
     """With the variable at 0, and at 1."""
-    zero = frame.zeros(Layout(frozenset(variable.dims(False)), variable.grain))
+    zero = frame.zeros(layout_of(variable))
     without, with_one = (
         Evaluator(scope, frame.with_values({variable.key: Field(zero.values + n, zero.layout)})) for n in (0, 1)
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from arb.appraisal.investment import appraise
+from arb.appraisal.rounding import rounded
 from arb.arrays.axis import Floats
 from arb.clock.backtest import Backtest, Outcome
 from arb.clock.frames import actual_values
@@ -96,10 +97,6 @@ def investment_of(settings: Settings, profit: float, days: int) -> Json:
     return {"investment": appraise(settings, profit / days * DAYS_PER_YEAR)} if settings.investment else {}
 
 
-def _amount(value: float | np.floating) -> float:
-    return round(float(value), 6) + 0.0
-
-
 def _gap(gap: float) -> float:
     """A plan that earns nothing has no finite relative gap, so it counts as 100%."""
     return round(min(gap, 1.0), 9)
@@ -116,27 +113,27 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
 
     def earned(periods: Any) -> Json:
         profit, best = settlement.profit[periods].sum(), 0 if benchmark is None else benchmark[periods].sum()
-        return {"profit": _amount(profit), "capture_rate": _amount(profit / best) if best > 0 else None}
+        return {"profit": rounded(profit), "capture_rate": rounded(profit / best) if best > 0 else None}
 
     cycles, alone = None, backtest.without_battery[strategy.name]
     if "cycles" in outcome.outputs:
         weights = [capacity_mwh(battery) for battery in batteries]
-        cycles = _amount(np.average(outcome.outputs["cycles"].amounts[:, :-1].sum(axis=0), weights=weights))
+        cycles = rounded(np.average(outcome.outputs["cycles"].amounts[:, :-1].sum(axis=0), weights=weights))
     return {
         "description": strategy.description,
         **earned(slice(None)),
         "benchmark": strategy.benchmark,
-        "profit_without_battery": None if alone.profit is None else _amount(alone.profit),
+        "profit_without_battery": None if alone.profit is None else rounded(alone.profit),
         "without_battery_note": alone.note,
-        "profit_per_mw_year": _amount(daily.mean() * DAYS_PER_YEAR / sum(battery.power_mw for battery in batteries)),
-        **investment_of(backtest.prepared.sources.spec.settings, _amount(settlement.profit.sum()), len(days)),
-        "cash": {name: _amount(booked.total()) for name, booked in settlement.cash.items()},
-        "markets": {name: _amount(amounts.sum()) for name, amounts in settlement.by_market.items()},
+        "profit_per_mw_year": rounded(daily.mean() * DAYS_PER_YEAR / sum(battery.power_mw for battery in batteries)),
+        **investment_of(backtest.prepared.sources.spec.settings, rounded(settlement.profit.sum()), len(days)),
+        "cash": {name: rounded(booked.total()) for name, booked in settlement.cash.items()},
+        "markets": {name: rounded(amounts.sum()) for name, amounts in settlement.by_market.items()},
         "cycles": cycles,
         "hindsight": bool(reasons),
         "hindsight_reasons": reasons,
-        "worst_day": {"date": str(date_of(axis.day[days[daily.argmin()]])), "profit": _amount(daily.min())},
-        "max_drawdown": _amount((np.maximum.accumulate(running) - running).max()),
+        "worst_day": {"date": str(date_of(axis.day[days[daily.argmin()]])), "profit": rounded(daily.min())},
+        "max_drawdown": rounded((np.maximum.accumulate(running) - running).max()),
         "years": {str(each): earned(year == each) for each in range(year[0], year[-1] + 1) if (year == each).any()},
         "batteries": dict(_batteries(backtest, outcome)),
         "forecasts": list(_forecasts(backtest, outcome)),
@@ -151,7 +148,7 @@ def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json
     names, batteries = accounts(backtest, outcome), backtest.prepared.sources.spec.settings.batteries
 
     def total(amounts: Floats, account: int) -> float:
-        return _amount(by_account(amounts.sum(axis=0, keepdims=True), len(names))[0, account])
+        return rounded(by_account(amounts.sum(axis=0, keepdims=True), len(names))[0, account])
 
     for account, name in enumerate(names):
         figures: Json = {"profit": total(outcome.settlement.profit, account)}
@@ -163,7 +160,7 @@ def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json
             capacity = np.maximum(outcome.capacity[:, account], 1e-9)
             levels = np.append(soc_start(battery), outcome.outputs["soc"].amounts[:, account] / capacity)
             counts, cost = rainflow_count(levels, battery.depth_cost)
-            figures["rainflow"] = {"cycles_by_segment": counts.tolist(), "cost": _amount(cost * capacity.mean())}
+            figures["rainflow"] = {"cycles_by_segment": counts.tolist(), "cost": rounded(cost * capacity.mean())}
         yield name, figures
 
 
@@ -178,7 +175,7 @@ def _forecasts(backtest: Backtest, outcome: Outcome) -> Iterator[Json]:
                 continue
             actual, day = actual_values(backtest.frame, market), backtest.frame.axis.day
             figures = accuracy(values[committed][used], actual[used], day[used])
-            yield {"name": name, "stage": number, "market": market} | {k: v and _amount(v) for k, v in figures.items()}
+            yield {"name": name, "stage": number, "market": market} | {k: v and rounded(v) for k, v in figures.items()}
 
 
 def _versions() -> dict[str, str]:
