@@ -36,6 +36,24 @@ class Fault:
         return "\n".join(printable(line) for line in lines)
 
 
+@dataclass(frozen=True)
+class Caveat:
+    """A warning. Programs go by `kind`, `strategy` and `subject`, since the message may be reworded."""
+
+    kind: str
+    message: str
+    strategy: str | None = None
+    subject: str | None = None  # the rule, market, series or key that it is about
+
+    def __str__(self) -> str:
+        return self.message
+
+    @property
+    def topic(self) -> tuple[str, str | None, str | None]:
+        """Equal for two warnings that differ only in their days and amounts."""
+        return self.kind, self.strategy, self.subject
+
+
 class ArbError(Exception):
     """The root of arb's errors. It holds one or more faults."""
 

@@ -227,7 +227,7 @@ def built_ins() -> Iterator[str]:
 
     yield from (
         "## Built-in strategies",
-        "They trade markets named `da` and `id`. `arb strategies NAME` prints one's TOML.",
+        "They trade the markets whose `role` or name is `da` or `id`. `arb strategies NAME` prints one's TOML.",
     )
     yield table(("Name", "Meaning", "Stages", "Also"), (strategy(*item) for item in catalogue.strategies().items()))
     settings = library.forecast_file().data["forecasts"]

@@ -1,6 +1,5 @@
 import gc
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -49,10 +48,11 @@ def pytest_runtest_teardown():
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real prices and independent results, which is not part of the repository."""
-    folder = Path(os.environ.get("ARB_SHARED", Path(__file__).parents[2] / "shared")).resolve()
-    if not (folder / "expected").is_dir():
-        reason = f"no reference data in {folder}; set ARB_SHARED to its folder"
+    from support import SHARED
+
+    if not (SHARED / "expected").is_dir():
+        reason = f"no reference data in {SHARED}; set ARB_SHARED to its folder"
         if os.environ.get("CI"):
             pytest.fail(reason)
         pytest.skip(reason)
-    return folder
+    return SHARED

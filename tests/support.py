@@ -1,5 +1,6 @@
 """Small specs and synthetic prices for tests."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 import arb
 
 ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("ARB_SHARED", ROOT.parent / "shared")).resolve()
 GATES = {"da": {"gate": "D-1 09:50", "published": "D-1 10:00"}, "id": {"gate": "T-15min", "published": "T+1h"}}
 
 

@@ -6,64 +6,56 @@ import tomllib
 
 import pandas as pd
 import pytest
-from support import command
+from support import SHARED, command
 
-RUNS = [
-    "gate_inside_day",
-    "generation_after_gate",
-    "published_not_after_gate",
-    "issued_series",
-    "carried_level",
-    "solar_lookahead",
-    "reserve_outage",
-    "outage_self_discharge",
-    "shadowed_name",
-    "site_load",
-    "capacity_series",
-    "monthly_series",
-    "monthly_demand_charge",
-    "ramp_midnight",
-    "lots",
-    "own_integers",
-    "five_minute_rolling",
-    "whole_year",
-    "symmetric_reserve",
-    "price_per_block",
-    "called_energy",
-    "reserve_before_energy",
-    "years_in_order",
-]
-BIDS = ["bid_measured_soc", "bid_soc_below_min", "bid_rebid"]
+RUN_GROUPS = ("clock", "sites", "reserves", "investment", "engine")
+BID_GROUPS = ("bid", "engine_bid")
+CASES = tomllib.loads(path.read_text()) if (path := SHARED / "cases/cases.toml").exists() else {}
+
+
+def cases_of(groups):
+    """Without the folder there is one case, which the fixture `shared` skips or fails."""
+    return [name for name, case in CASES.items() if case["group"] in groups] or [None]
 
 
 def run_case(shared, name, subcommand, flag):
-    case = tomllib.loads((shared / "cases/cases.toml").read_text())[name]
-    done = command(
-        subcommand, "spec.toml", *case.get("args", []), flag, cwd=shared / "cases" / case.get("folder", name)
-    )
-    assert done.returncode == 0, done.stderr
+    case = CASES[name]
+    folder = shared / "cases" / case.get("folder", name)
+    done = command(subcommand, "spec.toml", *case.get("args", []), flag, cwd=folder)
+    assert done.returncode == (2 if case.get("refused") else 0), done.stderr
+    assert "Traceback" not in done.stderr
     return case, done
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", cases_of(RUN_GROUPS))
 def test_a_run(shared, name):
     case, done = run_case(shared, name, "run", "--json")
+    if case.get("refused"):
+        return
     summary = json.loads(done.stdout)
     strategies, within = summary["strategies"], case.get("within", 0.02)
     for strategy in summary["spec"]["backtest"]["strategies"] or summary["spec"]["strategies"]:
         figures = strategies[strategy]
-        found = figures | {"causal": not figures["hindsight"], "npv": figures.get("investment", {}).get("npv")}
-        for key in case.keys() & {"profit", "cycles", "causal", "npv"}:
+        found = figures | {"causal": not figures["hindsight"]} | figures.get("investment", {})
+        for key in case.keys() & {"profit", "cycles", "causal", "npv", "npv_added"}:
             assert found[key] == pytest.approx(case[key], abs=within), key
         for term, amount in case.get("cash", {}).items():
             assert figures["cash"][term] == pytest.approx(amount, abs=within)
+        assert figures["profit"] >= case.get("at_least", -float("inf")) - within
     assert case.get("warns", "") in " ".join(summary["warnings"])
 
 
-@pytest.mark.parametrize("name", BIDS)
+@pytest.mark.parametrize("name", cases_of(BID_GROUPS))
 def test_a_bid(shared, name):
     case, done = run_case(shared, name, "bid", "--csv")
+    if case.get("refused"):
+        return
     bids = pd.read_csv(io.StringIO(done.stdout))
-    assert len(bids)
+    assert len(bids) or case.keys() & {"most_mw", "warns"}
     if "first" in case:
         assert (bids["side"][0], bids["mw"][0]) == (case["first"][0], pytest.approx(case["first"][1]))
+    for side, most in case.get("most_mw", {}).items():
+        assert (bids.loc[bids["side"] == side, "mw"] <= most * (1 + 1e-9)).all()
+    if "market" in case:
+        assert {*bids["market"]} == {case["market"]}
+    assert case.get("warns", "") in done.stderr

@@ -15,10 +15,10 @@ from arb.dsl import library
 from arb.dsl.document import Document, key_parts, read_document
 from arb.dsl.fields import parse_date
 from arb.dsl.spec import load_spec
-from arb.errors import Fault, SpecError, did_you_mean, printable, problem_and_fix
+from arb.errors import Caveat, Fault, SpecError, did_you_mean, printable, problem_and_fix
 from arb.feeds.loading import load_data
 from arb.forecasts.plug_in import Forecaster
-from arb.report.assumptions import warnings
+from arb.report.caveats import warnings
 
 PathName = str | PathLike[str]
 SpecSource = PathName | Mapping[str, Any]
@@ -33,7 +33,12 @@ def open_document(spec: SpecSource, settings: Mapping[str, Any] | None, data_dir
                 Fault("there is no such folder", "--data-dir names the folder of the spec's files", str(data_dir))
             )
         document = replace(document, folder=Path(data_dir))
-    return library.with_built_ins(document, map(key_parts, settings)).overriding(settings) if settings else document
+    if not settings:
+        return document
+    # A built-in stage is copied with its markets' own names, so their roles must be known first.
+    roles = {key: value for key, value in settings.items() if key_parts(key)[::2] == ["markets", "role"]}
+    document = document.overriding(roles) if roles else document
+    return library.with_built_ins(document, map(key_parts, settings)).overriding(settings)
 
 
 def running(document: Document, strategy: str) -> Document:
@@ -96,5 +101,5 @@ def prepare_quietly(
     return set_up(gather_sources(spec, load_data(spec, supplied), forecasters, threads))
 
 
-def warn(message: str) -> None:
-    log.warning("warning: %s", printable(message))
+def warn(warning: Caveat | str) -> None:
+    log.warning("warning: %s", printable(str(warning)))

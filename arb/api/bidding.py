@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from arb.api.arguments import PathName, SpecSource, as_date, as_spec_error, by_name, open_document, running, warn
-from arb.clock.bidding import Bid, Decision, State, capacity_at, choose_decision, days_ahead, frame_of
+from arb.clock.bidding import Bid, Decision, State, as_known, choose_decision, days_ahead, frame_of
 from arb.clock.budgets import Spent, budgets, fixable, read_spent
+from arb.clock.knowledge import Knowledge
 from arb.clock.positions import read_positions
 from arb.clock.preparation import gather_sources
 from arb.clock.sources import Sources
@@ -80,8 +81,8 @@ def bid(
         _ = at is None or moment(at)
     markets = held.markets_on(day, day + days_ahead(settings)[0]) if held else frozenset[str]()
     decision = choose_decision(sources, chosen, day, _stage_index(chosen, stage, markets, at), at)
-    frame = frame_of(sources, day, day)
-    sums, fixed = read_spent(spent or {}, chosen, settings, frame, capacity_at(sources, decision, frame))
+    frame = as_known(Knowledge(sources, chosen, hindsight=False), frame_of(sources, day, day), decision.now)
+    sums, fixed = read_spent(spent or {}, chosen, settings, frame)
     state = State(held, _levels(soc, soc_now, settings), soc_now is not None, sums, fixed)
     since = _ledger_start(sources, decision, state, budget_start)
     notes = [
@@ -127,7 +128,7 @@ def _unknowns(
         yield "no positions were given, so the earlier orders are taken to have cleared as in a backtest"
     elif not decision.is_first and state.positions and not state.positions.tables:
         yield "no positions were given, so nothing is taken to be contracted"
-    for name, (node, _) in budgets(strategy, settings, frame_of(sources, decision.day, decision.day)).items():
+    for name, (node, *_) in budgets(strategy, settings, frame_of(sources, decision.day, decision.day)).items():
         listed = min([decision.day, *(state.positions.days if state.positions else ())])
         if node not in state.spent and _span_start(node.per, decision.day, budget_start) < listed:
             yield (

@@ -10,10 +10,9 @@ from arb.api.arguments import prepare_quietly, warn
 from arb.appraisal.diebold_mariano import p_value
 from arb.clock.backtest import run_backtest
 from arb.dsl.document import Document
-from arb.dsl.idle import idle_parts
 from arb.dsl.spec import Spec, load_spec
 from arb.errors import Fault, SpecError, did_you_mean
-from arb.report.assumptions import warnings
+from arb.report.caveats import warnings, without_effect
 from arb.report.results import Results, results_of
 from arb.report.summary import Json
 
@@ -48,7 +47,9 @@ def judge(
     # Sold alone, a reserve could not buy back what is called, and so would earn nothing on any forecast.
     data["reserves"] = {name: table | {"utilisation": 0} for name, table in document.data.get("reserves", {}).items()}
     prepared = prepare_quietly(replace(document, data={**document.data, **data}), None, None, threads)
-    idle_here_only = {*idle_parts(prepared.sources.spec)} - {*idle_parts(spec)}  # the user's strategies do use them
+    idle_here_only = {*without_effect(prepared.sources.spec)} - {
+        *without_effect(spec)
+    }  # the user's strategies use them
     for warning in warnings(prepared):
         if warning not in idle_here_only:
             warn(warning)

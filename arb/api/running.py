@@ -8,7 +8,7 @@ from arb.api.arguments import PathName, SpecSource, by_name, open_document, prep
 from arb.clock.backtest import run_backtest
 from arb.dsl.document import Document
 from arb.forecasts.plug_in import Forecaster
-from arb.report.assumptions import warnings
+from arb.report.caveats import caveats_of, warnings
 from arb.report.results import Results, load_results, results_of
 
 
@@ -53,7 +53,7 @@ def run_document(
         results = run_investment(prepared, by_name(prices, document), forecasters or {}, scheduler, progress)
     else:
         results = results_of(run_backtest(prepared, progress))
-    for warning in results.summary["warnings"]:
+    for warning in caveats_of(results.summary):
         if warning not in told:
             warn(warning)
     return results

@@ -15,7 +15,6 @@ from arb.dsl.schema import Settings
 from arb.dsl.schema_investment import Investment
 
 _MAY_LACK = 7  # days
-WEAR_TERMS = ("degradation", "depth_degradation")  # the cash terms that stand for the cells
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ class Layout(NamedTuple):
 
 
 CONSTANT, BY_PERIOD = Layout(), Layout(grain="time")
+BY_BATTERY = Layout(frozenset({"battery"}), "time")
 VOLUMES, RESERVES = (Layout(frozenset({"battery", dim}), "time") for dim in ("market", "service"))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from arb.arrays.axis import Ints
 from arb.arrays.field import Frame, Layout
 from arb.dsl.scope import Expression
-from arb.dsl.times import date_of
+from arb.dsl.times import DAY, HOUR, MINUTE, date_of
 from arb.errors import SpecError
 
 
@@ -14,9 +14,9 @@ def describe_cell(frame: Frame, layout: Layout, cell: int | np.integer) -> str:
     cells = np.array([cell])
     element = frame.elements(layout, cells)[0]
     text = f"on {date_of(frame.axis.day[element])}"
-    if layout.grain == "time":
-        hour, minute = divmod(round(float(frame.values["hour"].values.flat[element]) * 60), 60)
-        text += f" at {hour:02}:{minute:02}"
+    if layout.grain == "time":  # a delivery day may start on the date before
+        day, seconds = divmod(int(frame.values["local_time"].values.flat[element]), DAY)
+        text = f"on {date_of(day)} at {seconds // HOUR:02}:{seconds % HOUR // MINUTE:02}"
     members = [
         f"{dim} '{names[frame.index(dim, layout, cells)[0]]}'"
         for dim, names in frame.labels.items()

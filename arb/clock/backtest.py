@@ -9,33 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats
+from arb.arrays.axis import Floats
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import VOLUMES, Field, Frame
-from arb.arrays.places import describe_cell
-from arb.arrays.rules import TOLERANCE, Breach, breaches, size_of
 from arb.clock.acceptance import short_of_price
 from arb.clock.batteries_off import KnowledgeWhenOff, decides_when_off, idle_settlement, switched_off
 from arb.clock.clock import Clock, Trace
 from arb.clock.entries import Record
 from arb.clock.frames import actual_values, build_frame
 from arb.clock.knowledge import Knowledge
-from arb.clock.ledger import Ledger
 from arb.clock.preparation import Prepared
-from arb.clock.recovery import SITE_AS_CONTRACTED
 from arb.clock.shortcuts import shortened
 from arb.clock.sources import Progress
 from arb.clock.variables import LONG, conduct_of
-from arb.compiler.contracts import KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES, SIDES
 from arb.compiler.lowering import require_data
 from arb.dsl import tree
-from arb.dsl.inputs import SITE, site_market
-from arb.dsl.schema import Settings
-from arb.dsl.strategies import CLOSING, Strategy
-from arb.dsl.times import HOUR, date_of
-from arb.errors import ArbError, Fault, SolveError
-from arb.settlement.audit import broken_rules
-from arb.settlement.edges import broken_across_windows
+from arb.dsl.inputs import SIDES, SITE, site_market
+from arb.dsl.strategies import Strategy
+from arb.errors import ArbError, Caveat, SolveError
+from arb.settlement import findings
 from arb.settlement.orders import Orders
 from arb.settlement.settle import Booked, Settlement, book, evaluated, settle
 from arb.solver.threads import Threads
@@ -55,7 +47,7 @@ class Outcome:
     settlement: Settlement
     outputs: Mapping[str, Booked]
     capacity: Floats  # by period and battery
-    warnings: list[str]
+    warnings: list[Caveat]
 
 
 @dataclass(frozen=True)
@@ -81,7 +73,7 @@ class Backtest:
     without_battery: Mapping[str, WithoutBattery]
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caveat]:
         return [warning for outcome in self.outcomes.values() for warning in outcome.warnings]
 
 
@@ -127,7 +119,7 @@ def _without_battery(
         outcome = _outcome_when_off(Clock(knowledge, prepared.frame), final, threads, progress)
     except ArbError as error:  # the run itself is sound, and must not be lost to this
         return WithoutBattery(None, error.faults[0].message)
-    return WithoutBattery.of(outcome.settlement, next(iter(outcome.warnings), None))
+    return WithoutBattery.of(outcome.settlement, next((each.message for each in outcome.warnings), None))
 
 
 def _outcome_when_off(clock: Clock, final: Frame, threads: Threads, progress: Progress) -> Outcome:
@@ -155,7 +147,7 @@ def conclude(clock: Clock, trace: Trace, frame: Frame) -> Outcome:
 
     contracts = {key: delivered(held) for key, held in ledger.contracts.items()}
     failed = {key: delivered(short) for key, short in ledger.undelivered.items()}
-    _require_delivery(strategy, failed, frame)
+    findings.require_delivery(strategy, failed, frame)
     if "reserve" in contracts:
         contracts["reserve"] = Field(contracts["reserve"].values - failed["reserve"].values, failed["reserve"].layout)
     variables = {key: delivered(value) for key, value in ledger.variables.items()}
@@ -169,12 +161,13 @@ def conclude(clock: Clock, trace: Trace, frame: Frame) -> Outcome:
         frame = frame.with_values({"short_of_price": delivered(short)})
     variables |= _metered_peaks(strategy, frame.with_values(contracts | variables))
     evaluate = Evaluator(strategy.scope, frame.with_values(contracts | variables))
+    waived = {rule: where[ledger.delivered] for rule, where in ledger.waived.items()}
+    require_data(strategy.scope, evaluate.frame)
     warnings = [
-        *_audit(strategy, evaluate, ledger),
-        *_across_windows(strategy, evaluate),
-        *_own_rules(clock, trace),
-        *_lost_reserves(strategy, failed, frame),
-        *_unsold_reserves(clock, trace),
+        *findings.of_schedule(strategy, evaluate, waived),
+        *findings.across_windows(strategy, evaluate),
+        *(each for record in trace.records for each in _of_stage(clock, record)),
+        *findings.lost_reserves(strategy, failed, frame),
     ]
     outputs = {name: evaluated(rule, evaluate) for name, rule in strategy.scope.outputs.items()}
     outputs |= {name: delivered(value) for record in trace.records for name, value in record.outputs.items()}
@@ -208,102 +201,15 @@ def _metered_peaks(strategy: Strategy, frame: Frame) -> dict[str, Field]:
     return peaks
 
 
-def _across_windows(strategy: Strategy, evaluate: Evaluator) -> Iterator[str]:
-    for breach in broken_across_windows(evaluate):
-        yield (
-            f"in '{strategy.name}', the rule '{breach.rule}' holds within each window, but breaks from one to the next "
-            f"on {_days(evaluate.frame, breach.periods)}; first {breach.detail}. "
-            'Set [backtest] lookahead, like "6h", to link them'
+def _of_stage(clock: Clock, record: Record) -> Iterator[Caveat]:
+    strategy, settings = clock.knowledge.strategy, clock.knowledge.sources.spec.settings
+    yield from findings.of_own_rules(strategy, record.stage, record.waived, clock.frame)
+    if record.unplanned:
+        message = (
+            f"{record.stage.name} of '{strategy.name}' had no plan in {record.unplanned} runs, which ordered nothing"
         )
-
-
-def _require_delivery(strategy: Strategy, failed: Mapping[str, Field], frame: Frame) -> None:
-    short = failed["buy"].values + failed["sell"].values > TOLERANCE * size_of(frame, VOLUMES)
-    if short.any():
-        when = describe_cell(frame, VOLUMES, np.flatnonzero(short)[0])
-        message = f"delivery of '{strategy.name}' is infeasible {when}: what was contracted cannot be delivered"
-        has_price = "imbalance_price" in frame.values
-        raise SolveError(_fault(strategy, message, "add `+ imbalance` to your own `netting`" if has_price else _REPAIR))
-
-
-def _audit(strategy: Strategy, evaluate: Evaluator, ledger: Ledger) -> Iterator[str]:
-    """A warning for each rule that had to give way. Any other breach stops the run."""
-    require_data(strategy.scope, evaluate.frame)
-    rules, frame, faults = dict(strategy.scope.rules), evaluate.frame, list[Breach]()
-    for breach in broken_rules(evaluate):
-        if breach.rule not in ledger.waived or breach.rule == SITE_AS_CONTRACTED:
-            faults.append(breach)
-        elif not (
-            others := list(
-                breaches(breach.rule, rules[breach.rule], evaluate, ledger.waived[breach.rule][ledger.delivered])
-            )
-        ):
-            why = "to close a position" if breach.rule == CLOSING else "where no plan could keep it"
-            unpaid = breach.rule == "end_level" and not frame.axis.carries_state
-            yield (
-                f"in '{strategy.name}', the rule '{breach.rule}' gave way {why}, on {_days(frame, breach.periods)}; "
-                f"first {breach.detail}" + "; the next window starts at soc_start all the same" * unpaid
-            )
-        else:
-            faults += others
-    # Each plan has passed its own audit, so the cause lies between the plans and the schedule.
-    fix = (
-        "the last stage planned on other tables, or the rule counts periods that were only looked at; "
-        "an [imbalance] price settles what cannot be delivered"
-    )
-    if faults:
-        start = f"the final schedule of '{strategy.name}' breaks the rule"
-        raise SolveError(*(_fault(strategy, f"{start} '{b.rule}' {b.detail}", fix) for b in faults))
-
-
-def _own_rules(clock: Clock, trace: Trace) -> Iterator[str]:
-    """Those of a stage alone, which the audit of the final schedule does not see."""
-    strategy, frame = clock.knowledge.strategy, clock.frame
-    for record in trace.records:
-        if count := record.unplanned:
-            yield f"{record.stage.name} of '{strategy.name}' had no plan in {count} runs, which ordered nothing"
-        for rule, waived in record.waived.items():
-            is_own = rule not in (*strategy.scope.constraints, KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES, SITE_AS_CONTRACTED)
-            if is_own and (periods := waived & frame.axis.committed).any():
-                days = _days(frame, periods)
-                yield f"in {record.stage.name} of '{strategy.name}', the rule '{rule}' gave way on {days}"
-
-
-def _lost_reserves(strategy: Strategy, failed: Mapping[str, Field], frame: Frame) -> Iterator[str]:
-    for service in frame.labels["service"]:
-        lost = frame.one(failed["reserve"], service)
-        if (periods := np.asarray((lost > TOLERANCE * frame.scale).any(axis=1))).any():
-            amount = f"{lost.sum() * frame.axis.step / HOUR:,.6g} MW h of '{service}'"
-            yield f"in '{strategy.name}', {amount} could not be held and lost their payment, on {_days(frame, periods)}"
-
-
-def _unsold_reserves(clock: Clock, trace: Trace) -> Iterator[str]:
-    """Called energy moves the level, and a stage with no energy market has no way to bring it back."""
-    settings, frame = clock.knowledge.sources.spec.settings, clock.frame
-    for stage, record in zip(clock.knowledge.strategy.trading, trace.records, strict=False):
-        if (
-            settings.markets.keys() & {*stage.changed, *stage.table.recourse}
-            or "end_level" not in stage.scope.constraints
-        ):
-            continue
-        for order in record.orders:
-            pays = (actual_values(frame, order.market) > 0).any()
-            if pays and settings.reserves[order.market].utilisation and not order.volume.any() and _ends_set(settings):
-                yield (
-                    f"{stage.name} of '{clock.knowledge.strategy.name}' sells no '{order.market}': it cannot buy back "
-                    f'the energy that would be called; add recourse = ["{next(iter(settings.markets))}"], '
-                    "and trade that market in a later stage"
-                )
-
-
-def _ends_set(settings: Settings) -> bool:
-    return any(battery.soc_end != "free" for battery in settings.batteries.values())
-
-
-def _days(frame: Frame, periods: Flags) -> str:
-    days = [str(date_of(day)) for day in np.unique(frame.axis.day[periods])]
-    return ", ".join(days) if len(days) <= 3 else f"{len(days)} days from {days[0]} to {days[-1]}"
-
-
-def _fault(strategy: Strategy, message: str, fix: str) -> Fault:
-    return Fault(message, fix, strategy.place.file, strategy.place.line)
+        yield Caveat("no_plan", message, strategy.name, record.stage.name)
+    unsold = [
+        o.market for o in record.orders if not o.volume.any() and (actual_values(clock.frame, o.market) > 0).any()
+    ]
+    yield from findings.unsold_reserves(strategy, record.stage, unsold, settings)

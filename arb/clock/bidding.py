@@ -89,13 +89,6 @@ def as_known(knowledge: Knowledge, frame: Frame, instant: int) -> Frame:
     return frame.with_values(feed_fields(knowledge.sources.spec, lambda key: knowledge.view(key, now, position)))
 
 
-def capacity_at(sources: Sources, decision: Decision, frame: Frame) -> Floats:
-    """By battery, when the frame starts."""
-    frame = as_known(Knowledge(sources, decision.strategy, hindsight=False), frame, decision.now)
-    capacity = Evaluator(decision.strategy.delivery.scope, frame)(tree.Name("capacity"))
-    return np.asarray(Field(frame.spread(capacity, _BY_BATTERY)).by("time", "battery")[0])
-
-
 @dataclass(frozen=True)
 class Bid:
     """The ledger begins on the day `since`. Its past is what the positions say, and no decision of it is made again."""
@@ -251,8 +244,8 @@ class Bid:
             self.decision.strategy,
             replace(clock.frame, axis=replace(clock.frame.axis, carries_state=True)),
         )
-        rules = {name: rule for name, rule in strategy.delivery.scope.constraints.items() if name != "end_level"}
-        delivery = replace(strategy.delivery, scope=replace(strategy.delivery.scope, constraints=rules))
+        scope = strategy.delivery.scope
+        delivery = replace(strategy.delivery, scope=scope.without(scope.with_role("end_target")))
         knowledge = replace(self.knowledge, strategy=replace(strategy, delivery=delivery))
         carried = replace(clock, knowledge=knowledge, frame=frame)
         agenda, delivers = carried.until(self.decision.now), carried.planners[-1].events

@@ -1,65 +1,79 @@
 """What a user says that the budgets have spent, as the sums that their rules count."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
 from arb.arrays.axis import Floats
-from arb.arrays.field import Frame
+from arb.arrays.evaluate import Evaluator
+from arb.arrays.field import BY_BATTERY, Field, Frame
 from arb.clock.past import is_switched_off
 from arb.dsl import tree
 from arb.dsl.expression_types import Checker
 from arb.dsl.schema import Settings
-from arb.dsl.scope import Variable, nodes_under
+from arb.dsl.scope import Budget, Scope, Variable, budget_of, nodes_under
 from arb.dsl.spec import context_of
 from arb.dsl.strategies import Strategy
 from arb.errors import Fault, SpecError, did_you_mean
 
 Spent = Mapping[str, float | Mapping[str, float]]  # by rule: for every battery, or by name
-_IN_CYCLES = ("cycles", "yearly_cycles")
 
 
-def budgets(strategy: Strategy, settings: Settings, frame: Frame) -> dict[str, tuple[tree.Sum, frozenset[str]]]:
-    """The rules in force that have one sum of decisions over time: that sum, and its dimensions."""
+class Counted(NamedTuple):
+    """A rule's one sum of decisions over time."""
 
-    def found() -> Iterator[tuple[str, tuple[tree.Sum, frozenset[str]]]]:
-        for scope in (stage.scope for stage in strategy.trading):
-            checker = Checker(scope, context_of(settings))
-            for name, rule in scope.constraints.items():
-                sums = [
-                    node for node in nodes_under(scope, [rule.body.node]) if isinstance(node, tree.Sum) and node.per
-                ]
-                sums = [node for node in dict.fromkeys(sums) if checker.type(node).decision]
-                if (
-                    len(sums) == 1
-                    and checker.type(sums[0]).dims <= {"battery"}
-                    and not is_switched_off(rule, scope, frame)
-                ):
-                    yield name, (sums[0], checker.type(sums[0]).dims)
+    node: tree.Sum
+    dims: frozenset[str]
+    scope: Scope
+    budget: Budget | None  # the unit in which people count it, if that is not its own
 
-    return dict(found())
+
+def budgets(strategy: Strategy, settings: Settings, frame: Frame) -> dict[str, Counted]:
+    """The rules in force that have one sum of decisions over time, for each battery or for all."""
+    found = {}
+    for scope in (stage.scope for stage in strategy.trading):
+        checker = Checker(scope, context_of(settings))
+        for name, rule in scope.constraints.items():
+            nodes = dict.fromkeys(nodes_under(scope, [rule.body.node]))
+            sums = [node for node in nodes if isinstance(node, tree.Sum) and node.per and checker.type(node).decision]
+            if len(sums) != 1 or is_switched_off(rule, scope, frame):
+                continue
+            if (dims := checker.type(sums[0]).dims) <= {"battery"}:
+                found[name] = Counted(sums[0], dims, scope, budget_of(rule, scope))
+    return found
 
 
 def read_spent(
-    spent: Spent, strategy: Strategy, settings: Settings, frame: Frame, capacity: Floats
+    spent: Spent, strategy: Strategy, settings: Settings, frame: Frame
 ) -> tuple[dict[tree.Node, Floats], dict[str, Floats]]:
     """By battery: the budgets' sums, with NaN where nothing is said, and the variables that are fixed."""
-    known, sums, fixed = budgets(strategy, settings, frame), dict[tree.Node, Floats](), dict[str, Floats]()
-    variables = fixable(strategy)
+    known, variables = budgets(strategy, settings, frame), fixable(strategy)
+    sums, fixed = dict[tree.Node, Floats](), dict[str, Floats]()
     for name, given in spent.items():
-        if name not in known and name not in variables:
+        if counted := known.get(name):
+            amounts = _amounts(name, given, bool(counted.dims), settings, may_be_negative=not counted.budget)
+            sums[counted.node] = amounts * _unit_size(counted, frame)
+        elif variable := variables.get(name):
+            fixed[variable.key] = _amounts(name, given, bool(variable.dims(False)), settings, may_be_negative=True)
+            if np.isnan(fixed[variable.key]).any():
+                raise SpecError(Fault(f"'{name}' lacks a battery", "give it for every battery", "--spent"))
+        else:
             fix = did_you_mean(name, [*known, *variables])
             raise SpecError(Fault(f"'{strategy.name}' has no budget '{name}'", fix, "--spent"))
-        by_battery = bool(known[name][1] if name in known else variables[name].dims(False))
-        amounts = _amounts(name, given, by_battery, settings)
-        if name in known:
-            sums[known[name][0]] = amounts * capacity if name in _IN_CYCLES else amounts
-        elif np.isnan(amounts).any():
-            raise SpecError(Fault(f"'{name}' lacks a battery", "give it for every battery", "--spent"))
-        else:
-            fixed[variables[name].key] = amounts
     return sums, fixed
+
+
+def _unit_size(counted: Counted, frame: Frame) -> Floats:
+    """When the frame starts. A sum over all batteries has the unit of them all."""
+    if not counted.budget:
+        return np.ones(1)
+    size = Evaluator(counted.scope, frame)(counted.budget.size.node)
+    by_battery: Floats = Field(frame.spread(size, BY_BATTERY)).by("time", "battery")[0]
+    if counted.dims:
+        return by_battery
+    return by_battery.sum(keepdims=True) if size.layout.dims else by_battery[:1]
 
 
 def fixable(strategy: Strategy) -> dict[str, Variable]:
@@ -68,14 +82,15 @@ def fixable(strategy: Strategy) -> dict[str, Variable]:
     return {name: v for name, v in variables if v.grain != "time" and set(v.dims(False)) <= {"battery"}}
 
 
-def _amounts(name: str, given: float | Mapping[str, float], by_battery: bool, settings: Settings) -> Floats:
+def _amounts(
+    name: str, given: float | Mapping[str, float], by_battery: bool, settings: Settings, may_be_negative: bool
+) -> Floats:
     amounts = given if isinstance(given, Mapping) else dict.fromkeys(settings.batteries, given)
     for battery, amount in amounts.items():
         if battery not in settings.batteries or (isinstance(given, Mapping) and not by_battery):
             fix = did_you_mean(battery, settings.batteries) if by_battery else "it is one amount for all batteries"
             raise SpecError(Fault(f"'{name}' has no battery '{battery}'", fix, "--spent"))
-        if not isinstance(amount, Real) or not np.isfinite(amount) or (amount < 0 and name in _IN_CYCLES):
+        if not isinstance(amount, Real) or not np.isfinite(amount) or (amount < 0 and not may_be_negative):
             raise SpecError(Fault(f"{amount!r} is not an amount for '{name}'", "give what is used so far", "--spent"))
-    return np.array([amounts.get(battery, np.nan) for battery in settings.batteries], float)[
-        : None if by_battery else 1
-    ]
+    by_name = np.array([amounts.get(battery, np.nan) for battery in settings.batteries], float)
+    return by_name if by_battery else by_name[:1]

@@ -14,8 +14,8 @@ from arb.clock.frames import actual_values, products_of
 from arb.clock.model import Model
 from arb.clock.planning import Planner
 from arb.compiler.affine import Affine
-from arb.compiler.contracts import SIDES, Side, read
-from arb.dsl.inputs import SITE
+from arb.compiler.contracts import read
+from arb.dsl.inputs import SIDES, SITE, Side
 from arb.dsl.strategies import Stage
 from arb.dsl.times import HOUR
 from arb.feeds.feed import NEVER

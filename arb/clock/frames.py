@@ -159,6 +159,7 @@ def _calendar(axis: Axis, timeline: Timeline) -> dict[str, Field]:
     return {
         "step_h": Field.of(np.full(len(axis), axis.step / HOUR), grain="time"),
         "hour": Field.of(timeline.local[axis.position] % DAY / HOUR, grain="time"),
+        "local_time": Field.of(timeline.local[axis.position], grain="time"),
         "is_present": Field.of(np.zeros(len(axis)), grain="time"),
         "remaining": Field.of(remaining, grain="time"),
         "weekday": Field.of((per("day") + 3.0) % 7, grain="day"),

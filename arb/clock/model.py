@@ -17,11 +17,11 @@ from arb.clock.planning import Planner
 from arb.clock.variables import planned_share
 from arb.compiler.affine import Affine
 from arb.compiler.bounds import broken_constants
-from arb.compiler.contracts import SIDES, Freedom, read
+from arb.compiler.contracts import Freedom, read
 from arb.compiler.lowering import Lowered, lower, require_data
 from arb.compiler.parts import part_of
 from arb.compiler.program import Program
-from arb.dsl.inputs import SITE_CONTRACTS, site_market
+from arb.dsl.inputs import SIDES, SITE_CONTRACTS, site_market
 from arb.dsl.reads import stage_reads
 from arb.dsl.scope import Rule
 from arb.settlement.orders import TICK, Curve, limit_by_rule, product_mean, to_tick

@@ -14,6 +14,7 @@ from arb.clock.ledger import Ledger
 from arb.clock.planning import Planner
 from arb.clock.variables import LONG, Conduct
 from arb.dsl import tree
+from arb.dsl.inputs import Input
 from arb.dsl.scope import Rule, Scope, names_under, nodes_under
 from arb.dsl.strategies import Strategy
 from arb.dsl.times import DAY
@@ -38,9 +39,10 @@ def links_windows(strategy: Strategy, frame: Frame) -> bool:
 
 def is_switched_off(rule: Rule, scope: Scope, frame: Frame) -> bool:
     """Whether its condition fails on the settings alone, whatever a stage plans on."""
-    if rule.where is None or any(
-        name.lstrip("_").startswith("usual_") for name in names_under(scope, [rule.where.node])
-    ):
+    if rule.where is None:
+        return False
+    entries = (scope.names[name] for name in names_under(scope, [rule.where.node]))
+    if any(isinstance(entry, Input) and entry.key not in frame.values for entry in entries):  # a policy supplies it
         return False
     condition = Evaluator(scope, frame)(rule.where.node)
     return condition.layout.grain is None and not condition.values.any()

@@ -13,11 +13,9 @@ from arb.clock.model import Model
 from arb.clock.planning import Planner
 from arb.clock.variables import conduct_of
 from arb.compiler.bounds import broken_constants
-from arb.compiler.contracts import KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES
 from arb.compiler.lowering import fixing_rule
-from arb.compiler.program import Program
-from arb.dsl.inputs import soc_start
-from arb.dsl.strategies import CLOSING
+from arb.dsl import library
+from arb.dsl.inputs import KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES, soc_start
 from arb.errors import SolveError
 from arb.feeds.feed import ALWAYS
 from arb.solver.diagnose import explain_failure
@@ -26,10 +24,7 @@ from arb.solver.least_breach import least_breach
 from arb.solver.solve import OutOfTime
 from arb.solver.threads import Threads
 
-SITE_AS_CONTRACTED = "site_as_contracted"
-_LAWS = {"netting", "balance", "power"}
-# The order in which rules give way. Any other comes after these, and a law never does.
-_FIRST_TO_GO = ({CLOSING}, {KEEP_RESERVES}, {KEEP_ENERGY, SITE_AS_CONTRACTED}, {"end_level"}, {KEEP_NOW})
+_FIRST_OF_ALL, _BEFORE_ANY_RULE = -1, 0  # ranks below those that a spec can state
 
 
 def recover(
@@ -47,7 +42,8 @@ def recover(
 def recover_on_call(planner: Planner, ledger: Ledger, number: int, threads: Threads) -> Model | None:
     """Orders on call are optional, so no rule gives way to them. But the lookahead may miss its end level anyway."""
     model = Model(planner, ledger, np.array([number]), recovering=True)
-    if model.axis.committed[-1] or _give_way(model, threads, lambda rules: rules <= {"end_level"}) is None:
+    targets = planner.stage.scope.with_role("end_target")
+    if model.axis.committed[-1] or _give_way(model, threads, lambda rules: rules <= targets) is None:
         return None
     return model
 
@@ -56,7 +52,7 @@ def _give_way(model: Model, threads: Threads, may_break: Callable[[set[str]], bo
     """Solve one event with the least breach, and return where each rule gave way. None if no such plan will do."""
     program, columns = model.alone()
     try:
-        compromise = least_breach(program, _ranks(model, program), threads)
+        compromise = least_breach(program, _ranks(model), threads)
         if compromise is None or not may_break(set(compromise.broken)):
             return None
     except OutOfTime as late:
@@ -73,25 +69,21 @@ def failure(planner: Planner, ledger: Ledger, number: int, answer: Answer) -> So
     return constant[1] if constant else explain_failure(program, answer, planner.title, place)
 
 
-def _ranks(model: Model, program: Program) -> list[set[str]]:
+def _ranks(model: Model) -> list[set[str]]:
     """The rules that may give way, the firmest first."""
-    scope = model.planner.stage.scope
-    identities = {
-        rows.rule
-        for rows in program.rows
-        if rows.sign == "=="
-        and (rule := scope.constraints.get(rows.rule or ""))
-        and rule.place.document.built_in
-        and not rule.where
-    }
-    paid = {fixing_rule(name) for name, variable in scope.variables.items() if variable.grain == "time"}
-    others = {*scope.constraints, *paid}.difference(_LAWS, identities, *_FIRST_TO_GO)
-    spanning = [name for name, variable in scope.variables.items() if variable.grain != "time"]
-    peaks = {fixing_rule(name) for name in spanning if conduct_of(name, scope, model.planner.frame).kind == "peak"}
-    order = list(reversed(_FIRST_TO_GO))
+    scope, stated = model.planner.stage.scope, library.ranks()
+    ranks = {KEEP_RESERVES: stated.reserves, KEEP_ENERGY: stated.energy, KEEP_NOW: stated.present_energy}
+    for name, rule in scope.constraints.items():
+        if not rule.meaning.hard:
+            ranks[name] = rule.meaning.rank or stated.unranked
     if not model.axis.committed[-1]:  # an end that is only looked at is not worth a contract
-        order.sort(key=lambda rules: rules == {"end_level"})
-    return [others, *order, peaks]
+        ranks |= dict.fromkeys(scope.with_role("end_target") & ranks.keys(), _BEFORE_ANY_RULE)
+    for name, variable in scope.variables.items():
+        if variable.grain == "time":
+            ranks[fixing_rule(name)] = stated.unranked
+        elif conduct_of(name, scope, model.planner.frame).kind == "peak":
+            ranks[fixing_rule(name)] = _FIRST_OF_ALL
+    return [{name for name in ranks if ranks[name] == rank} for rank in sorted({*ranks.values()}, reverse=True)]
 
 
 def _is_excused(model: Model, broken: set[str], threads: Threads) -> bool:
@@ -107,8 +99,11 @@ def _is_excused(model: Model, broken: set[str], threads: Threads) -> bool:
     surprised = not knowledge.foresees_all and any(key in knowledge.sources.spec.series for key in knowledge.felt)
     is_disturbed = (
         ledger.strayed[slice(None) if planner.linked else window].any()
-        or (planner.linked and len(strategy.trading) > 1)
-        or (broken == {CLOSING} and any(model.held(side).any() for side in ("buy", "sell")))
+        or (planner.linked and (window > 0 or len(strategy.trading) > 1))
+        or (
+            broken <= planner.stage.scope.with_role("trading_cap")
+            and any(model.held(side).any() for side in ("buy", "sell"))
+        )
         or any((begun, uncertain, surprised))
     )
     healthy = _in_good_health(planner)

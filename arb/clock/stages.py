@@ -83,7 +83,7 @@ class Runner:
     def _recover_on_call(self, number: int) -> None:
         if model := recover_on_call(self.planner, self.ledger, number, self.threads):
             enter(model, np.arange(1), self.record)
-            self._audit(model, np.ones(1, dtype=bool), {"end_level"})
+            self._audit(model, np.ones(1, dtype=bool), self.planner.stage.scope.with_role("end_target"))
         else:
             self.record.unplanned += 1
 

@@ -7,6 +7,7 @@ import numpy as np
 from arb.clock.bidding import Decision, frame_of
 from arb.clock.sources import Sources
 from arb.clock.timing import feeds_of
+from arb.dsl.inputs import internal
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage
 from arb.errors import DataError, Fault
@@ -48,6 +49,6 @@ def _history_of(sources: Sources, stage: Stage) -> Iterator[str]:
     for name in table.forecasts:
         if forecast_key(name) not in sources.data.feeds or table.scenarios:
             inputs = {sources.spec.forecasts[name].table.market, *sources.forecasts.method(name).inputs}
-            yield from (each if each in sources.spec.priced else f"series.{each}" for each in inputs)
+            yield from (each if each in sources.spec.priced else internal(f"series.{each}") for each in inputs)
     if table.timing:
         yield from feeds_of(sources, table.timing)

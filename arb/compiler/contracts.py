@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
@@ -10,19 +9,15 @@ from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.field import AXES, BY_PERIOD, RESERVES, VOLUMES, Field, Frame, Layout
 from arb.compiler.affine import Affine
 from arb.compiler.program import Builder, Switch
-from arb.dsl.inputs import SITE_CONTRACTS
+from arb.dsl.inputs import KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES, SIDES, SITE_CONTRACTS, Side
 from arb.dsl.times import HOUR
 
-Side = Literal["buy", "sell"]
-SIDES: tuple[Side, ...] = ("buy", "sell")
 LAYOUTS = {
     "buy": VOLUMES,
     "sell": VOLUMES,
     "reserve": RESERVES,
     **dict.fromkeys(SITE_CONTRACTS, BY_PERIOD),
 }  # of each kind of contract
-KEEP_ENERGY, KEEP_RESERVES = "the contracted energy is delivered", "the sold reserves are held"
-KEEP_NOW = "the present period's energy is delivered"
 _BANDS = Layout(frozenset({"battery", "scenario"}), "time")  # a curve has at most as many bands as scenarios
 
 

@@ -84,6 +84,12 @@ class Checker:
                 if not where.condition or where.decision:
                     raise self.blame(rule.where, *_NEEDS_CONDITION)
         body, node = self.expression(rule.body), rule.body.node
+        if (budget := rule.meaning.budget) and not budget.size.place.document.built_in:
+            size = self.expression(budget.size)
+            if size.decision or size.condition or not size.dims <= {"battery"}:
+                raise self.blame(
+                    budget.size, "a unit's size must be data, by battery at most", "write it like capacity"
+                )
         if table == "constraints":
             if not isinstance(node, tree.Compare):
                 fix = "write one comparison, like soc >= 20; conditions go in `where`"

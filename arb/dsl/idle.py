@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from arb.dsl import inputs, schema_forecast, tree
+from arb.dsl import inputs, library, schema_forecast, tree
 from arb.dsl.expression_types import Checker
 from arb.dsl.idle_stages import idle_in_stages, no_effect
 from arb.dsl.reads import stage_reads
@@ -110,10 +110,8 @@ def _idle_carry(rule: Rule, scope: Scope, reach: int, horizon: int) -> Iterator[
 
 def _keys(spec: Spec) -> Iterator[str]:
     settings, at = spec.settings, spec.document.at
-    has_end = any(
-        "end_level" in scope.constraints and scope.constraints["end_level"].place.document.built_in
-        for scope in spec.scopes
-    )
+    targets = [scope.constraints[name] for scope in spec.scopes for name in scope.with_role("end_target")]
+    has_end = any(rule.place.document.built_in for rule in targets)
     for name, battery in settings.batteries.items():
         if (
             battery.end_value
@@ -152,13 +150,32 @@ def _keys(spec: Spec) -> Iterator[str]:
         if isinstance(table, Market) and table.lot_mw and name == inputs.site_market(settings):
             yield f"{place.at('lot_mw')}: the batteries trade whole lots, but the site's own volumes are not rounded"
     for scope in (spec.strategies[name].scope for name in spec.listed if settings.imbalance):
-        netting = scope.constraints.get("netting")
-        if netting and "imbalance" not in {name.lstrip("_") for name in names_under(scope, [netting.term])}:
-            yield f"{netting.place}: this rule leaves out `imbalance`, so no battery can use the [imbalance] price"
+        yield from _unused_imbalance(scope)
+    yield from _unused_roles(spec)
     has_scenarios = any(stage.table.scenarios for s in spec.strategies.values() for stage in s.stages)
     for variable in (variable for scope in spec.scopes for variable in scope.variables.values()):
         if variable.table.shared and not has_scenarios and not variable.place.document.built_in:
             yield no_effect(variable.place.at("shared"), "no stage has scenarios")
+
+
+def _unused_imbalance(scope: Scope) -> Iterator[str]:
+    """A rule of the spec's own ties the battery to its contracts, and lets it deviate nowhere."""
+    tied = {scope.built_in(name).name for name in ("net", *inputs.SIDES)}
+    for rule in scope.constraints.values():
+        is_identity = isinstance(rule.body.node, tree.Compare) and rule.body.node.operators == ("==",)
+        names = set(names_under(scope, [rule.term]))
+        if is_identity and tied <= names and "imbalance" not in {name.lstrip("_") for name in names}:
+            yield f"{rule.place}: this rule leaves out `imbalance`, so no battery can use the [imbalance] price"
+
+
+def _unused_roles(spec: Spec) -> Iterator[str]:
+    places = [stage.place for strategy in spec.strategies.values() for stage in strategy.trading]
+    places += [spec.forecasts[name].place for name in _planned_on(spec) if name in spec.forecasts]
+    built_in = {*library.strategy_names(), *library.forecast_file().data["forecasts"]}
+    if not any(place.document.built_in or place.key[1] in built_in for place in places):
+        for name, market in spec.settings.markets.items():
+            if market.role:
+                yield no_effect(spec.document.at("markets", name, "role"), "no built-in strategy or forecast runs")
 
 
 def _planned_on(spec: Spec) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from arb.dsl.schema import Settings
 from arb.dsl.schema_market import Market, Reserve
@@ -10,10 +11,28 @@ from arb.dsl.schema_setting import Battery, Site
 from arb.dsl.schema_source import Source
 
 UNSET = math.nan
+_MARK = "\x1f"
 IMBALANCE = "(imbalance)"  # the imbalance price's name among the markets'
 SITE, LOAD = "site_contract", "load_contract"
 SITE_CONTRACTS = {SITE: "site_sale", LOAD: "load_bought"}  # each with the definition that a plan sets it to
 SITE_ACCOUNT = "(site)"  # among the batteries: what belongs to none of them
+# That a contract is kept is no rule of a spec, but it can give way like one. These are its names in messages.
+KEEP_RESERVES = "the sold reserves are held"
+KEEP_ENERGY = "the contracted energy is delivered"
+KEEP_NOW = "the present period's energy is delivered"
+CONTRACT_RULES = (KEEP_RESERVES, KEEP_ENERGY, KEEP_NOW)
+Side = Literal["buy", "sell"]
+SIDES: tuple[Side, ...] = ("buy", "sell")
+
+
+def internal(key: str) -> str:
+    """A key that no market can have, since no name may hold a control character."""
+    return _MARK + key
+
+
+def shown(key: str) -> str:
+    """A key as results give it."""
+    return key.removeprefix(_MARK)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from arb.dsl import library, schema_forecast
 from arb.dsl.document import Document, Place
 from arb.dsl.groups import for_each_member
-from arb.dsl.inputs import is_varying, site_market, soc_start
+from arb.dsl.inputs import IMBALANCE, SITE_ACCOUNT, is_varying, site_market, soc_start
+from arb.dsl.roles import roles_in
 from arb.dsl.schema import Settings
 from arb.dsl.schema_setting import Battery
 from arb.dsl.schema_source import Source
@@ -31,6 +32,7 @@ def check_setting(settings: Settings, document: Document) -> Iterator[Fault]:
         yield from _check_battery(battery, document.at("batteries", name))
     for name in settings.reserves.keys() & settings.markets.keys():
         yield document.at("reserves", name).fault(f"'{name}' is also a market", "rename one of the two")
+    yield from _check_names(settings, document)
     if (own := site_market(settings)) and (own in settings.on_call or settings.markets[own].pays == "bid"):
         message = f"the site's energy cannot count on '{own}' to take it at the market's price"
         yield document.at("site", "market").fault(message, "name another market")
@@ -40,6 +42,19 @@ def check_setting(settings: Settings, document: Document) -> Iterator[Fault]:
             yield document.at("site", "grid_limit_mw").fault("the limit is given twice", fix)
         if site.market is not None:
             yield from _known("market", [site.market], settings.markets, document.at("site", "market"))
+
+
+def _check_names(settings: Settings, document: Document) -> Iterator[Fault]:
+    players: dict[str, str] = {}
+    for name, market in settings.markets.items():
+        if market.role and players.setdefault(market.role, name) != name:
+            message = f"'{players[market.role]}' has the role '{market.role}' too"
+            yield document.at("markets", name, "role").fault(message, "give it to one market")
+    if settings.imbalance and IMBALANCE in settings.traded:
+        table = "markets" if IMBALANCE in settings.markets else "reserves"
+        yield document.at(table, IMBALANCE).fault("results give this name to the imbalance price", "rename it")
+    if SITE_ACCOUNT in settings.batteries and (site_market(settings) or len(settings.batteries) > 1):
+        yield document.at("batteries", SITE_ACCOUNT).fault("results give this name to the site", "rename it")
 
 
 def _check_battery(battery: Battery, place: Place) -> Iterator[Fault]:
@@ -78,8 +93,9 @@ def check_stages(strategy: Strategy, settings: Settings, forecasts: Mapping[str,
             named = {*stage.changed, *table.recourse}
             if missing := sorted(named - settings.traded.keys()):
                 at = strategy.place if not strategy.place.document.built_in else None
-                message = f"'{strategy.name}' trades a market named '{missing[0]}'"
-                fix = f"add [markets.{missing[0]}], or write a strategy for your markets' names"
+                role = missing[0].strip("<>")
+                message = f"'{strategy.name}' trades a market named '{role}'"
+                fix = f'add [markets.{role}], or set role = "{role}" in the market that plays that part'
                 yield Fault(message, fix) if at is None else at.fault(message, fix)
                 return
             if unsure := [name for name in table.recourse if name in settings.on_call]:
@@ -181,7 +197,12 @@ def check_forecast(forecast: Forecast, settings: Settings) -> Iterator[Fault]:
         for key in sorted(table.model_fields_set & {"train_days", "refit_days"}):
             yield place.at(key).fault("train_years fits once, on those years", "remove one of the two")
     if bases := schema_forecast.bases_of(table):
-        tables = for_each_member(library.tables(library.forecast_file()).forecasts, settings) | settings.forecasts
+        tables = (
+            for_each_member(
+                library.tables(library.forecast_file(roles_in(forecast.place.document.data))).forecasts, settings
+            )
+            | settings.forecasts
+        )
         place = place.at("of" if isinstance(table, schema_forecast.Ensemble) else "base")
         yield from _known(
             "forecast", [base for base in bases if base != forecast.name], tables.keys() - {forecast.name}, place

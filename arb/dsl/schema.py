@@ -4,13 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from arb.dsl.fields import Label
+from arb.dsl.fields import Label, Table
 from arb.dsl.schema_forecast import AnyForecast
 from arb.dsl.schema_investment import Investment
 from arb.dsl.schema_market import Imbalance, Market, Reserve, Traded
 from arb.dsl.schema_setting import Backtest, Battery, Site
 from arb.dsl.schema_solver import Solver
-from arb.dsl.schema_strategy import Described, Mathematics, Strategy
+from arb.dsl.schema_strategy import Described, Mathematics, Rank, Strategy
 from arb.dsl.schema_study import Sweep
 
 FORMAT = 1
@@ -23,12 +23,22 @@ class Definitions(Mathematics, Described):
     """Strategies, by name."""
 
 
+class Ranks(Table):
+    """Where what is no rule of a spec stands in the order in which rules give way."""
+
+    reserves: Rank
+    energy: Rank
+    present_energy: Rank
+    unranked: Rank
+
+
 class BuiltIn(Definitions):
     """A file of the package. Each further layer applies only in that kind of plan."""
 
     trading: Mathematics | None = None
     timing: Mathematics | None = None
     delivery: Mathematics | None = None
+    ranks: Ranks | None = None
 
 
 class Settings(Definitions):
@@ -40,7 +50,7 @@ class Settings(Definitions):
     batteries: Annotated[dict[Label, Battery], Field(min_length=1)]
     """Batteries, by name."""
     markets: Annotated[dict[Label, Market], Field(min_length=1)]
-    """Markets, by name. The built-in strategies expect `da` and `id`."""
+    """Markets, by name. The built-in strategies trade those whose `role` is `da` or `id`."""
     reserves: dict[Label, Reserve] = {}
     """Reserve services, by name."""
     imbalance: Imbalance | None = None

@@ -40,6 +40,8 @@ class Traded(Priced):
 class Market(Traded):
     """A market for energy."""
 
+    role: Literal["da", "id"] | None = None
+    """The part that it plays in built-in strategies and forecasts: day-ahead or intraday. By default its name."""
     fee: Profile[f.Number] = 0
     """Per MWh bought or sold."""
     pays: Literal["cleared", "bid"] = "cleared"

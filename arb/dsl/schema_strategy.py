@@ -57,6 +57,8 @@ class Variable(Described):
     """Takes 0 or 1 only."""
     shared: bool = False
     """In a stage with scenarios: one value for all of them."""
+    peak: bool | None = None
+    """It is metered: it ends as the least that the schedule needs. By default so if it only costs and loosens rules."""
 
 
 class Formula(Described):
@@ -73,11 +75,51 @@ class Term(Formula):
     """A condition on data. Elsewhere the entry does not count."""
 
 
-class Constraint(Term):
+Rank = Annotated[int, Field(ge=1, le=100)]
+RuleRole = Literal["trading_cap", "end_target", "contract"]
+Category = Literal["trading", "fee", "wear", "site", "fixed"]
+
+
+class Declared(Described):
+    """An entry that also says what it means. It keeps the meaning of an outer entry of the same name."""
+
+    rule: str | None = None
+    """The expression. Without one, the entry only changes what the outer entry of that name means."""
+    where: str | None = None
+    """A condition on data. Elsewhere the entry does not count."""
+
+
+class Budget(Table):
+    """The unit in which people count a rule's sum, as in `arb bid --spent`."""
+
+    unit: f.Label
+    """Its name, such as "cycle"."""
+    size: str
+    """What one such unit adds to the sum: an expression of data."""
+
+
+class Constraint(Declared):
     """A comparison that every plan must keep."""
 
     carry: bool = False
     """Marks a budget that spans several windows: each gets what the earlier ones left."""
+    hard: bool | None = None
+    """It never gives way, even where no plan can keep every rule."""
+    rank: Rank | None = None
+    """Where no plan can keep every rule, those of lower rank give way first. By default 60."""
+    role: RuleRole | None = None
+    """A `trading_cap` binds the stages and not delivery. An `end_target` gives way first in the lookahead. A
+    `contract` may give way in a plan, but never in the final schedule."""
+    budget: Budget | None = None
+    """The unit in which its sum is counted. By default the sum's own."""
+
+
+class Cash(Declared):
+    """A term of the profit."""
+
+    category: Category | None = None
+    """What it is to an investor: the battery's `trading`, a `fee` on that, the cells' `wear`, the `site`'s own money,
+    or a `fixed` amount that no dispatch changes."""
 
 
 def _number_as_text(value: object) -> object:
@@ -115,7 +157,7 @@ class Mathematics(Table):
     """Named expressions."""
     constraints: dict[f.Label, Annotated[Constraint | None, _entry(_formula_as_table, str | Constraint)]] = {}
     """Rules."""
-    cash: dict[f.Label, TermEntry] = {}
+    cash: dict[f.Label, Annotated[Cash | None, _entry(_formula_as_table, str | float | Cash)]] = {}
     """Terms of the profit, each summed over its dimensions and reported by name."""
     penalties: dict[f.Label, TermEntry] = {}
     """Costs that steer the plan and are no part of the profit."""

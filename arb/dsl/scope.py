@@ -1,14 +1,14 @@
 """The names and rules that hold in one place, once outer tables have been overlaid by inner ones."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TypeVar
 
 from arb.dsl import schema_strategy as schema
 from arb.dsl import tree
 from arb.dsl.document import Place
-from arb.dsl.inputs import BATTERY_KEYS, DERIVED_FROM, Input
+from arb.dsl.inputs import BATTERY_KEYS, DERIVED_FROM, Input, internal
 from arb.dsl.parser import ExpressionError, parse
 from arb.dsl.tree import Node
 from arb.errors import Fault
@@ -32,6 +32,28 @@ class Expression:
 
 
 @dataclass(frozen=True)
+class Budget:
+    unit: str
+    size: Expression
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What the TOML says of a rule or a cash term, beside its expression. None is left unsaid."""
+
+    hard: bool | None = None
+    rank: int | None = None
+    role: schema.RuleRole | None = None
+    budget: Budget | None = None
+    category: schema.Category | None = None
+
+    def over(self, outer: "Meaning") -> "Meaning":
+        """With the outer entry's meaning wherever this one says nothing."""
+        said = {each.name: value for each in fields(self) if (value := getattr(self, each.name)) is not None}
+        return replace(outer, **said)
+
+
+@dataclass(frozen=True)
 class Rule:
     """An entry of [let], [constraints], [cash], [penalties] or [outputs]."""
 
@@ -39,6 +61,7 @@ class Rule:
     where: Expression | None = None
     description: str = ""
     carry: bool = False
+    meaning: Meaning = Meaning()
 
     @property
     def place(self) -> Place:
@@ -76,7 +99,7 @@ class Series:
     @property
     def key(self) -> str:
         """Unique in the spec, since inner tables may reuse a name."""
-        return self.place.dotted
+        return internal(self.place.dotted)
 
 
 @dataclass(frozen=True)
@@ -120,6 +143,7 @@ class Layer:
     outputs: Mapping[str, Rule | None] = field(default_factory=dict)
     place: Place | None = None
     library: bool = False  # part of the battery model, not of a strategy or a spec
+    meanings: Mapping[tuple[str, str], Meaning] = field(default_factory=dict)  # by table and name, of outer entries
 
 
 @dataclass(frozen=True)
@@ -138,6 +162,14 @@ class Scope:
     @property
     def limits(self) -> list[Limit]:
         return [entry for entry in self.names.values() if isinstance(entry, Limit)]
+
+    def with_role(self, role: schema.RuleRole) -> set[str]:
+        """The names of the rules that declare it."""
+        return {name for name, rule in self.constraints.items() if rule.meaning.role == role}
+
+    def without(self, names: Collection[str]) -> "Scope":
+        """With these rules left out."""
+        return replace(self, constraints={name: rule for name, rule in self.constraints.items() if name not in names})
 
     def built_in(self, name: str) -> tree.Name:
         """A name as the built-in rules know it, even if the spec has taken it for something else."""
@@ -179,6 +211,21 @@ def names_under(scope: Scope, roots: Iterable[tree.Node]) -> list[str]:
     return list(dict.fromkeys(node.name for node in nodes_under(scope, roots) if isinstance(node, tree.Name)))
 
 
+def decisions_under(scope: Scope, root: tree.Node) -> set[str]:
+    """The names of the variables and contracts that an expression holds, however indirectly."""
+    entries = {name: scope.names[name] for name in names_under(scope, [root])}
+    return {n for n, e in entries.items() if isinstance(e, Variable) or (isinstance(e, Input) and e.decision)}
+
+
+def budget_of(rule: Rule, scope: Scope) -> Budget | None:
+    """A rule that replaces a built-in budget is counted in that one's unit only while its limit is written in it."""
+    budget = rule.meaning.budget
+    if budget is None or rule.place.document.built_in or not budget.size.place.document.built_in:
+        return budget
+    limits = [side for side in rule.body.node.args if not decisions_under(scope, side)]
+    return None if {*names_under(scope, limits)}.isdisjoint(names_under(scope, [budget.size.node])) else budget
+
+
 def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) -> Layer:
     def expression(text: str, at: Place) -> Expression:
         try:
@@ -187,11 +234,23 @@ def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) ->
             faults.append(at.fault(error.message, error.fix, text, error.span))
             return Expression(tree.Name(BROKEN), text, at)
 
-    def rule(entry: schema.Formula, at: Place) -> Rule:
+    def meaning(entry: schema.Described, at: Place) -> Meaning:
+        if not isinstance(entry, schema.Constraint):
+            return Meaning(category=entry.category if isinstance(entry, schema.Cash) else None)
+        if entry.hard and entry.rank is not None:
+            faults.append(
+                at.at("rank").fault("a hard rule never gives way, so it has no rank", "remove one of the two")
+            )
+        stated = entry.budget
+        budget = Budget(stated.unit, expression(stated.size, at.at("budget", "size"))) if stated else None
+        hard = entry.hard if entry.rank is None else False
+        return Meaning(hard, entry.rank, entry.role, budget)
+
+    def rule(entry: schema.Formula | schema.Declared, at: Place) -> Rule:
         where = getattr(entry, "where", None)
-        body = expression(entry.rule, at.at("rule") if (*at.key, "rule") in _written(at) else at)
+        body = expression(entry.rule or "", at.at("rule") if (*at.key, "rule") in _written(at) else at)
         condition = None if where is None else expression(where, at.at("where"))
-        return Rule(body, condition, entry.description, getattr(entry, "carry", False))
+        return Rule(body, condition, entry.description, getattr(entry, "carry", False), meaning(entry, at))
 
     def definition(entry: schema.Described, at: Place) -> Definition:
         if isinstance(entry, schema.Param):
@@ -215,12 +274,19 @@ def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) ->
         for side, text in () if isinstance(sides, str) else sides.model_dump(exclude_none=True).items():
             body = expression(text, place.at("limit", market, side))
             names[f"<limit {market} {side}>"] = Limit(body, market=market, side=side)
-    rules = (
-        {name: entry and rule(entry, place.at(table, name)) for name, entry in getattr(tables, table).items()}
-        for table in RULE_TABLES
-    )
-    constraints, cash, penalties, outputs = rules
-    return Layer(names, constraints, cash, penalties, outputs, place)
+    rules: dict[str, dict[str, Rule | None]] = {table: {} for table in RULE_TABLES}
+    meanings = {}
+    for table in RULE_TABLES:
+        for name, entry in getattr(tables, table).items():
+            at = place.at(table, name)
+            if entry is None or entry.rule is not None:
+                rules[table][name] = entry and rule(entry, at)
+            elif (declared := meaning(entry, at)) == Meaning() or entry.where or getattr(entry, "carry", False):
+                faults.append(at.at("rule").fault("is missing", 'add rule = "…"'))
+            else:
+                meanings[table, name] = declared
+    constraints, cash, penalties, outputs = rules.values()
+    return Layer(names, constraints, cash, penalties, outputs, place, meanings=meanings)
 
 
 BROKEN = "<broken>"
@@ -235,13 +301,24 @@ def overlay(layers: Iterable[Layer]) -> Scope:
     """The scope in which the last layer is the innermost."""
     layers = _protect_library(list(layers))
     names = _merge(layer.names for layer in layers)
-    constraints, cash, penalties, outputs = (_merge(getattr(layer, t) for layer in layers) for t in RULE_TABLES)
+    constraints, cash, penalties, outputs = (_merge_rules(layers, table) for table in RULE_TABLES)
     return Scope({BROKEN: Broken(), **names}, constraints, cash, penalties, outputs)
 
 
 def _merge(tables: Iterable[Mapping[str, Entry | None]]) -> dict[str, Entry]:
     merged = {name: entry for table in tables for name, entry in table.items()}
     return {name: entry for name, entry in merged.items() if entry is not None}
+
+
+def _merge_rules(layers: list[Layer], table: str) -> dict[str, Rule]:
+    """An inner entry replaces the outer one's expression, and keeps its meaning."""
+    meanings: dict[str, Meaning] = {}
+    for layer in layers:
+        said = {name: rule.meaning for name, rule in getattr(layer, table).items() if rule}
+        said |= {name: meaning for (own, name), meaning in layer.meanings.items() if own == table}
+        meanings |= {name: meaning.over(meanings.get(name, Meaning())) for name, meaning in said.items()}
+    rules: dict[str, Rule] = _merge(getattr(layer, table) for layer in layers)
+    return {name: replace(rule, meaning=meanings[name]) for name, rule in rules.items()}
 
 
 def _protect_library(layers: list[Layer]) -> list[Layer]:
@@ -271,4 +348,4 @@ def set_aside(layer: Layer, names: Collection[str], prefix: str) -> Layer:
     tables = ({name: entry and rule(entry) for name, entry in getattr(layer, table).items()} for table in RULE_TABLES)
     constraints, cash, penalties, outputs = tables
     defined = {rename(name): definition(entry) for name, entry in layer.names.items()}
-    return Layer(defined, constraints, cash, penalties, outputs, layer.place, layer.library)
+    return replace(layer, names=defined, constraints=constraints, cash=cash, penalties=penalties, outputs=outputs)

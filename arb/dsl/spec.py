@@ -14,6 +14,7 @@ from arb.dsl.inputs import IMBALANCE, labels
 from arb.dsl.key_conflicts import Forecast, check_forecast, check_setting, check_stages
 from arb.dsl.overrides import unknown_entries
 from arb.dsl.presets import Use, uses, with_presets
+from arb.dsl.roles import roles_in
 from arb.dsl.schema import Settings
 from arb.dsl.schema_faults import validate
 from arb.dsl.schema_forecast import File
@@ -68,6 +69,10 @@ class Spec:
         priced |= {n: (r, at("reserves", n)) for n, r in settings.reserves.items()}
         return priced | ({IMBALANCE: (settings.imbalance, at("imbalance"))} if settings.imbalance else {})
 
+    def supplied_as(self, name: str) -> str:
+        """The name under which a caller passes one of `priced`."""
+        return name if name in self.settings.traded else "imbalance"
+
     @property
     def presets(self) -> dict[str, Use]:
         """By the names of `priced`, for the tables that have one."""
@@ -106,7 +111,7 @@ def load_spec(document: Document, supplied: Collection[str] = ()) -> Spec:
         faults += check_scope(strategy.scope, context)
         for stage in strategy.stages:
             faults += check_scope(stage.scope, replace(context, scenarios=stage.table.scenarios is not None))
-    faults += resolver.idle_removals()
+    faults += resolver.idle_entries()
 
     listed = [name for name in wanted if name in resolved]
     for name in listed:  # grows as it goes, since a benchmark may have one of its own
@@ -135,7 +140,7 @@ def context_of(settings: Settings) -> Context:
 
 
 def _forecasts(settings: Settings, document: Document) -> dict[str, Forecast]:
-    file = library.forecast_file()
+    file = library.forecast_file(roles_in(document.data))
     sources = ((file, for_each_member(library.tables(file).forecasts, settings)), (document, settings.forecasts))
     return {n: Forecast(n, table, at.at("forecasts", n)) for at, tables in sources for n, table in tables.items()}
 
@@ -162,7 +167,7 @@ def _check_timing(strategy: Strategy, resolved: Mapping[str, Strategy]) -> Itera
 
 def _check_files(spec: Spec, supplied: Collection[str]) -> Iterator[Fault]:
     sources: list[tuple[str, Source | None, Place]] = [
-        *((name.strip("()"), table.prices, place.at("prices")) for name, (table, place) in spec.priced.items()),
+        *((spec.supplied_as(name), table.prices, place.at("prices")) for name, (table, place) in spec.priced.items()),
         *((str(series.place.key[-1]), series.table, series.place) for series in spec.series.values()),
         *((f.name, f.table, f.place) for f in spec.forecasts.values() if isinstance(f.table, File)),
     ]

@@ -7,6 +7,7 @@ from arb.dsl import groups, library, tree
 from arb.dsl import schema_strategy as schema
 from arb.dsl.battery_layers import BatteryLayers
 from arb.dsl.document import Document, Place
+from arb.dsl.roles import roles_in
 from arb.dsl.schema import Settings
 from arb.dsl.scope import (
     RULE_TABLES,
@@ -24,7 +25,7 @@ from arb.dsl.scope import (
 from arb.dsl.times import seconds
 from arb.errors import Fault, did_you_mean
 
-CLOSING = "gross_volume"  # the cap on trading, which gives way to close a position and is nothing to delivery
+MAX_CHAIN = 50  # of strategies that extend each other
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ class Resolver:
     top: Layer
     faults: list[Fault]
     removals: dict[tuple[str, str, Place], bool] = field(default_factory=dict)  # whether each found an entry
+    amendments: dict[tuple[str, str, Place], bool] = field(default_factory=dict)  # likewise, of meanings alone
 
     @property
     def names(self) -> set[str]:
@@ -140,7 +142,8 @@ class Resolver:
             cash={n: None for n, rule in own_layers[-1].cash.items() if rule is None},
         )
         last = stages[-1].table
-        scope = _with_profit(overlay([*outer, *self.model.delivery, *inner, kept, Layer(constraints={CLOSING: None})]))
+        scope = _with_profit(overlay([*outer, *self.model.delivery, *inner, kept]))
+        scope = scope.without(scope.with_role("trading_cap"))
         repairs = [m for s in stages if s.on_call for m in s.table.recourse if m in self.settings.markets]
         table = schema.Stage(recourse=list(dict.fromkeys(repairs)))
         delivery = Stage("delivery", table, scope, place, delivery=True, faithful=True, last_resort=last_resort)
@@ -176,7 +179,7 @@ class Resolver:
             if name in self.settings.strategies and not built_in_only:
                 source = _Source(name, self.settings.strategies[name], self.document.at("strategies", name))
             elif name in library.strategy_names():
-                file = library.strategy_file(name)
+                file = library.strategy_file(name, roles_in(self.document.data))
                 source = _Source(name, library.tables(file).strategies[name], file.at("strategies", name))
             else:
                 fix = did_you_mean(name, self.names - {source.name for source in chain})
@@ -184,6 +187,10 @@ class Resolver:
                 return []
             if any(earlier.table is source.table for earlier in chain):
                 self.faults.append(wanted_at.fault(f"'{name}' extends itself", "remove one `extends`", name))
+                return []
+            if len(chain) == MAX_CHAIN:
+                message = f"more than {MAX_CHAIN} strategies extend each other here"
+                self.faults.append(wanted_at.fault(message, "merge some of them", name))
                 return []
             chain.insert(0, source)
             built_in = source.place.document.built_in
@@ -202,10 +209,21 @@ class Resolver:
                         key = (table, name, layer.place)
                         self.removals[key] = self.removals.get(key, False) or name in seen
                     seen.add(name)
+        for layer in (layer for layer in layers if layer.place and not layer.place.document.built_in):
+            for table, name in layer.meanings:
+                assert layer.place
+                key = (table, name, layer.place)
+                exists = any(getattr(other, table).get(name) for other in layers)
+                self.amendments[key] = self.amendments.get(key, False) or exists
         return _with_profit(overlay(layers))
 
-    def idle_removals(self) -> Iterator[Fault]:
-        """A misspelt `name = false` would leave the rule in force without a word."""
+    def idle_entries(self) -> Iterator[Fault]:
+        """A misspelt `name = false` or `name.hard = true` would leave the rule as it is without a word."""
+        for (table, name, place), found in self.amendments.items():
+            if not found:
+                known = {n for layer in (*self.model.always, self.top) for n, e in getattr(layer, table).items() if e}
+                fix = f'add rule = "…", or name an entry that exists: {did_you_mean(name, known)}'
+                yield place.at(table, name, "rule").fault("is missing", fix)
         files = [library.strategy_file(name) for name in library.strategy_names()] if self.removals else []
         for (table, name, place), found in self.removals.items():
             known = {n for layer in (*self.model.always, self.top) for n, e in getattr(layer, table).items() if e}
@@ -257,7 +275,7 @@ def _with_its_names(stage: Layer, constraints: Mapping[str, Rule | None], cash: 
                 names[name] = entry
                 nodes += [entry.term] if isinstance(entry, Rule) else []
                 nodes += [b.node for b in (entry.lower, entry.upper) if b] if isinstance(entry, Variable) else []
-    return Layer(names, constraints, cash)
+    return Layer(names, constraints, cash, meanings=stage.meanings)
 
 
 def _stage_cash(stages: Sequence[Layer], shared: Scope, faults: list[Fault]) -> Iterator[Layer]:

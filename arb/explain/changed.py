@@ -12,7 +12,7 @@ from arb.clock.supplied import SuppliedClock
 from arb.compiler.bounds import broken_constants
 from arb.compiler.program import Program
 from arb.dsl.times import date_of
-from arb.errors import AuditError, Fault, SpecError
+from arb.errors import AuditError, Caveat, Fault, SpecError
 from arb.explain.subject import Step, Subject
 from arb.settlement.audit import broken_rules
 from arb.solver.matrix import stacked
@@ -92,14 +92,15 @@ class Handover:
             names.append(benchmark)
         return tuple(names[1:])
 
-    def _warning(self) -> str:
+    def _warning(self) -> Caveat:
         subject, planner = self.subject, self.step.planner
         when = "" if subject.day is None else f" for {date_of(subject.day)}"
         what = f"the {'first ' * bool(planner.stage.table.every)}plan of {planner.title}{when}"
-        return (
+        message = (
             f"{what} comes from a model that was changed and solved outside arb, so the spec alone does not repeat "
             "these results; any other plan knows nothing of the change"
         )
+        return Caveat("changed_model", message, subject.strategy.name)
 
 
 def _pinned(program: Program, solution: Floats, is_rounded: bool) -> Program:

@@ -12,7 +12,7 @@ from arb.arrays.field import Field, Layout, axes_but
 from arb.dsl import library, tree
 from arb.dsl.expression_types import Checker
 from arb.dsl.inputs import Input
-from arb.dsl.scope import Rule, Scope, Variable, names_under
+from arb.dsl.scope import Budget, Rule, Scope, Variable, budget_of, names_under, nodes_under
 from arb.dsl.spec import context_of
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.units import unit_text
@@ -20,7 +20,6 @@ from arb.explain.notation import figure
 from arb.explain.subject import Step
 
 _TOLERANCE = 1e-6  # relative to the rule's size
-_CYCLE_RULES = ("cycles", "yearly_cycles")
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Limit:
     name: str
     comparison: tree.Compare
     where: tree.Node | None
-    is_cycles: bool = field(compare=False)
+    budget: Budget | None = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ def standings(step: Step) -> Iterator[Standing]:
         size = max(float(np.abs(side[np.isfinite(side)]).max(initial=0)) for side in sides)
         size = size if size > _TOLERANCE * frame.scale.min() else float(frame.scale.max())
         unit = next(filter(None, (checker.type(side).unit for side in rule.body.node.args)), None)
-        for limit, (left, right) in zip(_limits(name, rule), pairwise(sides), strict=True):
+        for limit, (left, right) in zip(_limits(name, rule, stage.scope), pairwise(sides), strict=True):
             tight = (applies & (np.abs(left - right) <= _TOLERANCE * size)).any(axis=axes_but("time"))
             binds = np.zeros(len(step.planner.frame.axis), dtype=bool)
             binds[model.elements] = tight[group]
@@ -79,11 +78,13 @@ def standings(step: Step) -> Iterator[Standing]:
 
 
 def _is_a_law(name: str, rule: Rule, scope: Scope) -> bool:
-    """The built-in identities and bookkeeping are nobody's choice: relaxing them would only invent energy."""
+    """Hard identities and built-in bookkeeping are nobody's choice: relaxing them would only invent energy."""
     assert isinstance(rule.body.node, tree.Compare)
     is_identity = rule.body.node.operators == ("==",) and rule.where is None
     is_bookkeeping = name not in scope.constraints or rule.place.document is library.model_file("timing")
-    return rule.place.document.built_in and (is_identity or is_bookkeeping)
+    if is_identity and rule.meaning.hard:
+        return True
+    return rule.place.document.built_in and is_bookkeeping
 
 
 def _is_whole(limit: Limit, scope: Scope) -> bool:
@@ -93,27 +94,25 @@ def _is_whole(limit: Limit, scope: Scope) -> bool:
     return not trades and all(table.integer or table.binary for table in variables)
 
 
-def _limits(name: str, rule: Rule) -> list[Limit]:
+def _limits(name: str, rule: Rule, scope: Scope) -> list[Limit]:
     chain = rule.body.node
     assert isinstance(chain, tree.Compare)
-    is_cycles = name in _CYCLE_RULES and any(
-        tree.Name(f"cycles_per_{span}") in tree.walk(chain) for span in ("day", "year")
-    )
-    is_cycles = is_cycles and tree.Name("capacity") in tree.walk(chain.args[-1])
+    budget = budget_of(rule, scope)
+    spans = [node.per for node in nodes_under(scope, [chain]) if isinstance(node, tree.Sum) and node.per]
+    if budget and spans:  # its size may vary within the span that the rule sums over
+        budget = replace(budget, size=replace(budget.size, node=tree.Mean(spans[0], args=(budget.size.node,))))
     links = zip(chain.operators, pairwise(chain.args), strict=True)
     return [
-        Limit(name, tree.Compare((sign,), args=pair), rule.where.node if rule.where else None, is_cycles)
+        Limit(name, tree.Compare((sign,), args=pair), rule.where.node if rule.where else None, budget)
         for sign, pair in links
     ]
 
 
 def relaxation(found: list[Standing]) -> Relaxation:
-    """For one limit: a cycle, or else a power of ten from 0.5% to 5% of the rule's size."""
+    """For one limit: its budget's unit, or else a power of ten from 0.5% to 5% of the rule's size."""
     limit, unit = found[0].limit, found[0].unit
-    if limit.is_cycles:
-        return Relaxation(
-            limit, tree.Mean("day" if limit.name == "cycles" else "year", args=(tree.Name("capacity"),)), "one cycle"
-        )
+    if limit.budget:
+        return Relaxation(limit, limit.budget.size.node, f"one {limit.budget.unit}")
     amount = 10.0 ** math.floor(math.log10(max(standing.size for standing in found) / 20))
     amount = max(amount, 1.0) if found[0].whole else amount
     return Relaxation(limit, tree.Number(amount), f"{figure(amount)} {unit}".strip())
@@ -136,7 +135,7 @@ def relaxed_stage(stage: Stage, change: Relaxation) -> Stage:
 def _relaxed_scope(scope: Scope, change: Relaxation) -> Scope:
     """Only constants change, so the stage compiles to the same columns."""
     name, rule = change.limit.name, dict(scope.rules).get(change.limit.name)
-    if rule is None or change.limit not in (limits := _limits(name, rule)):
+    if rule is None or change.limit not in (limits := _limits(name, rule, scope)):
         return scope
     links = [
         _looser(limit.comparison, change.amount) if limit == change.limit else limit.comparison for limit in limits

@@ -35,7 +35,7 @@ def planned_objective(solved: Model) -> float:
 
 
 def worths(subject: Subject, steps: list[Step], standings: list[list[Standing]], profit: float) -> list[Worth]:
-    """For each limit that binds in some stage, and for the cycle limits. `profit` is that of the subject's frame."""
+    """For each limit that binds in some stage, and for the budgets. `profit` is that of the subject's frame."""
     by_limit: dict[Limit, list[tuple[Step, Standing]]] = {}
     for step, found in zip(steps, standings, strict=True):
         for standing in found:
@@ -60,7 +60,7 @@ def worths(subject: Subject, steps: list[Step], standings: list[list[Standing]],
 
     results = []
     for limit, cases in by_limit.items():
-        if limit.is_cycles or any(standing.binds.any() for _, standing in cases):
+        if limit.budget or any(standing.binds.any() for _, standing in cases):
             change = relaxation([standing for _, standing in cases])
             gains = {s.planner.stage.name: planned(s, change) for s, _ in cases if s.planner.stage.name in before}
             results.append(Worth(change, gains, settled(change) if subject.is_one_window else None))

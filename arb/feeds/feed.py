@@ -90,8 +90,9 @@ class Rules:
 
     def publication(self, edges: Ints) -> Ints:
         if self.published == "always":
-            return np.full(len(edges) - 1, ALWAYS)
-        times = edges[1:] if self.published is None else self.calendar.when(self.published, edges[:-1])
+            times = np.full(len(edges) - 1, ALWAYS)
+        else:
+            times = edges[1:] if self.published is None else self.calendar.when(self.published, edges[:-1])
         if self.gate is None:
             return times
         # A price comes from the orders, so it does not exist at their gate. Nor does an auction's before it.

@@ -8,7 +8,7 @@ import numpy as np
 from arb import reader
 from arb.arrays.axis import Ints
 from arb.dsl.document import Place
-from arb.dsl.inputs import IMBALANCE
+from arb.dsl.inputs import IMBALANCE, internal
 from arb.dsl.schema_forecast import File
 from arb.dsl.schema_market import Priced
 from arb.dsl.schema_source import Source
@@ -67,7 +67,7 @@ class _Wanted:
 
 
 def forecast_key(name: str) -> str:
-    return f"forecasts.{name}"
+    return internal(f"forecasts.{name}")
 
 
 def load_data(
@@ -148,8 +148,8 @@ def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:
         rules = Rules(
             own, table.published, seconds(table.max_gap), table.upsample == "linear", gate=getattr(table, "gate", None)
         )
-        label = "the imbalance price" if name == IMBALANCE else f"the price of '{name}'"
-        yield name, _Wanted(name.strip("()"), label, table.prices, place.at("prices"), rules, True)
+        label = "the imbalance price" if table is spec.settings.imbalance else f"the price of '{name}'"
+        yield name, _Wanted(spec.supplied_as(name), label, table.prices, place.at("prices"), rules, True)
     for key, series in spec.series.items():
         name, entry = str(series.place.key[-1]), series.table
         rules = Rules(calendar, entry.published, seconds(entry.max_gap), entry.upsample == "linear", has_products=False)

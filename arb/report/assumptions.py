@@ -1,23 +1,17 @@
-"""What a run rests on, and what its user should know, in sentences."""
+"""What a run rests on, in sentences."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from arb.arrays.evaluate import Evaluator
 from arb.clock.preparation import Prepared
 from arb.dsl import inputs
-from arb.dsl.document import Place
-from arb.dsl.idle import idle_parts
-from arb.dsl.inputs import Input
 from arb.dsl.schema_market import Market, Priced, Reserve
 from arb.dsl.schema_setting import Battery
 from arb.dsl.schema_source import Source
-from arb.dsl.scope import names_under
 from arb.dsl.times import date_of, span_text
-from arb.feeds.coverage import describe_gap
-from arb.report.presets import preset_assumptions, preset_warnings
-from arb.report.reading import price_per_warnings, reading_assumptions
+from arb.report.presets import preset_assumptions
+from arb.report.reading import reading_assumptions
 
 
 def assumptions(prepared: Prepared) -> Iterator[str]:
@@ -151,67 +145,3 @@ def _battery(battery: Battery) -> Iterator[str]:
         yield f"level {_amount(battery.soc_min, '{:.0%}')} to {_amount(battery.soc_max, '{:.0%}')}"
     end = "free" if battery.soc_end == "free" else f"at {value['soc_end']:.0%}"
     yield f"starts at {value['soc_start']:.0%}, ends {end}"
-
-
-def _idle_on_data(prepared: Prepared) -> Iterator[str]:
-    """What has no effect on these files and days."""
-    spec, data, frame = prepared.sources.spec, prepared.sources.data, prepared.frame
-    for key, series in spec.series.items():
-        for name in ("published", "max_gap", "upsample") if data.origins[key].has_issue_times else ():
-            if getattr(series.table, name) not in (type(series.table).model_fields[name].default, None):
-                yield f"{series.place}: `{name}` has no effect, since the file has issue times"
-    never: dict[Place, bool] = {}
-    for scope in spec.scopes:
-        for rule in (*scope.constraints.values(), *scope.cash.values(), *scope.penalties.values()):
-            if rule.where and not rule.place.document.built_in:
-                entries = [scope.names[name] for name in names_under(scope, [rule.where.node])]
-                is_calendar = all(
-                    isinstance(e, Input) and e.key in ("hour", "weekday", "month", "year") for e in entries
-                )
-                if is_calendar and not never.get(rule.where.place):
-                    never[rule.where.place] = not Evaluator(scope, frame)(rule.where.node).values.any()
-    yield from (
-        f"{place}: this condition holds in no period of the run" for place, is_never in never.items() if is_never
-    )
-
-
-def warnings(prepared: Prepared) -> Iterator[str]:
-    spec, data = prepared.sources.spec, prepared.sources.data
-    backtest = spec.settings.backtest
-    for key, origin in data.origins.items():
-        yield from (f"in {origin.label}, {warning}" for warning in origin.warnings)
-        if gaps := [gap for name, gap in prepared.coverage.gaps if name == key and gap.filled]:
-            longest = describe_gap(data, max(gaps, key=lambda gap: gap.end - gap.start))
-            count = f"{len(gaps)} gaps were filled linearly, the longest" if gaps[1:] else "a gap was filled linearly:"
-            yield f"in {origin.label}, {count} {longest}"
-        if (
-            origin.currency
-            and backtest.currency
-            and key in spec.priced
-            and origin.currency != backtest.currency.upper()
-        ):
-            yield f"{origin.label} is in {origin.currency}, not {backtest.currency}; nothing is converted"
-    if len(skipped := prepared.coverage.skipped):
-        yield f"skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}"
-    for name, table in spec.settings.traded.items():
-        position = prepared.frame.axis.position
-        known_in_time = (data.feeds[name].due_at[position] <= data.deadlines(name, position)).any()
-        if known_in_time and table.published != "always" and table.gate == "T":
-            yield f"'{name}' has no `gate`, so trading it after its price is published counts as causal"
-        stated = data.feeds[name].due_at[position] == data.gates[name][position] + 1
-        if stated.any() and table.published != table.gate:
-            yield (
-                f"'{name}' is published {table.published}, which is not after its gate; a price comes from the orders, "
-                'so it counts as known just after the gate. For a tariff known ahead, set gate = "T"'
-            )
-    yield from price_per_warnings(spec, data)
-    yield from idle_parts(spec)
-    yield from preset_warnings(spec, prepared.sources.data)
-    yield from _idle_on_data(prepared)
-    restarts = prepared.frame.axis.window[-1] > 0 and not prepared.frame.axis.carries_state
-    for name, battery in spec.settings.batteries.items():
-        if restarts and battery.soc_end not in (None, inputs.soc_start(battery)):
-            yield (
-                f"battery '{name}' starts each window at soc_start whatever the last one left, "
-                'and that energy is not paid for; set [backtest] lookahead = "0h" to carry its level on'
-            )

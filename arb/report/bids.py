@@ -10,8 +10,7 @@ from arb.arrays.field import BY_PERIOD, Frame
 from arb.arrays.places import describe_cell
 from arb.clock.bidding import Decision
 from arb.clock.clock import Trace
-from arb.compiler.contracts import KEEP_ENERGY, KEEP_RESERVES
-from arb.dsl.inputs import SITE_ACCOUNT
+from arb.dsl.inputs import KEEP_ENERGY, KEEP_RESERVES, SITE_ACCOUNT
 from arb.dsl.times import HOUR
 from arb.report.text import number, table
 from arb.settlement.orders import Orders

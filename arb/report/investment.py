@@ -7,12 +7,13 @@ import numpy as np
 
 from arb.appraisal.basis import investment_assumptions, investment_warnings
 from arb.appraisal.investment import Appraisal, columns_of
-from arb.appraisal.life import WEAR_TERMS, Earnings, Life, years_of
+from arb.appraisal.life import Earnings, Life, years_of
 from arb.arrays.axis import Floats
 from arb.clock.backtest import Backtest
 from arb.dsl.spec import Spec
 from arb.dsl.times import date_of
-from arb.errors import DataError, SpecError
+from arb.errors import Caveat, DataError, SpecError
+from arb.report.caveats import caveats_of, stored
 from arb.report.summary import Json
 from arb.settlement.settle import Settlement
 
@@ -23,17 +24,17 @@ class Lives:
 
     by_strategy: Mapping[str, Sequence[Life]]
     runs: Mapping[str, Json] = field(default_factory=dict)  # each scenario's backtest, as in summary.json
-    warnings: Sequence[str] = ()  # of the scenarios and years
+    warnings: Sequence[Caveat] = ()  # of the scenarios and years
 
 
 def earnings_of(backtest: Backtest) -> dict[str, Earnings]:
     axis, coverage = backtest.frame.axis, backtest.prepared.coverage
     starts, span = axis.groups("day").first, np.append(coverage.days, coverage.skipped)
 
-    def daily(settlement: Settlement | None) -> Floats:
+    def daily(settlement: Settlement | None, wear_terms: list[str]) -> Floats:
         if settlement is None:
             return np.full((len(starts), 2), np.nan)
-        terms = [booked.amounts.sum(axis=1) for name, booked in settlement.cash.items() if name in WEAR_TERMS]
+        terms = [booked.amounts.sum(axis=1) for name, booked in settlement.cash.items() if name in wear_terms]
         wear = sum(terms, np.zeros(len(axis)))
         return np.add.reduceat(np.column_stack([settlement.profit.sum(axis=1) - wear, wear]), starts)
 
@@ -41,7 +42,8 @@ def earnings_of(backtest: Backtest) -> dict[str, Earnings]:
     for name, outcome in backtest.outcomes.items():
         counted = outcome.outputs.get("cycles")
         cycles = counted.amounts[:, :-1] if counted else np.full(outcome.capacity.shape, np.nan)
-        amounts = daily(outcome.settlement), daily(backtest.without_battery[name].settlement)
+        wear = [term for term, rule in outcome.strategy.scope.cash.items() if rule.meaning.category == "wear"]
+        amounts = daily(outcome.settlement, wear), daily(backtest.without_battery[name].settlement, wear)
         edges = int(span.min()), int(span.max())
         earnings[name] = Earnings(*edges, axis.day[starts], *amounts, np.add.reduceat(cycles, starts))
     return earnings
@@ -79,13 +81,14 @@ def lives_as_new(backtest: Backtest) -> Lives:
 def appraised(summary: Json, lives: Lives, *, in_detail: bool) -> Json:
     """The summary with its investment case."""
     strategies, cases = dict(summary["strategies"]), {}
-    assumptions, warnings = list[str](), [*summary["warnings"], *lives.warnings]
+    assumptions, warnings = list[str](), [*caveats_of(summary), *lives.warnings]
     for name, own in lives.by_strategy.items():
         appraisal = Appraisal(own)
         figures = appraisal.figures()
         if not strategies[name]["hindsight"] and any(r["strategies"][name]["hindsight"] for r in lives.runs.values()):
             figures["hindsight"] = True
-            warnings.append(f"a scenario gives '{name}' hindsight, so its investment case has hindsight too")
+            message = f"a scenario gives '{name}' hindsight, so its investment case has hindsight too"
+            warnings.append(Caveat("scenario_hindsight", message, name))
         strategies[name] = strategies[name] | {"investment": figures}
         cases[name] = {
             "hindsight": figures.get("hindsight", strategies[name]["hindsight"]),
@@ -93,13 +96,13 @@ def appraised(summary: Json, lives: Lives, *, in_detail: bool) -> Json:
             **(appraisal.details() if in_detail else {}),
         }
         assumptions += investment_assumptions(appraisal)
-        warnings += investment_warnings(name, appraisal)
+        warnings += (Caveat("investment", message) for message in investment_warnings(name, appraisal))
     runs = [summary, *lives.runs.values()]
     return summary | {
         "synthetic": any(run["synthetic"] for run in runs),
         "notices": list(dict.fromkeys(notice for run in runs for notice in run["notices"])),
         "assumptions": [*summary["assumptions"], *dict.fromkeys(assumptions)],
-        "warnings": list(dict.fromkeys(warnings)),
+        **stored(warnings),
         "strategies": strategies,
         "investment": cases,
         **({"scenario_inputs": {name: run["inputs"] for name, run in lives.runs.items()}} if lives.runs else {}),

@@ -13,10 +13,12 @@ from arb.arrays.axis import Floats
 from arb.clock.backtest import Backtest, Outcome
 from arb.clock.frames import actual_values
 from arb.clock.preparation import Prepared
-from arb.dsl.inputs import capacity_mwh, soc_start
+from arb.dsl.inputs import capacity_mwh, shown, soc_start
 from arb.dsl.times import date_of, span_text
+from arb.errors import Caveat
 from arb.forecasts.accuracy import accuracy
-from arb.report.assumptions import assumptions, warnings
+from arb.report.assumptions import assumptions
+from arb.report.caveats import stored, warnings
 from arb.report.churn import churn_warnings
 from arb.report.tables import accounts, by_account
 from arb.settlement.wear import rainflow_count
@@ -51,6 +53,7 @@ def _setting(prepared: Prepared) -> Json:
     spec, data, coverage = prepared.sources.spec, prepared.sources.data, prepared.coverage
     calendar = data.timeline.calendar
     stated = next((origin.currency for name in spec.priced if (origin := data.origins[name]).currency), None)
+    names = {key: f"({shown(key)})" if shown(key) in spec.priced.keys() - {key} else shown(key) for key in data.origins}
     return {
         "currency": spec.settings.backtest.currency or stated,
         "synthetic": spec.is_synthetic,
@@ -62,14 +65,13 @@ def _setting(prepared: Prepared) -> Json:
         "days": len(coverage.days),
         "skipped_days": [str(date_of(day)) for day in coverage.skipped],
         "assumptions": list(assumptions(prepared)),
-        "warnings": list(warnings(prepared)),
         "gaps": [
-            {"feed": key, "filled": gap.filled}
+            {"feed": names[key], "filled": gap.filled}
             | dict(zip(("start", "end"), calendar.iso(np.array([gap.start, gap.end])).tolist(), strict=True))
             for key, gap in coverage.gaps
         ],
         "inputs": {
-            key: {
+            names[key]: {
                 "files": dict(origin.files),
                 "column": origin.column,
                 "timezone": origin.timezone,
@@ -81,12 +83,12 @@ def _setting(prepared: Prepared) -> Json:
 
 
 def describe_run(backtest: Backtest) -> Json:
-    setting = _setting(backtest.prepared)
+    caveats = stored([*warnings(backtest.prepared), *outcome_warnings(backtest)])
     strategies = {name: _strategy(backtest, outcome) for name, outcome in backtest.outcomes.items()}
-    return setting | {"warnings": setting["warnings"] + outcome_warnings(backtest), "strategies": strategies}
+    return _setting(backtest.prepared) | caveats | {"strategies": strategies}
 
 
-def outcome_warnings(backtest: Backtest) -> list[str]:
+def outcome_warnings(backtest: Backtest) -> list[Caveat]:
     """Those that only the solve could show."""
     return [*backtest.warnings, *churn_warnings(backtest)]
 

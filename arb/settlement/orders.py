@@ -7,7 +7,8 @@ import numpy as np
 from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import VOLUMES, Field
-from arb.compiler.contracts import Bands, Side
+from arb.compiler.contracts import Bands
+from arb.dsl.inputs import Side
 from arb.dsl.scope import Limit
 from arb.settlement.settle import evaluated
 

@@ -4,7 +4,6 @@ A year goes to the workers as soon as its capacity is known. So scenarios, strat
 the years of one life do too where cycles make no difference to ageing.
 """
 
-import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,7 +12,8 @@ from arb.appraisal.ageing import health_of
 from arb.appraisal.life import Earnings, Life, Year
 from arb.arrays.axis import Floats
 from arb.dsl.spec import Spec
-from arb.errors import ArbError, DataError, SpecError
+from arb.errors import ArbError, Caveat, DataError, SpecError
+from arb.report.caveats import caveats_of
 from arb.report.investment import Lives, life_of, require_usable
 from arb.report.summary import Json
 from arb.sweeps.job import EARNINGS, failure
@@ -76,7 +76,7 @@ class _Course:
     as_new: tuple[Year, ...]
     wanted: int = 0  # years
     solved: dict[int, Year] = field(default_factory=dict)
-    warnings: dict[int, list[str]] = field(default_factory=dict)
+    warnings: dict[int, list[Caveat]] = field(default_factory=dict)
 
 
 @dataclass
@@ -157,22 +157,20 @@ class _Study:
         earnings = Earnings.unpacked(run[EARNINGS][course.strategy])
         require_usable(course.spec, course.strategy, earnings)
         course.solved[number] = replace(course.as_new[number - 1], earnings=earnings)
-        course.warnings[number] = [text for text in run["warnings"] if f"'{course.strategy}'" in text]
+        course.warnings[number] = [each for each in caveats_of(run) if each.strategy == course.strategy]
         while year := course.solved.pop(len(course.life.years) + 1, None):
             course.life = replace(course.life, years=(*course.life.years, year))
         self._want_years(course)
 
-    def _warnings(self, scenario: str, run: Json) -> Iterator[str]:
+    def _warnings(self, scenario: str, run: Json) -> Iterator[Caveat]:
         """What the backtest has not told. A smaller battery that breaks a rule does so every year, so once will do."""
-        where = f"in the scenario '{scenario}', " * bool(scenario)
-        yield from (where + text for text in run["warnings"] if text not in self.backtest["warnings"])
-        told = set(map(_gist, run["warnings"]))
+        where, own = f"in the scenario '{scenario}', " * bool(scenario), caveats_of(run)
+        yield from (
+            replace(each, message=where + each.message) for each in own if each not in caveats_of(self.backtest)
+        )
+        told = {each.topic for each in own}
         for strategy in self.spec.listed:
-            for number, texts in sorted(self.courses[scenario, strategy].warnings.items()):
-                yield from (f"{where}first in year {number}: {text}" for text in texts if _gist(text) not in told)
-                told.update(map(_gist, texts))
-
-
-def _gist(warning: str) -> str:
-    """Without its amounts and days."""
-    return re.sub(r" on \d.*|\b\d[\d,.]*", "", warning)
+            for number, of_year in sorted(self.courses[scenario, strategy].warnings.items()):
+                new = (each for each in of_year if each.topic not in told)
+                yield from (replace(each, message=f"{where}first in year {number}: {each}") for each in new)
+                told.update(each.topic for each in of_year)
