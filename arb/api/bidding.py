@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 
 from arb.api.arguments import PathName, SpecSource, as_date, as_spec_error, by_name, open_document, running, warn
-from arb.clock.bidding import Bid, Decision, State, as_known, choose_decision, days_ahead, frame_of
-from arb.clock.budgets import Spent, budgets, fixable, read_spent
-from arb.clock.knowledge import Knowledge
-from arb.clock.positions import read_positions
+from arb.bidding.bid import Bid, Told
+from arb.bidding.budgets import Spent, budgets, fixable, read_spent
+from arb.bidding.decision import Decision, as_known, choose_decision, days_ahead, frame_of
+from arb.bidding.positions import read_positions
+from arb.bidding.staleness import late_data
 from arb.clock.preparation import gather_sources
-from arb.clock.sources import Sources
-from arb.clock.staleness import late_data
-from arb.clock.variables import LONG
 from arb.dsl.idle import idle_parts
 from arb.dsl.schema import Settings
 from arb.dsl.spec import load_spec
@@ -28,6 +26,9 @@ from arb.errors import Fault, SpecError, did_you_mean
 from arb.feeds.loading import load_data
 from arb.forecasts.plug_in import Forecaster
 from arb.report.bids import bid_table, bid_warnings
+from arb.view.knowledge import Knowledge
+from arb.view.sources import Sources
+from arb.view.variables import LONG
 
 Levels = float | Mapping[str, float] | None
 _DAYS_BACK = 7  # that a gate can lie before its day, for the timeline to reach the decision
@@ -83,23 +84,23 @@ def bid(
     decision = choose_decision(sources, chosen, day, _stage_index(chosen, stage, markets, at), at)
     frame = as_known(Knowledge(sources, chosen, hindsight=False), frame_of(sources, day, day), decision.now)
     sums, fixed = read_spent(spent or {}, chosen, settings, frame)
-    state = State(held, _levels(soc, soc_now, settings), soc_now is not None, sums, fixed)
-    since = _ledger_start(sources, decision, state, budget_start)
+    told = Told(held, _levels(soc, soc_now, settings), soc_now is not None, sums, fixed)
+    since = _journal_start(sources, decision, told, budget_start)
     notes = [
         *idle_parts(checked),
         *late_data(sources, decision, held is None),
-        *_unknowns(sources, decision, state, since, budget_start),
+        *_unknowns(sources, decision, told, since, budget_start),
     ]
-    if (calling := decision.stage.table.once_called) and not state.is_now and markets.isdisjoint(calling):
+    if (calling := decision.stage.table.once_called) and not told.is_now and markets.isdisjoint(calling):
         notes.append(f"this stage runs only after an acceptance in '{calling[0]}', or on a level from --soc-now")
     for note in notes:
         warn(note)
-    orders, clock, trace = Bid(sources, decision, state, since).orders()
+    orders, trace = Bid(sources, decision, told, since).orders()
     for note in bid_warnings(decision, trace):
         warn(note)
 
     calendar = sources.data.timeline.calendar
-    bids, decided = bid_table(orders, clock.frame, calendar.zone), str(calendar.iso(np.array([decision.now]))[0])
+    bids, decided = bid_table(orders, trace.journal.frame, sources.data), str(calendar.iso(np.array([decision.now]))[0])
     bids.attrs = {"stage": decision.index + 1, "decided": decided, "synthetic": checked.is_synthetic}
     bids.attrs |= {"notices": checked.notices} if checked.notices else {}
     return bids
@@ -112,32 +113,30 @@ def _span_start(per: str | None, day: int, budget_start: int | None) -> int:
     return max(starts.get(per or "", day), budget_start or 0)
 
 
-def _ledger_start(sources: Sources, decision: Decision, state: State, budget_start: int | None) -> int:
-    days = [decision.day, *(state.positions.days[:1] if state.positions else ())]
-    days += [int(sources.data.timeline.calendar.day_of(decision.now)[0])] if state.is_now else []
-    days += [_span_start(getattr(node, "per", None), decision.day, budget_start) for node in state.spent]
+def _journal_start(sources: Sources, decision: Decision, told: Told, budget_start: int | None) -> int:
+    days = [decision.day, *(told.positions.days[:1] if told.positions else ())]
+    days += [int(sources.data.timeline.calendar.day_of(decision.now)[0])] if told.is_now else []
+    days += [_span_start(getattr(node, "per", None), decision.day, budget_start) for node in told.spent]
     return max(min(days), sources.data.timeline.first_day)
 
 
-def _unknowns(
-    sources: Sources, decision: Decision, state: State, since: int, budget_start: int | None
-) -> Iterator[str]:
+def _unknowns(sources: Sources, decision: Decision, told: Told, since: int, budget_start: int | None) -> Iterator[str]:
     """What the bid has to take for granted."""
     settings, strategy = sources.spec.settings, decision.strategy
-    if not decision.is_first and state.positions is None:
+    if not decision.is_first and told.positions is None:
         yield "no positions were given, so the earlier orders are taken to have cleared as in a backtest"
-    elif not decision.is_first and state.positions and not state.positions.tables:
+    elif not decision.is_first and told.positions and not told.positions.tables:
         yield "no positions were given, so nothing is taken to be contracted"
     for name, (node, *_) in budgets(strategy, settings, frame_of(sources, decision.day, decision.day)).items():
-        listed = min([decision.day, *(state.positions.days if state.positions else ())])
-        if node not in state.spent and _span_start(node.per, decision.day, budget_start) < listed:
+        listed = min([decision.day, *(told.positions.days if told.positions else ())])
+        if node not in told.spent and _span_start(node.per, decision.day, budget_start) < listed:
             yield (
                 f"what '{name}' spent before {date_of(listed)} is not known, so it counts from {date_of(since)}; "
                 f"give --spent {name}=…"
             )
     for name, variable in decision.stage.scope.variables.items():
-        begun = variable.grain in LONG or (variable.grain != "time" and state.positions and not decision.is_first)
-        if begun and variable.key not in state.fixed:
+        begun = variable.grain in LONG or (variable.grain != "time" and told.positions and not decision.is_first)
+        if begun and variable.key not in told.fixed:
             fix = f"; give --spent {name}=…" if name in fixable(strategy) else ""
             yield f"what '{name}' stands at is not known, so this bid decides it anew{fix}"
 

@@ -33,6 +33,17 @@ class Groups:
     def last(self) -> Ints:
         return np.append(self.first[1:] - 1, len(self.of) - 1)
 
+    @cached_property
+    def place(self) -> Ints:
+        """Each element's number within its group."""
+        return np.arange(len(self.of)) - self.first[self.of]
+
+    def running_count(self, counted: Flags) -> Ints:
+        """For each element, how many of its group are counted up to and including itself."""
+        so_far = np.cumsum(counted)
+        before_group: Ints = so_far[self.first] - counted[self.first]
+        return np.asarray(so_far - before_group[self.of])
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -90,6 +101,23 @@ class Axis:
         return first + np.add.reduceat(self.committed.astype(np.int64), first)
 
     @cached_property
+    def delivered(self) -> Ints:
+        """The elements that are not only looked at, in order of time."""
+        return np.flatnonzero(self.committed)
+
+    @cached_property
+    def home(self) -> Ints:
+        """For each element, the one at which its period is traded and delivered. Without one, itself."""
+        nearest = self.position[self.delivered].searchsorted(self.position).clip(max=len(self.delivered) - 1)
+        found = self.delivered[nearest]
+        return np.where(self.position[found] == self.position, found, np.arange(len(self)))
+
+    @cached_property
+    def window_start(self) -> Ints:
+        """By window, the instant at which it starts."""
+        return self.time[self.groups("window").first]
+
+    @cached_property
     def previous(self) -> Ints:
         """The element before each, or -1."""
         previous = np.arange(len(self)) - 1
@@ -107,7 +135,7 @@ class Axis:
         return Axis(*arrays, self.step, self.horizon, self.carries_state, self.carries_budgets, final, self.last_day)
 
     def as_final(self) -> "Axis":
-        return self.take(np.flatnonzero(self.committed), final=True)
+        return self.take(self.delivered, final=True)
 
 
 def ranges(first: NDArray[np.integer], stop: NDArray[np.integer]) -> Ints:

@@ -1,1 +1,1 @@
-"""Runs a strategy's events in order of time, over one ledger."""
+"""Puts events in order and runs them: a backtest, its label, and the test of that label."""

@@ -3,28 +3,20 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from arb.arrays.contracts import no_contracts
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Frame
-from arb.clock.frames import no_contracts, zero_variables
-from arb.clock.knowledge import Knowledge
-from arb.dsl import library, tree
-from arb.dsl import schema_strategy as schema
-from arb.dsl.document import Place
-from arb.dsl.inputs import Input, site_market
-from arb.dsl.profiles import let
+from arb.dsl import tree
+from arb.dsl.expression_types import Checker, Context
+from arb.dsl.inputs import SIDES, site_market
+from arb.dsl.parts import with_part
 from arb.dsl.schema import Settings
-from arb.dsl.scope import Param, Rule, Scope, Variable, names_under
+from arb.dsl.scope import Scope, Variable, decisions_under
+from arb.dsl.spec import context_of
 from arb.dsl.strategies import Stage, Strategy
 from arb.settlement.settle import Settlement, settle
-
-# They hold whatever the spec made of the battery's own rules. They go by `availability`, so that another rule which
-# needs a battery gives way as in any outage.
-_STANDSTILL = {
-    "power": "-availability * e_max <= net <= availability * e_max",
-    "balance": "soc == soc_before",
-}
-_NO_RESERVES = {"reserve_size": "reserve <= availability * power_mw"}
-_CONNECTION = ("import_limit", "export_limit")
+from arb.view.frames import zero_variables
+from arb.view.knowledge import Knowledge
 
 
 @dataclass(frozen=True)
@@ -40,9 +32,10 @@ class KnowledgeWhenOff(Knowledge):
 
 def switched_off(strategy: Strategy, settings: Settings) -> Strategy:
     def off(stage: Stage) -> Stage:
-        return replace(stage, scope=_at_standstill(stage.scope, settings))
+        context = replace(context_of(settings), scenarios=stage.table.scenarios is not None)
+        return replace(stage, scope=_at_standstill(stage.scope, context), always_goes_on=True)
 
-    scope = _at_standstill(strategy.scope, settings)
+    scope = _at_standstill(strategy.scope, context_of(settings))
     return replace(strategy, stages=tuple(map(off, strategy.stages)), delivery=off(strategy.delivery), scope=scope)
 
 
@@ -60,15 +53,21 @@ def decides_when_off(strategy: Strategy, settings: Settings) -> bool:
 
 
 def is_paid_for_netted_contracts(strategy: Strategy, settings: Settings) -> bool:
-    """And for no other decision."""
+    """True if cash depends only on contracts that must net to zero, and on what is zero for an idle battery."""
     scope, scopes = strategy.scope, [strategy.scope, *(stage.scope for stage in strategy.stages)]
     at_zero = {scope.built_in(name).name for name in ("buy", "sell", "reserve", "net", "imbalance", "segment_out")}
     return (
         site_market(settings) is None
-        and all((rule := each.constraints.get("netting")) and rule.place.document.built_in for each in scopes)
-        and all(isinstance(each.names.get("net"), Variable) for each in scopes)
-        and not any(decisions_in(scope, rule) - at_zero for rule in scope.cash.values())
+        and all(map(_nets_its_contracts, scopes))
+        and all(decisions_under(scope, rule.term) <= at_zero for rule in scope.cash.values())
     )
+
+
+def _nets_its_contracts(scope: Scope) -> bool:
+    """Whether a built-in hard rule ties the battery's energy to what it buys and sells."""
+    tied = {scope.built_in(name).name for name in ("net", *SIDES)}
+    laws = [rule for rule in scope.constraints.values() if rule.meaning.hard and rule.place.document.built_in]
+    return isinstance(scope.names.get("net"), Variable) and any(tied <= decisions_under(scope, r.term) for r in laws)
 
 
 def idle_settlement(strategy: Strategy, frame: Frame) -> Settlement:
@@ -77,33 +76,21 @@ def idle_settlement(strategy: Strategy, frame: Frame) -> Settlement:
     return settle(Evaluator(strategy.scope, frame.with_values(no_contracts(frame) | nothing)))
 
 
-def _at_standstill(scope: Scope, settings: Settings) -> Scope:
-    """Rules on the battery alone are dropped: an idle one cannot reach a floor or an end level, and need not."""
-    place, own = library.model_file("battery").at("constraints"), {"net", "soc", scope.built_in("reserve").name}
+def _at_standstill(scope: Scope, context: Context) -> Scope:
+    """Rules on the battery alone are dropped: an idle one cannot reach a floor or an end level, and need not.
 
-    def built_in(text: str) -> Rule:
-        body = let(text, place).body
-        return Rule(replace(body, node=tree.renamed(body.node, lambda name: scope.built_in(name).name)))
-
-    def stays(name: str, rule: Rule) -> bool:
-        decisions = decisions_in(scope, rule)
-        return name in _CONNECTION or not decisions or not decisions <= own
-
-    constraints = {name: rule for name, rule in scope.constraints.items() if stays(name, rule)}
-    for name, text in (_STANDSTILL | (_NO_RESERVES if settings.reserves else {})).items():
-        rule = built_in(text)
-        if all(node.name in scope.names for node in tree.walk(rule.term) if isinstance(node, tree.Name)):
-            constraints[name] = rule
-    return replace(with_availability(scope, 0, place), constraints=constraints, outputs={})
-
-
-def with_availability(scope: Scope, share: float, place: Place) -> Scope:
-    """With batteries that always have this share of their power, and keep their charge."""
-    numbers = {"availability": share, scope.built_in("retention").name: 1}
-    params = {name: Param(schema.Param(value=value), place) for name, value in numbers.items()}
-    return replace(scope, names={**scope.names, **params})
-
-
-def decisions_in(scope: Scope, rule: Rule) -> set[str]:
-    entries = {name: scope.names[name] for name in names_under(scope, [rule.term])}
-    return {n for n, e in entries.items() if isinstance(e, Variable) or (isinstance(e, Input) and e.decision)}
+    Any other limit may give way, since the site may not be able to keep it without its battery.
+    """
+    checker, contracts = Checker(scope, context), {scope.built_in(side).name for side in SIDES}
+    own, rules = {"net", "soc", scope.built_in("reserve").name}, {}
+    for name, rule in scope.constraints.items():
+        decisions = decisions_under(scope, rule.term)
+        is_by_battery = "battery" in checker.type(rule.body.node).dims
+        is_physics = rule.meaning.hard and is_by_battery and decisions & own and not decisions & contracts
+        is_connection = rule.meaning.hard and not is_by_battery
+        if is_physics or (decisions and decisions <= own and not is_connection):
+            continue
+        assert isinstance(rule.body.node, tree.Compare)
+        stays_hard = rule.meaning.hard and rule.body.node.operators == ("==",)
+        rules[name] = replace(rule, meaning=replace(rule.meaning, hard=stays_hard))
+    return with_part(replace(scope, constraints=rules, outputs={}), "batteries_off")

@@ -1,226 +1,197 @@
-"""Puts a strategy's events in order, and runs them over one ledger."""
+"""The one loop: decide, match, append. A backtest, a bid and the scramble all run it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats, Groups, Ints
+from arb.arrays.axis import Flags, Floats
+from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Frame
 from arb.clock import delivery
-from arb.clock.decisions import Decisions, Events
-from arb.clock.entries import Record
-from arb.clock.frames import timing_fields
-from arb.clock.knowledge import Knowledge
-from arb.clock.ledger import Ledger
-from arb.clock.past import links_windows
-from arb.clock.planning import Planner
-from arb.clock.sources import Progress, part_of, unwatched
-from arb.clock.stages import Runner
-from arb.clock.timing import usual_volumes
+from arb.clock.agenda import Agenda, Phase, Slots
+from arb.clock.nominations import first_nomination
 from arb.dsl.strategies import Stage
-from arb.feeds.feed import NEVER
+from arb.feeds.feed import ALWAYS, NEVER
+from arb.journal.entries import Orders, Reading, Submitted, rows_of
+from arb.journal.journal import Journal
+from arb.journal.state import State
+from arb.policies.optimiser import Optimiser
+from arb.policies.policy import Policy
+from arb.policies.timing import Timed
+from arb.policies.workings import Workings
+from arb.settlement.fills import audit_fills
 from arb.solver.threads import Threads
-
-_METERING, _DECIDING, _OPENING = range(3)  # the order of events at one instant
-
-
-@dataclass(frozen=True)
-class Agenda:
-    """All events in the order in which they run. `stage` counts the trading stages, and delivery is the last."""
-
-    stage: Ints
-    number: Ints  # among that stage's events
-    window: Ints
-    at: Ints
-    turn: Ints  # events of one turn are of one stage and independent, so they are solved side by side
-
-    def take(self, keep: Flags) -> "Agenda":
-        return Agenda(self.stage[keep], self.number[keep], self.window[keep], self.at[keep], self.turn[keep])
+from arb.view.decisions import Decisions, Events
+from arb.view.frames import products_of
+from arb.view.knowledge import Knowledge
+from arb.view.links import links_windows
+from arb.view.sources import Progress, Sources, part_of, unwatched
+from arb.view.view import View
 
 
 @dataclass(frozen=True)
 class Trace:
     """What running a strategy has left behind."""
 
-    ledger: Ledger
-    records: list[Record]  # of each trading stage, and of delivery
+    journal: Journal
+    workings: list[Workings]  # of each trading stage, and of delivery
+
+
+def policy_for(view: View, threads: Threads) -> Policy:
+    """The way to decide that a stage's table asks for."""
+    optimiser = Optimiser(Workings(view.stage, view.frame), threads)
+    return Timed(optimiser, net_purchases) if view.stage.table.timing else optimiser
+
+
+def net_purchases(sources: Sources, strategy: str, frame: Frame) -> Floats:
+    """By element and battery, of a strategy that knows all of the frame."""
+    knowledge = Knowledge(sources, sources.spec.strategies[strategy], hindsight=True, assumes=False)
+    contracts = Clock(knowledge, frame).run().journal.latest.contracts
+    bought, sold = (contracts[side].summed_by("time", "battery") for side in ("buy", "sell"))
+    return np.asarray(bought - sold)
 
 
 @dataclass(frozen=True)
 class Clock:
     knowledge: Knowledge
     frame: Frame
-    told: Mapping[str, Floats] | None = None  # the variables that are fixed, where no event of this clock fixed them
-    begins: int = 0  # the element from which the level is known
+    reading: Reading | None = None  # from which a bid starts. Without one, the spec's own start
     select: Callable[[Stage, Events], Events] = lambda stage, events: events  # the decisions that are to be made
+    choose: Callable[[View, Threads], Policy] = policy_for
+    stands_alone: bool = False  # each window is known to need nothing of the one before
 
     @cached_property
     def linked(self) -> bool:
-        return links_windows(self.knowledge.strategy, self.frame)
+        return not self.stands_alone and links_windows(self.knowledge.strategy, self.frame)
 
     @cached_property
-    def trading(self) -> list[Planner]:
-        strategy, sources, apart = self.knowledge.strategy, self.knowledge.sources, self.knowledge.foresees_all
-        planners = []
-        for stage in strategy.trading:
-            # With no energy to trade, a stage could not meet the rules of days for which nothing is contracted yet.
-            energy = {*stage.changed, *stage.table.recourse} & sources.spec.settings.markets.keys()
-            looks_ahead = apart or bool(energy) or len(strategy.trading) == 1
-            events = Decisions.of(stage, self.frame.axis, sources.data).events(apart, looks_ahead)
-            planners.append(
-                Planner(self.knowledge, stage, self.frame, self.select(stage, events), self.linked, self.told)
-            )
-        return planners
+    def trading(self) -> list[View]:
+        return [self._view_of(stage) for stage in self.knowledge.strategy.trading]
+
+    def _view_of(self, stage: Stage) -> View:
+        sources, foresees_all = self.knowledge.sources, self.knowledge.foresees_all
+        # With no energy to trade, a stage could not meet the rules of days for which nothing is contracted yet.
+        trades_energy = not sources.spec.settings.markets.keys().isdisjoint({*stage.changed, *stage.table.recourse})
+        looks_ahead = foresees_all or trades_energy or len(self.knowledge.strategy.trading) == 1
+        events = Decisions.of(stage, self.frame.axis, sources).events(foresees_all, looks_ahead)
+        return View(self.knowledge, stage, self.frame, self.select(stage, events).renumbered(), self.linked)
+
+    @cached_property
+    def views(self) -> list[View]:
+        """Of each trading stage, and of delivery."""
+        events, _ = self._delivery
+        stage = self.knowledge.strategy.delivery
+        return [*self.trading, View(self.knowledge, stage, self.frame, events, self.linked, self.by_period)]
 
     @cached_property
     def by_period(self) -> bool:
         """Whether anything can be new once a window has begun. If not, delivery plans it once, as a whole."""
-        knowledge, axis = self.knowledge, self.frame.axis
-        if knowledge.foresees_all or self.told is not None:
-            return not knowledge.foresees_all
-        start, feeds = axis.time[axis.groups("window").first], knowledge.sources.data.feeds
-        limited = {market for stage in knowledge.strategy.trading for market in stage.awaits_price}
-        news = [feeds[key] for key in knowledge.felt | limited if not knowledge.sees_ahead(key)]
+        knowledge, axis, data = self.knowledge, self.frame.axis, self.knowledge.sources.data
+        if knowledge.foresees_all:
+            return False
+        awaited = {market for stage in knowledge.strategy.trading for market in stage.awaits_price}
+        news = [data.feeds[key] for key in knowledge.felt | awaited if not knowledge.sees_ahead(key)]
+        is_late = (feed.known_at[axis.position] > axis.window_start[axis.window] for feed in news)
         return (
-            knowledge.strategy.is_on_call
-            or any((planner.events.at > start[planner.events.window]).any() for planner in self.trading)
-            or any(((feed.known_at[axis.position] > start[axis.window]) & axis.committed).any() for feed in news)
-            or any(knowledge.sources.data.origins[key].has_issue_times for key in knowledge.felt)
+            (self.reading is not None and self.reading.fixed is not None)
+            or knowledge.strategy.is_on_call
+            or any((view.events.at > axis.window_start[view.events.window]).any() for view in self.trading)
+            or any((late & axis.committed).any() for late in is_late)
+            or any(data.origins[key].has_issue_times for key in knowledge.felt)
         )
 
     @cached_property
-    def _delivery(self) -> tuple[Events, Ints]:
-        """Its events, and for each the keys by which it is put in order."""
+    def _delivery(self) -> tuple[Events, Slots]:
         axis, last = self.frame.axis, len(self.trading)
-
-        def keys(events: Events, kind: int, window: Ints, stage: int) -> Ints:
-            return np.stack(np.broadcast_arrays(events.at, kind, window, stage, 0, events.window))
-
         opening = delivery.openings(axis, looks_ahead=self.knowledge.foresees_all)
-        parts = [(opening, keys(opening, _OPENING, opening.window, last))]
-        if not self.knowledge.foresees_all:
-            for index, planner in enumerate(self.trading):
-                projected, served = delivery.projections(axis, planner.events, self.linked, self.begins)
-                parts.append((projected, keys(projected, _DECIDING, planner.events.window[served], index)))
+        events, slots = [opening], [Slots.of(opening, Phase.OPENING, last)]
+        begins = int(self.reading.elements[0]) if self.reading else 0
+        for view in () if self.knowledge.foresees_all else self.trading:
+            projected, served = delivery.projections(axis, view.events, self.linked, begins)
+            events.append(projected)
+            slots.append(Slots.of(projected, Phase.DECIDING, view.index, view.events.window[served]))
         if self.by_period:
-            metered = delivery.meterings(axis)
-            parts.append((metered, keys(metered, _METERING, metered.window, last)))
-        return delivery.joined([events for events, _ in parts]), np.hstack([own for _, own in parts])
-
-    @cached_property
-    def planners(self) -> list[Planner]:
-        stage, (events, _) = self.knowledge.strategy.delivery, self._delivery
-        return [
-            *self.trading,
-            Planner(self.knowledge, stage, self.frame, events, self.linked, self.told, self.by_period),
-        ]
+            events.append(delivery.meterings(axis))
+            slots.append(Slots.of(events[-1], Phase.METERING, last))
+        return Events.joined(events), Slots.joined(slots)
 
     @cached_property
     def agenda(self) -> Agenda:
-        """In order of time. With nothing unforeseen it is stage by stage, and windows that stand alone go together."""
-        events, last = [planner.events for planner in self.planners], len(self.trading)
-        deciding = [
-            np.stack(np.broadcast_arrays(e.at, _DECIDING, e.window, n, 1, e.window)) for n, e in enumerate(events[:-1])
-        ]
-        keys = np.hstack([*deciding, self._delivery[1]])
-        stage = np.repeat(np.arange(last + 1), [len(each) for each in events])
-        number = np.concatenate([np.arange(len(each)) for each in events])
-        window, at = keys[-1], keys[0]
-        first_keys = [stage, window] if self.knowledge.foresees_all else [] if self.linked else [window]
-        order = np.lexsort([*first_keys, *keys][::-1])
-        stage, number, window, at = stage[order], number[order], window[order], at[order]
-        if self.linked or not len(order):
-            return Agenda(stage, number, window, at, np.arange(len(order)))
-        # The nth decision of every window goes together, and so does the nth delivery that follows it.
-        own = Groups.where_changes(window, stage * self.knowledge.foresees_all)
-        decides = (stage < last).astype(np.int64)
-        decisions: Ints = np.cumsum(decides) - (np.cumsum(decides) - decides)[own.first][own.of]
-        since = Groups.where_changes(own.of, decisions)
-        ranks: list[Ints] = [
-            stage * self.knowledge.foresees_all,
-            decisions,
-            np.arange(len(order)) - since.first[since.of] + (decisions == 0),
-            stage,
-        ]
-        order = np.lexsort([number, *ranks[::-1]])
-        turn = Groups.where_changes(*(rank[order] for rank in ranks)).of
-        return Agenda(stage[order], number[order], window[order], at[order], turn)
+        deciding = [Slots.of(view.events, Phase.DECIDING, view.index, decides=True) for view in self.trading]
+        _, delivering = self._delivery
+        return Agenda.of([*deciding, delivering], self.linked, stage_by_stage=self.knowledge.foresees_all)
 
-    def new_ledger(self) -> Ledger:
-        ledger = Ledger(self.frame)
-        delivery.nominate(self.knowledge, self.frame, ledger)
-        return ledger
+    def new_journal(self) -> Journal:
+        journal = Journal(self.frame)
+        journal.append(*first_nomination(self.knowledge, self.frame))
+        if self.reading:
+            journal.append(self.reading)
+        return journal
 
-    def until(self, instant: int) -> Agenda:
-        return self.agenda.take(self.agenda.at <= instant)
-
-    def run(self, agenda: Agenda | None = None, ledger: Ledger | None = None, progress: Progress = unwatched) -> Trace:
+    def run(self, agenda: Agenda | None = None, journal: Journal | None = None) -> Trace:
         """Carry out the events of the agenda, by default all."""
         sources = self.knowledge.sources
         with Threads(sources.threads, sources.spec.settings.solver) as threads:
-            (trace,) = threads.results([self.ready(threads, agenda, ledger, threads.relayed(progress))])
+            (trace,) = threads.results([self.ready(threads, agenda, journal)])
         return trace
 
     def ready(
         self,
         threads: Threads,
         agenda: Agenda | None = None,
-        ledger: Ledger | None = None,
+        journal: Journal | None = None,
         progress: Progress = unwatched,
     ) -> Callable[[], Trace]:
         """Make the forecasts. What is left of a run is returned as a job, which changes nothing that others share."""
-        agenda, ledger = agenda or self.agenda, ledger or self.new_ledger()
-        return partial(self._carry_out, agenda, ledger, list(self._runners(agenda, ledger, threads, progress)))
+        agenda, policies = agenda or self.agenda, [self.choose(view, threads) for view in self.views]
+        for view, policy in zip(self.views, policies, strict=True):
+            coming = view.events.take(agenda.number[agenda.stage == view.index])
+            policy.prepare(coming, view, part_of(progress, 0 if view.stage.delivery else 1 / len(self.trading)))
+        return partial(self._loop, agenda, journal or self.new_journal(), policies)
 
-    def _carry_out(self, agenda: Agenda, ledger: Ledger, runners: list[Runner]) -> Trace:
-        turns = Groups.where_changes(agenda.turn) if len(agenda.turn) else None
-        for first, last in zip(turns.first, turns.last, strict=True) if turns else ():
-            runner, numbers = runners[agenda.stage[first]], agenda.number[first : last + 1]
-            events = runner.planner.events
-            ledger.clear(events.first[numbers], events.stop[numbers], events.at[numbers])
-            if len(due := numbers[self._is_due(runner.planner, ledger, numbers)]):
-                runner.run(due)
-            if not runner.planner.stage.delivery and numbers[-1] == runner.order[-1]:
-                runner.retire()
-        return Trace(ledger, [runner.finish() for runner in runners])
+    def _loop(self, agenda: Agenda, journal: Journal, policies: Sequence[Policy]) -> Trace:
+        actual = Evaluator(self.knowledge.strategy.scope, self.frame)
+        for stage, numbers in agenda.turns():
+            view = self.views[stage]
+            events = view.events.take(numbers)
+            state = journal.advanced(events.first, events.stop, events.at)
+            is_due = self._is_due(events, state, view)
+            if not is_due.any():
+                continue
+            plan = policies[stage].decide(events if is_due.all() else events.take(is_due), state, view)
+            for orders in plan.orders:
+                self._submit(orders, journal, actual)
+            journal.append(*plan.schedule)
+        for policy in policies:
+            policy.finish()
+        self._audit(journal)
+        return Trace(journal, [policy.workings for policy in policies])
 
-    def _is_due(self, planner: Planner, ledger: Ledger, numbers: Ints) -> Flags:
-        strategy, calling = self.knowledge.strategy, planner.stage.table.once_called
-        if not planner.stage.delivery:
-            if not calling or (ledger.measured and ledger.measured.is_now):
-                return np.ones(len(numbers), dtype=bool)
-            windows, decisions = planner.events.window[numbers], planner.decisions
-            since = np.where(self.linked, decisions.first[windows] - (decisions.every or 0), NEVER)
-            return np.array([ledger.holds(calling, *each) for each in zip(windows, since, strict=True)])
-        if self.knowledge.foresees_all and strategy.delivery not in strategy.stages:  # the last plan is the schedule
-            return ledger.strayed[planner.events.window[numbers]] & delivery.needs_plan(planner, ledger, numbers)
-        return delivery.needs_plan(planner, ledger, numbers)
+    def _is_due(self, events: Events, state: State, view: View) -> Flags:
+        strategy, calling = self.knowledge.strategy, view.stage.table.once_called
+        if view.stage.delivery:
+            is_in_doubt = delivery.needs_plan(events, state, view)
+            last_plan_stands = self.knowledge.foresees_all and strategy.delivery not in strategy.stages
+            return is_in_doubt & state.strayed[events.window] if last_plan_stands else is_in_doubt
+        if not calling or (state.reading and state.reading.is_now):
+            return np.ones(len(events), dtype=bool)
+        since = np.where(self.linked, view.decisions.first[events.window] - (view.decisions.every or 0), NEVER)
+        return np.array([state.holds(calling, *each) for each in zip(events.window, since, strict=True)])
 
-    def _runners(self, agenda: Agenda, ledger: Ledger, threads: Threads, progress: Progress) -> Iterator[Runner]:
-        for index, planner in enumerate(self.planners):
-            order, share = agenda.number[agenda.stage == index], 0 if planner.stage.delivery else 1 / len(self.trading)
-            forecasting = share / 2 if planner.stage.table.prices else 0
-            planner.ask_all(np.sort(order), part_of(progress, forecasting))
-            yield Runner(self.timed(planner, order), order, ledger, threads, part_of(progress, share - forecasting))
+    def _submit(self, orders: Orders, journal: Journal, actual: Evaluator) -> None:
+        venue = self.knowledge.sources.venues[orders.ticket.market]
+        submitted = Submitted(orders.elements, orders.at, orders, venue.expected_fill(orders))
+        journal.append(submitted)
+        if real := rows_of(submitted, self.frame.axis.committed[orders.elements]):  # the lookahead is only a plan
+            fills = venue.match(real, actual)
+            is_foreseen = self.knowledge.hindsight and venue.is_foreseeable
+            journal.append(replace(fills, at=np.full_like(fills.at, ALWAYS)) if is_foreseen else fills)
 
-    def timed(self, planner: Planner, numbers: Ints) -> Planner:
-        """With the usual volumes for these events, if the stage plans by another strategy's timing."""
-        timing, sources, axis = planner.stage.table.timing, self.knowledge.sources, self.frame.axis
-        if not timing or not len(numbers):
-            return planner
-
-        def net_purchases(past: Frame) -> Floats:
-            knowledge = Knowledge(sources, sources.spec.strategies[timing.of], hindsight=True, assumes=False)
-            contracts = Clock(knowledge, past).run().ledger.contracts
-            return np.asarray(
-                contracts["buy"].summed_by("time", "battery") - contracts["sell"].summed_by("time", "battery")
-            )
-
-        events, usual = planner.events.take(np.sort(numbers)), np.zeros((len(axis), len(self.frame.scale)))
-        elements = np.flatnonzero(np.isin(axis.window, events.window))
-        usual[elements] = usual_volumes(
-            sources, timing, axis.take(elements), planner.decisions.asks(events), net_purchases
-        )
-        return replace(planner, frame=self.frame.with_values(timing_fields(usual, axis)))
+    def _audit(self, journal: Journal) -> None:
+        sources, fills = self.knowledge.sources, journal.fills()
+        products = {name: products_of(sources.data, self.frame.axis, name) for name in sources.venues}
+        for view in self.trading:
+            if own := [each for ticket, each in fills.items() if ticket.stage == view.index]:
+                audit_fills(self.frame, own, products, view.title)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from arb.arrays.axis import Floats
+from arb.arrays.contracts import actual_values, no_contracts
 from arb.arrays.field import Frame
-from arb.clock.frames import actual_values, feed_fields, no_contracts, products_of, timing_fields
 from arb.clock.preparation import Prepared
 from arb.compiler.big_m import require_bounds, require_modest_m
 from arb.compiler.bounds import broken_constants, fold
@@ -14,6 +14,8 @@ from arb.compiler.contracts import Freedom
 from arb.compiler.lowering import lower, require_data
 from arb.dsl.spec import Spec
 from arb.errors import DataError, Fault, SpecError
+from arb.policies.timing import timing_fields
+from arb.view.frames import feed_fields, products_of
 
 
 def compile_all(prepared: Prepared) -> None:

@@ -6,13 +6,13 @@ import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Ints
 from arb.arrays.field import Frame
-from arb.clock.decisions import Decisions
-from arb.clock.knowledge import Knowledge
-from arb.clock.sources import Sources
-from arb.clock.variables import closing_time
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage, Strategy
 from arb.feeds.feed import ALWAYS, NEVER
+from arb.view.decisions import Decisions
+from arb.view.knowledge import Knowledge
+from arb.view.sources import Sources
+from arb.view.variables import closing_time
 
 
 def hindsight_reasons(sources: Sources, strategy: Strategy, frame: Frame) -> list[str]:
@@ -20,7 +20,7 @@ def hindsight_reasons(sources: Sources, strategy: Strategy, frame: Frame) -> lis
     reasons, earlier, axis = [], list[tuple[Stage, Decisions]](), frame.axis
     knowledge = Knowledge(sources, strategy, hindsight=False)
     for stage in strategy.trading:
-        decisions = Decisions.of(stage, axis, sources.data)
+        decisions = Decisions.of(stage, axis, sources)
         found = [
             *_late_inputs(knowledge, stage, decisions),
             *_late_contracts(sources, decisions, earlier),

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from arb.arrays.field import Frame
-from arb.clock.frames import build_frame, lay_axis
 from arb.clock.hindsight import hindsight_reasons
 from arb.clock.readiness import require_history
-from arb.clock.sources import Sources
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.times import seconds
 from arb.errors import Fault, SpecError
@@ -20,6 +18,8 @@ from arb.forecasts.plug_in import Forecaster
 from arb.forecasts.service import Forecasts
 from arb.forecasts.store import user_store
 from arb.solver.dialects import require_installed
+from arb.view.frames import build_frame, lay_axis
+from arb.view.sources import Sources
 
 MAX_CELLS = 50_000_000  # periods × batteries × markets × scenarios in one model
 

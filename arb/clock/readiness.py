@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 
 from arb.arrays.axis import Axis
-from arb.clock.decisions import Decisions
-from arb.clock.frames import lay_axis
-from arb.clock.outlook import error_days
-from arb.clock.sources import Sources
-from arb.clock.timing import feeds_of, known_days
 from arb.dsl.strategies import Stage
 from arb.dsl.times import date_of
 from arb.errors import DataError
 from arb.forecasts.history import Ask
+from arb.policies.timing import feeds_of, known_days
+from arb.view.decisions import Decisions
+from arb.view.frames import lay_axis
+from arb.view.outlook import error_days
+from arb.view.sources import Sources
 
 
 def require_history(sources: Sources, axis: Axis) -> None:
@@ -25,7 +25,7 @@ def require_history(sources: Sources, axis: Axis) -> None:
         at = at.take(np.flatnonzero(at.window == 0))
         for name, stage in stages:
             for need, is_met in _needs(sources, stage):
-                if not is_met(Decisions.of(stage, at, sources.data).asks()[0]):
+                if not is_met(Decisions.of(stage, at, sources).asks()[0]):
                     yield f"{need} in '{name}'"
 
     if not (needs := list(lacking(axis))):

@@ -5,16 +5,16 @@ It knows nothing of how strategies are labelled.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
-from arb.clock.backtest import clock_of, conclude, orders_of
-from arb.clock.clock import Clock, Trace
-from arb.clock.frames import build_frame, lay_axis
+from arb.clock.backtest import clock_of
+from arb.clock.clock import Clock
+from arb.clock.outcome import conclude, trades_of
 from arb.clock.preparation import Prepared, gather_sources
-from arb.clock.sources import Sources
-from arb.clock.variables import LONG, conduct_of
 from arb.compiler.lowering import fixing_rule
 from arb.dsl.inputs import site_market
 from arb.dsl.reads import calling_feeds
@@ -22,6 +22,12 @@ from arb.dsl.scope import Series, names_under
 from arb.dsl.strategies import Strategy
 from arb.errors import ArbError
 from arb.feeds.feed import NEVER, Feed
+from arb.journal.entries import CLAWBACK
+from arb.journal.journal import Journal
+from arb.journal.state import State
+from arb.view.frames import build_frame, lay_axis
+from arb.view.sources import Sources
+from arb.view.variables import LONG, conduct_of
 
 _STRETCHES, _WINDOWS = 3, 3  # so many stretches of the run are tried, each of so many windows
 _TOLERANCE = 1e-6  # relative to the largest battery's volumes
@@ -52,7 +58,8 @@ def scramble(prepared: Prepared, strategy: Strategy, seed: int = 0) -> Verdict:
             frame = build_frame(sources.spec, sources.data, stretch.frame.axis)
             other = clock_of(replace(stretch, sources=sources, frame=frame), strategy)
             try:
-                change = next(_changes(clock, truth, other, other.run(other.until(now)), now), None)
+                found = other.run(other.agenda.until(now))
+                change = next(_changes(clock, truth.journal, other, found.journal, now), None)
             except ArbError as error:
                 change = f"the run stops ({error.faults[0].message})"
             if change:
@@ -74,7 +81,7 @@ def _stretches(prepared: Prepared) -> Iterator[Prepared]:
 def _instants(clock: Clock, random: np.random.Generator) -> list[int]:
     """Two decisions of each stage, the start of a window, and the end of some period."""
     axis = clock.frame.axis
-    pools = [planner.events.now for planner in clock.trading for _ in range(2)]
+    pools = [view.events.now for view in clock.trading for _ in range(2)]
     pools += [axis.time[axis.groups("window").first], axis.time[axis.committed] + axis.step]
     return sorted({int(random.choice(pool)) for pool in pools})
 
@@ -111,47 +118,50 @@ def _with_noise(sources: Sources, strategy: Strategy, now: int, random: np.rando
     return gather_sources(spec, replace(data, feeds=feeds), sources.forecasts.plug_ins, sources.threads, stored=False)
 
 
-def _facts(clock: Clock, trace: Trace) -> dict[tuple[object, ...], _Fact]:
-    """Every order, clawback, variable and metered level of a run."""
-    axis, facts = clock.frame.axis, dict[tuple[object, ...], _Fact]()
+def _facts(clock: Clock, journal: Journal, state: State) -> dict[object, _Fact]:
+    """Every order, variable and metered level of a run."""
+    axis, facts = clock.frame.axis, dict[object, _Fact]()
 
-    def note(key: tuple[object, ...], what: str, values: Floats, fixed_at: Ints, elements: Ints | slice) -> None:
-        fixed_at = np.where(axis.committed[elements], fixed_at, NEVER)
-        facts[what, *key] = _Fact(what, values, fixed_at, axis.time[elements])
+    def spread(rows: Ints, values: NDArray[Any], elsewhere: float) -> NDArray[Any]:
+        whole = np.full((len(axis), *values.shape[1:]), elsewhere, dtype=values.dtype)
+        whole[rows] = values
+        return whole
 
-    for planner, orders, record in zip(clock.trading, orders_of(clock, trace), trace.records, strict=False):
-        for order in orders:
-            key, what = (order.side, order.step, order.of_site), f"{planner.stage.name}'s order on '{order.market}'"
-            note(key, what, order.volume, order.decided, slice(None))
-            limit = np.where(order.volume.any(axis=1), np.nan_to_num(order.limit), 0)
-            note(key, f"the limit of {what}", limit, order.decided, slice(None))
-        for side, clawed in record.clawed_back.items():
-            decided = planner.decisions.first[axis.window]
-            note((side,), f"{planner.stage.name}'s clawback", clawed.values, decided, slice(None))
+    for orders in (each.orders for each in trades_of(clock, journal)):
+        stage, market, _, step, _ = orders.ticket
+        what = f"stage {stage + 1}'s " + ("clawback" if step == CLAWBACK else f"order on '{market}'")
+        decided = spread(orders.elements, orders.at, NEVER)
+        for name, values in ((what, orders.volume), (f"the limit of {what}", np.nan_to_num(orders.limit))):
+            facts[name, orders.ticket] = _Fact(name, spread(orders.elements, values, 0), decided, axis.time)
     for name, variable in clock.knowledge.strategy.scope.variables.items():
-        if value := trace.ledger.variables.get(variable.key):
-            first = axis.groups(variable.grain).first
-            fixed_at = axis.time[first] + axis.step * (variable.grain == "time")  # a period is metered at its end
-            if variable.grain != "time" and _is_metered(name, clock, trace):
-                continue
-            note((name,), f"'{name.lstrip('_0123456789')}'", value.values, fixed_at, first)
+        if (value := state.variables.get(variable.key)) is None:
+            continue
+        first = axis.groups(variable.grain).first
+        fixed_at = axis.time[first] + axis.step * (variable.grain == "time")  # a period is metered at its end
+        if variable.grain == "time" or not _is_metered(name, clock, state):
+            fixed_at = np.where(axis.committed[first], fixed_at, NEVER)
+            facts[name] = _Fact(f"'{name.lstrip('_0123456789')}'", value.values, fixed_at, axis.time[first])
     return facts
 
 
-def _is_metered(name: str, clock: Clock, trace: Trace) -> bool:
+def _is_metered(name: str, clock: Clock, state: State) -> bool:
     """A monthly peak, say, is no choice: it follows from the levels, which are compared."""
     scope = clock.knowledge.strategy.scope
     is_long = scope.variables[name].grain in LONG and clock.frame.axis.horizon is not None
-    return (is_long or fixing_rule(name) in trace.ledger.waived) and conduct_of(
-        name, scope, clock.frame
-    ).kind != "chosen"
+    may_rise = is_long or fixing_rule(name) in state.waived
+    return may_rise and conduct_of(name, scope, clock.frame).kind != "chosen"
 
 
-def _changes(clock: Clock, truth: Trace, other: Clock, found: Trace, now: int) -> Iterator[str]:
-    """Each fact that was fixed by `now` in the true run, and is not the same in the other."""
-    twins, text = _facts(other, found), clock.knowledge.sources.data.timeline.calendar.text
-    for key, fact in _facts(clock, truth).items():
-        difference = np.abs(fact.values - (twins[key].values if key in twins else 0)).reshape(len(fact.time), -1)
-        changed = (fact.fixed_at <= now) & (difference > _TOLERANCE * clock.frame.scale.max()).any(axis=1)
+def _changes(clock: Clock, truth: Journal, other: Clock, found: Journal, now: int) -> Iterator[str]:
+    """Each fact that was fixed by `now` in either run, and is not the same in the other."""
+    facts, twins = _facts(clock, truth, truth.latest), _facts(other, found, found.as_of(now))
+    text, noise = clock.knowledge.sources.data.timeline.calendar.text, _TOLERANCE * clock.frame.scale.max()
+    for key, fact in (twins | facts).items():
+        if isinstance(key, str) and key not in facts:  # a peak that was metered in the true run
+            continue
+        pair = [each[key] for each in (facts, twins) if key in each]
+        difference = pair[0].values - pair[1].values if pair[1:] else fact.values
+        is_fixed = np.min([each.fixed_at for each in pair], axis=0) <= now
+        changed = is_fixed & (np.abs(difference) > noise).reshape(len(fact.time), -1).any(axis=1)
         if changed.any():
             yield f"{fact.what} for {text(fact.time[changed][0])} changes"

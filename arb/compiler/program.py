@@ -15,7 +15,7 @@ from arb.dsl.scope import Expression
 
 Sign = Literal["<=", ">=", "=="]
 # A trade is a contract's volume; a variable is declared in the spec; a helper exists only in the linear form.
-# A given column is no decision: it stands for a number from the ledger, which is filled in before its window is solved.
+# A given column is no decision: it stands for a number from the journal, which is written before its window is solved.
 Role = Literal["trade", "variable", "helper", "given"]
 
 

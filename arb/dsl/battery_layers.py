@@ -23,6 +23,7 @@ class BatteryLayers:
 
 def battery_model(settings: Settings, document: Document, faults: list[Fault]) -> BatteryLayers:
     site, has_energy = settings.site, inputs.site_market(settings) is not None
+    limits_export = site is not None and (site.export_limit_mw, site.grid_limit_mw) != (None, None)
     parts = {
         "battery": (True, inputs.INPUTS),
         "reserves": (bool(settings.reserves), inputs.RESERVE_INPUTS),
@@ -35,6 +36,7 @@ def battery_model(settings: Settings, document: Document, faults: list[Fault]) -
         "site_energy": (has_energy, inputs.SITE_ENERGY_INPUTS),
         "generation": (site is not None and site.generation is not None, inputs.GENERATION_INPUTS),
         "load": (site is not None and site.load is not None, inputs.LOAD_INPUTS),
+        "site_export": (has_energy and limits_export, ()),
         "imbalance": (settings.imbalance is not None, inputs.IMBALANCE_INPUTS),
         "site_imbalance": (has_energy and settings.imbalance is not None, ()),
     }

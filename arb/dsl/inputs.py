@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from arb.dsl.schema import Settings
 from arb.dsl.schema_market import Market, Reserve
@@ -14,7 +14,16 @@ UNSET = math.nan
 _MARK = "\x1f"
 IMBALANCE = "(imbalance)"  # the imbalance price's name among the markets'
 SITE, LOAD = "site_contract", "load_contract"
-SITE_CONTRACTS = {SITE: "site_sale", LOAD: "load_bought"}  # each with the definition that a plan sets it to
+
+
+class Definitions(NamedTuple):
+    """The built-in names that give one of the site's contracts its volume."""
+
+    by_plan: str
+    by_default: str  # where no stage decides by the gate
+
+
+SITE_CONTRACTS = {SITE: Definitions("site_sale", "expected_sale"), LOAD: Definitions("load_bought", "site_load")}
 SITE_ACCOUNT = "(site)"  # among the batteries: what belongs to none of them
 # That a contract is kept is no rule of a spec, but it can give way like one. These are its names in messages.
 KEEP_RESERVES = "the sold reserves are held"

@@ -41,6 +41,7 @@ class Stage:
     last_resort: Mapping[str, Rule] = field(default_factory=dict)  # what must hold even where other rules give way
     on_call: bool = False  # its orders are seldom taken, so its plan only sizes them and is then set aside
     at_limit: tuple[str, ...] = ()  # the markets in which it plans on its own limit as the price
+    always_goes_on: bool = False  # no rule that gives way is a fault of the spec, which has been shown sound
     lead: int = 0  # seconds: how old its news is when it decides, since its prices are fixed ahead
     traced: dict[str, frozenset[str]] = field(default_factory=dict, init=False, compare=False)  # see `stage_reads`
 

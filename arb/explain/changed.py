@@ -5,19 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arb.arrays.axis import Floats, Ints
-from arb.clock.backtest import Backtest, WithoutBattery, conclude, run_backtest
+from arb.clock.backtest import Backtest, WithoutBattery, run_backtest
 from arb.clock.batteries_off import decides_when_off, idle_settlement, switched_off
+from arb.clock.clock import policy_for
+from arb.clock.outcome import conclude
 from arb.clock.preparation import Prepared
-from arb.clock.supplied import SuppliedClock
 from arb.compiler.bounds import broken_constants
 from arb.compiler.program import Program
 from arb.dsl.times import date_of
 from arb.errors import AuditError, Caveat, Fault, SpecError
 from arb.explain.subject import Step, Subject
+from arb.policies.policy import Policy
+from arb.policies.supplied import Supplied
 from arb.settlement.audit import broken_rules
 from arb.solver.matrix import stacked
 from arb.solver.solve import Effort, Solver
 from arb.solver.threads import Threads
+from arb.view.view import View
 
 _ROUNDING = 1e-5  # of a value: GLPK reports six digits
 _NOISE = 1e-6  # of a column's scale: the tolerance of most solvers
@@ -34,7 +38,7 @@ class Handover:
 
     def settled(self, solution: Floats) -> Backtest:
         """The strategy's backtest with this plan in place of arb's own."""
-        if self.step.planner.stage.delivery:
+        if self.step.view.stage.delivery:
             raise SpecError(Fault("delivery only follows the contracts", "compile and change a stage that trades"))
         self._take(solution)
         strategy, clock, prepared = self.subject.strategy, self.subject.clock, self._prepared()
@@ -42,7 +46,7 @@ class Handover:
         others = run_backtest(
             replace(prepared, sources=replace(prepared.sources, spec=replace(spec, listed=self._benchmarks())))
         )
-        supplied = SuppliedClock(clock.knowledge, clock.frame, plans=self.step.model)
+        supplied = replace(clock, choose=self._policy_for)
         outcome = conclude(supplied, supplied.run(), others.frame)
         outcome = replace(outcome, warnings=[self._warning(), *outcome.warnings])
         alone = (
@@ -50,7 +54,7 @@ class Handover:
             if decides_when_off(strategy, spec.settings)
             else WithoutBattery.of(idle_settlement(switched_off(strategy, spec.settings), others.frame))
         )
-        reason = f"{self.step.planner.stage.name} was planned in a changed model, and arb cannot tell what that knew"
+        reason = f"{self.step.view.stage.name} was planned in a changed model, and arb cannot tell what that knew"
         hindsight = {name: prepared.hindsight[name] for name in others.outcomes}
         return Backtest(
             replace(prepared, hindsight={strategy.name: [reason, *prepared.hindsight[strategy.name]], **hindsight}),
@@ -58,6 +62,10 @@ class Handover:
             {strategy.name: outcome, **others.outcomes},
             {strategy.name: alone, **others.without_battery},
         )
+
+    def _policy_for(self, view: View, threads: Threads) -> Policy:
+        usual = policy_for(view, threads)
+        return Supplied(self.step.model, usual) if view.index == self.step.index else usual
 
     def _take(self, solution: Floats) -> None:
         """Fill in the step's values: those of the solution, or where it is rounded, the plan that it stands for."""
@@ -70,7 +78,7 @@ class Handover:
                     model.values[self.columns] = solver.values
                     return
         model.values[self.columns] = solution
-        what, fix = f"the changed model's plan for {model.planner.title}", "to loosen a rule, change the spec"
+        what, fix = f"the changed model's plan for {model.view.title}", "to loosen a rule, change the spec"
         faults = [Fault(f"{what} breaks '{b.rule}' {b.detail}", fix) for b in broken_rules(model.evaluator())]
         day = date_of(model.axis.day[model.axis.groups("window").first[min(failed)]])
         rules = "volumes are not negative, come in whole lots, go one way in a product, and keep what was fixed earlier"
@@ -93,9 +101,9 @@ class Handover:
         return tuple(names[1:])
 
     def _warning(self) -> Caveat:
-        subject, planner = self.subject, self.step.planner
+        subject, view = self.subject, self.step.view
         when = "" if subject.day is None else f" for {date_of(subject.day)}"
-        what = f"the {'first ' * bool(planner.stage.table.every)}plan of {planner.title}{when}"
+        what = f"the {'first ' * bool(view.stage.table.every)}plan of {view.title}{when}"
         message = (
             f"{what} comes from a model that was changed and solved outside arb, so the spec alone does not repeat "
             "these results; any other plan knows nothing of the change"

@@ -28,7 +28,7 @@ def day_in_detail(subject: Subject, only: int | None = None) -> Iterator[str]:
         steps.append(step)
         found.append(list(standings(step)))
         if only in (None, position):
-            yield underlined(f"Stage {position} {role(step.planner.stage)}", "-")
+            yield underlined(f"Stage {position} {role(step.view.stage)}", "-")
             yield from _stage(subject, tables, step, found[-1])
     outcome = outcome_of(subject)
     in_day = subject.in_day[subject.prepared.frame.axis.committed]
@@ -49,8 +49,8 @@ def _window_text(subject: Subject) -> str:
 
 
 def _stage(subject: Subject, tables: DayTables, step: Step, found: list[Standing]) -> Iterator[str]:
-    stage = step.planner.stage
-    yield section("Knowledge", knowledge(subject, step.planner))
+    stage = step.view.stage
+    yield section("Knowledge", knowledge(subject, step.view))
     if not stage.delivery:
         yield section("Orders", tables.orders(step))
     if plans_for_cash(stage):

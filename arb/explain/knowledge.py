@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from arb.clock.hindsight import hindsight_reasons
-from arb.clock.planning import Planner
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage
 from arb.dsl.times import date_of, span_text
 from arb.explain.subject import Subject
+from arb.view.view import View
 
 
 def role(stage: Stage) -> str:
@@ -20,29 +20,29 @@ def role(stage: Stage) -> str:
     return " and ".join(f"{verb} {', '.join(markets)}" for verb, markets in parts.items() if markets)
 
 
-def knowledge(subject: Subject, planner: Planner) -> list[str]:
+def knowledge(subject: Subject, view: View) -> list[str]:
     """Times are those of the subject's window."""
-    stage = planner.stage
-    timing = [] if stage.delivery else [_when(subject, planner), *_published(subject, planner)]
-    return [*timing, *_plans_on(planner), *_verdict(subject, stage)]
+    stage = view.stage
+    timing = [] if stage.delivery else [_when(subject, view), *_published(subject, view)]
+    return [*timing, *_plans_on(view), *_verdict(subject, stage)]
 
 
-def _when(subject: Subject, planner: Planner) -> str:
-    table, axis, calendar = planner.stage.table, planner.frame.axis, planner.sources.data.timeline.calendar
+def _when(subject: Subject, view: View) -> str:
+    table, axis, calendar = view.stage.table, view.frame.axis, view.sources.data.timeline.calendar
     rule = f"at {table.at}" if table.at else "at the window's earliest gate"
     day = date_of(axis.day[axis.groups("window").first[subject.window]] if subject.day is None else subject.day)
-    when = f"Decides {rule}: for {day}, at {calendar.text(planner.decisions.first[subject.window])} ({calendar.zone})."
+    when = f"Decides {rule}: for {day}, at {calendar.text(view.decisions.first[subject.window])} ({calendar.zone})."
     repeats = f" Decides again every {table.every}, and commits the products whose gates close before the next run."
-    ahead = f" Its prices are fixed {span_text(planner.stage.lead)} earlier, on what was known then."
+    ahead = f" Its prices are fixed {span_text(view.stage.lead)} earlier, on what was known then."
     called = f" Runs only once {', '.join(table.once_called)} has accepted an order."
-    return when + repeats * bool(table.every) + ahead * bool(planner.stage.lead) + called * bool(table.once_called)
+    return when + repeats * bool(table.every) + ahead * bool(view.stage.lead) + called * bool(table.once_called)
 
 
-def _published(subject: Subject, planner: Planner) -> Iterator[str]:
-    spec, data, axis = planner.sources.spec, planner.sources.data, planner.frame.axis
-    timeline, now = data.timeline, int(planner.decisions.first[subject.window]) - planner.stage.lead
+def _published(subject: Subject, view: View) -> Iterator[str]:
+    spec, data, axis = view.sources.spec, view.sources.data, view.frame.axis
+    timeline, now = data.timeline, int(view.decisions.first[subject.window]) - view.stage.lead
     needed = axis.position[axis.window == subject.window]
-    for key in dict.fromkeys([*spec.settings.traded, *sorted(stage_reads(planner.stage, spec.settings).all)]):
+    for key in dict.fromkeys([*spec.settings.traded, *sorted(stage_reads(view.stage, spec.settings).all)]):
         known, label = ~np.isnan(data.feeds[key].as_of(now, 0, int(needed[-1]) + 1)), data.origins[key].label
         if known[needed].all():
             yield f"Knew {label} for the whole window."
@@ -53,20 +53,20 @@ def _published(subject: Subject, planner: Planner) -> Iterator[str]:
             yield f"Knew nothing yet of {label}."
 
 
-def _plans_on(planner: Planner) -> Iterator[str]:
-    spec, table = planner.sources.spec, planner.stage.table
+def _plans_on(view: View) -> Iterator[str]:
+    spec, table = view.sources.spec, view.stage.table
 
     def forecast(name: str) -> str:
         made = spec.forecasts[name]
         return f"the forecast '{name}' ({made.table.method}, {made.place})"
 
-    for key in sorted(stage_reads(planner.stage, spec.settings).all | table.prices.keys()):
-        label = planner.sources.data.origins[key].label
+    for key in sorted(stage_reads(view.stage, spec.settings).all | table.prices.keys()):
+        label = view.sources.data.origins[key].label
         if key in table.prices:
             yield f"Plans on {forecast(table.prices[key])} for {label}."
-        elif key in planner.knowledge.assumed:
-            yield f"Plans on {label} as it was known, and elsewhere on {planner.knowledge.assumed[key]:g}."
-        elif planner.knowledge.hindsight or key in spec.priced:
+        elif key in view.knowledge.assumed:
+            yield f"Plans on {label} as it was known, and elsewhere on {view.knowledge.assumed[key]:g}."
+        elif view.knowledge.hindsight or key in spec.priced:
             yield f"Plans on {label} itself."
         else:
             yield f"Plans on {label} as it was known."
@@ -81,10 +81,10 @@ def _plans_on(planner: Planner) -> Iterator[str]:
         yield f"Bids a curve of up to {steps} price steps on '{market}', which clears against the actual price."
     for market, name in table.limit_forecasts.items():
         yield f"Limits its orders on '{market}' at {forecast(name)}; they clear against the actual price."
-    for limit in planner.stage.scope.limits:
+    for limit in view.stage.scope.limits:
         orders, rule = "offers" if limit.side == "sell" else "bids", " ".join(limit.body.text.split())
         yield f"Limits its {orders} on '{limit.market}' at {rule}; they clear against the actual price."
-    if planner.stage.on_call:
+    if view.stage.on_call:
         yield "Sizes its orders so that all could be accepted, and counts on none."
 
 

@@ -1,4 +1,4 @@
-"""A stage as one self-contained MILP: with its binaries, its objective's constant, and the ledger's numbers."""
+"""A stage as one self-contained MILP: with its binaries, its objective's constant, and the journal's numbers."""
 
 from dataclasses import replace
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from arb.arrays.axis import Floats
 from arb.arrays.field import Layout
-from arb.clock.model import Model
 from arb.compiler.affine import selector, widened
 from arb.compiler.big_m import require_bounds, require_modest_m, with_binaries
 from arb.compiler.bounds import fold
@@ -14,14 +13,15 @@ from arb.compiler.program import Builder, Program, Rows
 from arb.errors import Fault, SpecError
 from arb.explain.subject import Step, Subject
 from arb.explain.usage import objective
+from arb.policies.model import Model
 
 CONSTANT = "constant"
 
 
 def literal_program(subject: Subject, step: Step) -> Program:
     """Its optimum is the stage's planned objective: of the day's window, or without a day of all windows."""
-    if subject.day is None and step.planner.linked and not subject.is_one_window:
-        message = f"each window of {step.planner.stage.name} builds on the one before, so each has a model of its own"
+    if subject.day is None and step.view.linked and not subject.is_one_window:
+        message = f"each window of {step.view.stage.name} builds on the one before, so each has a model of its own"
         raise SpecError(Fault(message, "choose a window by one of its days: --day DATE, or day= in Python"))
     program, _ = step.model.alone()
     require_bounds(folded := fold(program))

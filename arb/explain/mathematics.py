@@ -8,8 +8,6 @@ import numpy as np
 
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field
-from arb.clock.model import Model
-from arb.clock.planning import Planner
 from arb.dsl import schema_strategy as schema
 from arb.dsl import tree
 from arb.dsl.document import Place
@@ -20,6 +18,8 @@ from arb.dsl.strategies import Strategy
 from arb.explain.layout import Entry
 from arb.explain.notation import figure, written
 from arb.explain.usage import objective
+from arb.policies.model import Model
+from arb.view.view import View
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Mathematics:
     strategy: Strategy
 
     @property
-    def planner(self) -> Planner:
-        return self.model.planner
+    def view(self) -> View:
+        return self.model.view
 
     @property
     def _data(self) -> Evaluator:
@@ -39,14 +39,14 @@ class Mathematics:
         return rule.where is None or bool(self._data(rule.where.node).values.any())
 
     def objective(self) -> list[Entry]:
-        terms = objective(self.planner.stage)
+        terms = objective(self.view.stage)
         return [_stated(f"{'+' if sign > 0 else '−'} {name}", rule) for sign, name, rule in terms if self.applies(rule)]
 
     def rules(self) -> list[Entry]:
-        return [_stated(name, rule) for name, rule in self.planner.stage.scope.rules if self.applies(rule)]
+        return [_stated(name, rule) for name, rule in self.view.stage.scope.rules if self.applies(rule)]
 
     def inactive(self) -> list[Entry]:
-        stage = self.planner.stage
+        stage = self.view.stage
         named = [*stage.scope.rules, *((name, rule) for _, name, rule in objective(stage))]
         idle = [Entry(name, self._why_not(rule), str(rule.place)) for name, rule in named if not self.applies(rule)]
         unpaid = stage.scope.cash if stage.table.timing else {}
@@ -55,14 +55,14 @@ class Mathematics:
 
     def _why_not(self, rule: Rule) -> str:
         assert rule.where
-        names = names_under(self.planner.stage.scope, [rule.where.node])
+        names = names_under(self.view.stage.scope, [rule.where.node])
         unset = [name for name in names if np.isnan(self._data(tree.Name(name)).values).all()]
         return f"it needs {written(rule.where.node)}, " + (
             f"and {', '.join(unset)} is not set" if unset else "which never holds"
         )
 
     def _removed(self) -> Iterator[Entry]:
-        scope = self.planner.stage.scope
+        scope = self.view.stage.scope
         for table in ("constraints", "cash", "penalties"):
             places = {
                 name: place.at(table, name)
@@ -74,7 +74,7 @@ class Mathematics:
 
     def _layers(self) -> list[tuple[schema.Mathematics, Place]]:
         """The user's tables that reach this stage, from the outermost."""
-        spec, stage = self.planner.sources.spec, self.planner.stage
+        spec, stage = self.view.sources.spec, self.view.stage
         name: str | None = self.strategy.name
         chain: list[str] = []
         while name is not None and name in spec.settings.strategies and name not in chain:
@@ -85,14 +85,14 @@ class Mathematics:
 
     @cached_property
     def _used(self) -> list[str]:
-        stage = self.planner.stage
+        stage = self.view.stage
         rules = [*(rule for _, _, rule in objective(stage)), *(rule for _, rule in stage.scope.rules)]
         return names_under(stage.scope, (rule.term for rule in rules if self.applies(rule)))
 
     def decisions(self) -> list[Entry]:
         labels, entries = self.model.lowered.program.frame.labels, []
         for name in self._used:
-            if isinstance(entry := self.planner.stage.scope.names[name], Input) and entry.decision and entry.dims:
+            if isinstance(entry := self.view.stage.scope.names[name], Input) and entry.decision and entry.dims:
                 entries.append(Entry(name, f"{entry.unit}, ≥ 0: {'; '.join(self._freedoms(entry))}"))
             elif isinstance(entry, Variable):
                 table, dims = entry.table, ", ".join((entry.grain, *entry.dims("scenario" in labels)))
@@ -102,8 +102,8 @@ class Mathematics:
         return entries
 
     def _freedoms(self, contract: Input) -> Iterator[str]:
-        table, frame, dim = self.planner.stage.table, self.planner.frame, contract.dims[-1]
-        earlier = self.strategy.stages[: [stage.name for stage in self.strategy.stages].index(self.planner.stage.name)]
+        table, frame, dim = self.view.stage.table, self.view.frame, contract.dims[-1]
+        earlier = self.strategy.stages[: [stage.name for stage in self.strategy.stages].index(self.view.stage.name)]
         for market in frame.labels[dim]:
             inherited = any(market in stage.table.trade for stage in earlier)
             parts = {
@@ -118,7 +118,7 @@ class Mathematics:
     def definitions(self) -> list[Entry]:
         lowerer, entries = self.model.lowered.lowerer, []
         for name in self._used:
-            if isinstance(entry := self.planner.stage.scope.names[name], Rule):
+            if isinstance(entry := self.view.stage.scope.names[name], Rule):
                 value = "" if lowerer.has_decisions(entry.body.node) else f" = {self._value(name)}"
                 formula = f"= {written(entry.body.node)}{value}"
                 entries.append(Entry(name, formula, str(entry.place), (entry.description,)))
@@ -128,7 +128,7 @@ class Mathematics:
         """Rows of a name, its value, its unit and its source."""
         rows = []
         for name in sorted(self._used):
-            match self.planner.stage.scope.names[name]:
+            match self.view.stage.scope.names[name]:
                 case Input(decision=False) as supplied:
                     rows.append([name, self._value(name), supplied.unit, self._source_of(supplied)])
                 case Param(table=table, place=place) | Series(table=table, place=place):
@@ -137,10 +137,10 @@ class Mathematics:
 
     def _source_of(self, supplied: Input) -> str:
         """The lines that set it, where the spec has a key of its name."""
-        spec = self.planner.sources.spec
+        spec = self.view.sources.spec
         tables = {"battery": "batteries", "market": "markets", "service": "reserves"}
         owners = [
-            (tables[dim], name) for dim in supplied.dims[:1] if dim in tables for name in self.planner.frame.labels[dim]
+            (tables[dim], name) for dim in supplied.dims[:1] if dim in tables for name in self.view.frame.labels[dim]
         ]
         places = [
             str(spec.document.at(table, name, supplied.key))

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from arb.arrays.axis import Floats
-from arb.clock.model import Model
-from arb.clock.planning import Planner
 from arb.compiler.big_m import ranges, require_bounds
 from arb.compiler.bounds import fold
 from arb.compiler.program import Program
@@ -17,8 +15,10 @@ from arb.explain.mathematics import Mathematics
 from arb.explain.notation import figure
 from arb.explain.subject import Subject
 from arb.explain.usage import plans_for_cash
+from arb.policies.model import Model
 from arb.solver.blocks import cut
 from arb.solver.matrix import stacked
+from arb.view.view import View
 
 
 def overview(subject: Subject, only: int | None = None) -> Iterator[str]:
@@ -29,9 +29,9 @@ def overview(subject: Subject, only: int | None = None) -> Iterator[str]:
     shown: dict[Entry | tuple[str, ...], str] = {}
     for number, step in enumerate(subject.steps(), 1):
         if only in (None, number):
-            stage = step.planner.stage
+            stage = step.view.stage
             yield underlined(f"Stage {number} {role(stage)} ({stage.place})", "-")
-            yield section("Knowledge", [*filter(None, [stage.table.description]), *knowledge(subject, step.planner)])
+            yield section("Knowledge", [*filter(None, [stage.table.description]), *knowledge(subject, step.view)])
             yield from _mathematics(Mathematics(step.model, strategy), shown)
             yield from _compiled(step.model)
         if only == number:
@@ -40,7 +40,7 @@ def overview(subject: Subject, only: int | None = None) -> Iterator[str]:
 
 def _mathematics(stated: Mathematics, shown: dict[Entry | tuple[str, ...], str]) -> Iterator[str]:
     """What an earlier stage has `shown` is only named."""
-    stage = stated.planner.stage
+    stage = stated.view.stage
 
     def repeated(names: Sequence[tuple[str, Entry | tuple[str, ...]]]) -> list[str]:
         by_stage: dict[str, list[str]] = {}
@@ -82,7 +82,7 @@ def _compiled(model: Model) -> Iterator[str]:
         if len(switch.cells)
     ]
     yield section("Big-M, derived from the bounds", table_lines(columns, switches))
-    yield section("Size", _size(model.planner, program, folded))
+    yield section("Size", _size(model.view, program, folded))
 
 
 def _range(values: Floats) -> str:
@@ -90,17 +90,17 @@ def _range(values: Floats) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _size(planner: Planner, program: Program, folded: Program) -> Iterator[str]:
+def _size(view: View, program: Program, folded: Program) -> Iterator[str]:
     blocks = cut(folded, stacked(folded))
     rows, entries = sum(len(r.rhs) for r in program.rows), sum(r.matrix.nnz for r in program.rows)
     whole = f" ({program.integer.sum():,} integer)" if program.integer.any() else ""
     yield f"{len(program.cost):,} columns{whole}, {rows:,} rows and {entries:,} coefficients, before the binaries."
-    order = "window after window, since each builds on those before" if planner.linked else "side by side"
+    order = "window after window, since each builds on those before" if view.linked else "side by side"
     largest = f"{np.diff(blocks.column_start).max():,} columns"
     yield (
         f"{len(blocks):,} blocks of up to {largest}, solved {order}." if len(blocks) > 1 else f"One block of {largest}."
     )
-    if planner.decisions.every:
-        yield f"A block is solved up to {planner.run.max() + 1:,} times, once in each run."
-    if planner.sources.spec.settings.solver.relax:
+    if view.decisions.every:
+        yield f"A block is solved up to {view.run.max() + 1:,} times, once in each run."
+    if view.sources.spec.settings.solver.relax:
         yield "A block gets its binaries only if its optimum without them is not proven exact."

@@ -52,7 +52,7 @@ class Relaxation:
 
 
 def standings(step: Step) -> Iterator[Standing]:
-    stage, model, spec = step.planner.stage, step.solved, step.planner.sources.spec
+    stage, model, spec = step.view.stage, step.solved, step.view.sources.spec
     evaluate, lowered = model.evaluator(), model.lowered
     frame = evaluate.frame
     checker = Checker(stage.scope, replace(context_of(spec.settings), scenarios=stage.table.scenarios is not None))
@@ -71,7 +71,7 @@ def standings(step: Step) -> Iterator[Standing]:
         unit = next(filter(None, (checker.type(side).unit for side in rule.body.node.args)), None)
         for limit, (left, right) in zip(_limits(name, rule, stage.scope), pairwise(sides), strict=True):
             tight = (applies & (np.abs(left - right) <= _TOLERANCE * size)).any(axis=axes_but("time"))
-            binds = np.zeros(len(step.planner.frame.axis), dtype=bool)
+            binds = np.zeros(len(step.view.frame.axis), dtype=bool)
             binds[model.elements] = tight[group]
             whole = _is_whole(limit, stage.scope)
             yield Standing(limit, binds, layout.grain == "time", size, unit_text(unit) if unit else "", whole)

@@ -9,39 +9,40 @@ import numpy as np
 
 from arb.arrays.axis import Flags
 from arb.clock.backtest import clock_of
-from arb.clock.clock import Clock, Trace
-from arb.clock.frames import build_frame
-from arb.clock.model import Model
-from arb.clock.past import links_windows
-from arb.clock.planning import Planner
+from arb.clock.clock import Clock, Trace, net_purchases
 from arb.clock.preparation import Prepared
-from arb.clock.recovery import recover
 from arb.dsl.schema_forecast import PlugIn
 from arb.dsl.strategies import Strategy
 from arb.dsl.times import date_of, day_number
 from arb.errors import Fault, SpecError
+from arb.policies.model import Model
+from arb.policies.recovery import recover
+from arb.policies.timing import with_usual_volumes
 from arb.solver.highs import Answer
 from arb.solver.threads import Threads
+from arb.view.frames import build_frame
+from arb.view.links import links_windows
+from arb.view.view import View
 
 
 @dataclass(frozen=True)
 class Step:
-    """A stage's first event in the subject's window, or in every window, compiled on the ledger as it then stood."""
+    """A stage's first event in the subject's window, or in every window, compiled on the state as it then stood."""
 
     model: Model
     index: int
 
     @property
-    def planner(self) -> Planner:
-        return self.model.planner
+    def view(self) -> View:
+        return self.model.view
 
     @cached_property
     def solved(self) -> Model:
         """Of a single event: its model with the values filled in."""
-        model, sources = self.model, self.planner.sources
+        model, sources = self.model, self.view.sources
         with Threads(sources.threads, sources.spec.settings.solver) as threads:
             if not model.solve_alone(threads):
-                return recover(self.planner, model.ledger, int(model.numbers[0]), Answer("infeasible"), threads)[0]
+                return recover(self.view, model.state, model.events, Answer("infeasible"), threads)[0]
         return model
 
 
@@ -94,21 +95,21 @@ class Subject:
 
     def step(self, index: int) -> Step:
         clock, windows = self.clock, len(self.prepared.frame.axis.groups("window"))
-        agenda, planner, turn = clock.agenda, clock.planners[index], np.arange(len(clock.agenda.turn))
+        agenda, view, turn = clock.agenda, clock.views[index], np.arange(len(clock.agenda.turn))
         is_first = agenda.stage == index
-        is_first[is_first] = (
-            agenda.number[is_first] < windows if planner.stage.delivery else planner.run[agenda.number[is_first]] == 0
-        )
-        wanted = is_first & ((agenda.window == self.window) | (self.day is None))
-        reached = np.zeros(windows, dtype=np.int64)
-        reached[slice(None) if clock.linked else agenda.window[wanted]] = (
-            turn[wanted][0] if clock.linked else turn[wanted]
-        )
-        ledger, numbers = clock.run(agenda.take(turn < reached[agenda.window])).ledger, np.sort(agenda.number[wanted])
-        events = planner.events.take(numbers)
-        ledger.clear(events.first, events.stop, events.at)
-        planner.ask_all(np.sort(agenda.number[is_first & (agenda.window <= events.window[-1])]))
-        return Step(Model(clock.timed(planner, numbers), ledger, numbers), index)
+        numbers = agenda.number[is_first]
+        is_first[is_first] = numbers < windows if view.stage.delivery else view.run[numbers] == 0
+        is_wanted = is_first & ((agenda.window == self.window) | (self.day is None))
+        reached = np.zeros(windows, dtype=np.int64)  # by window: the turn before which the run stops
+        if clock.linked:
+            reached[:] = turn[is_wanted][0]
+        else:
+            reached[agenda.window[is_wanted]] = turn[is_wanted]
+        journal = clock.run(agenda.take(turn < reached[agenda.window])).journal
+        events = view.events.take(np.sort(agenda.number[is_wanted]))
+        state = journal.advanced(events.first, events.stop, events.at)
+        view.ask_all(view.events.take(np.sort(agenda.number[is_first & (agenda.window <= events.window[-1])])))
+        return Step(Model(with_usual_volumes(view, events, net_purchases), state, events), index)
 
 
 def _require_day(prepared: Prepared, date: dt.date) -> None:

@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
-from arb.clock.backtest import Outcome
-from arb.clock.frames import actual_values, products_of
+from arb.arrays.contracts import actual_values
+from arb.clock.outcome import Outcome, Trades, trades_of
 from arb.explain.layout import table_lines
 from arb.explain.subject import Step, Subject
+from arb.journal.entries import CLAWBACK, Orders
 from arb.report.text import number
+from arb.view.frames import products_of
+from arb.view.view import View
 
 _NOISE = 1e-7  # relative to a battery's size
 Row = tuple[int, list[str]]  # with its element, to sort by
@@ -69,39 +72,41 @@ class DayTables:
             "None."
         ]
 
+    def _trades(self, step: Step) -> list[Trades]:
+        trades = trades_of(self.subject.clock, self.subject.trace.journal)
+        return [each for each in trades if each.ticket.stage == step.index and not each.ticket.of_site]
+
+    def _products_of(self, orders: Orders, view: View) -> Iterator[tuple[int, int, str, str, str]]:
+        """As `_products`, after the row of the orders at which each begins."""
+        frame, market = view.frame, orders.ticket.market
+        volumes, rows = np.zeros((len(frame.axis), len(frame.scale))), np.zeros(len(frame.axis), dtype=np.int64)
+        volumes[orders.elements], rows[orders.elements] = np.abs(orders.volume), np.arange(len(orders.elements))
+        product = products_of(view.sources.data, frame.axis, market)
+        for at, span, battery, volume in self._products(volumes, product, market in frame.labels["market"]):
+            yield rows[at], at, span, battery, volume
+
     def _new(self, step: Step) -> Iterator[Row]:
-        frame, table, calendar = (
-            step.planner.frame,
-            step.planner.stage.table,
-            step.planner.sources.data.timeline.calendar,
-        )
-        record = self.subject.trace.records[step.index]
-        for order in record.orders:
-            price, is_energy = actual_values(frame, order.market), order.market in frame.labels["market"]
-            forecast = record.forecasts.get((order.market, table.prices.get(order.market, "")))
-            cleared, has_limits = (
-                order.clears(price),
-                order.market in (*table.limit, *table.curve) or order.wanted is not None,
-            )
-            for at, span, battery, volume in self._products(order.volume, order.product, is_energy):
-                limit = "any" if np.isnan(order.limit[at]) else number(order.limit[at])
+        frame, stage, calendar = step.view.frame, step.view.stage, step.view.sources.data.timeline.calendar
+        forecasts = self.subject.trace.workings[step.index].forecasts
+        for trades in (each for each in self._trades(step) if each.ticket.step != CLAWBACK):
+            orders, market = trades.orders, trades.ticket.market
+            price, is_energy = actual_values(frame, market), market in frame.labels["market"]
+            forecast = forecasts.get((market, stage.table.prices.get(market, "")))
+            may_not_fill = market in stage.awaits_price or stage.on_call
+            for row, at, span, battery, volume in self._products_of(orders, step.view):
+                limit = "any" if np.isnan(orders.limit[row]) else number(orders.limit[row])
+                cleared = "yes" if trades.fills.volume[row].any() else "no"
                 yield at, [
-                    span, battery, order.market, order.side, volume * is_energy, volume * (not is_energy),
-                    "" if forecast is None else number(forecast[at]), limit * has_limits, number(price[at]),
-                    ("yes" if cleared[at] else "no") * has_limits,
-                    calendar.text(order.decided[at]) if table.every else "",
+                    span, battery, market, trades.ticket.side, volume * is_energy, volume * (not is_energy),
+                    "" if forecast is None else number(forecast[at]), limit * may_not_fill, number(price[at]),
+                    cleared * may_not_fill, calendar.text(orders.at[row]) if stage.table.every else "",
                 ]  # fmt: skip
 
     def _clawed_back(self, step: Step) -> Iterator[Row]:
-        frame = step.planner.frame
-        for market in step.planner.stage.table.clawback:
-            price, product = actual_values(frame, market), products_of(step.planner.sources.data, frame.axis, market)
-            for side, volumes in self.subject.trace.records[step.index].clawed_back.items():
-                for at, span, battery, volume in self._products(frame.one(volumes, market), product, True):
-                    yield (
-                        at,
-                        [span, battery, market, f"claw back {side}", volume, "", "", "", number(price[at]), "", ""],
-                    )
+        for trades in (each for each in self._trades(step) if each.ticket.step == CLAWBACK):
+            market, side = trades.ticket.market, f"claw back {trades.ticket.side}"
+            for row, at, span, battery, volume in self._products_of(trades.orders, step.view):
+                yield at, [span, battery, market, side, volume, "", "", "", number(trades.fills.price[row]), "", ""]
 
     def schedule(self, outcome: Outcome) -> list[str]:
         """The periods in which something is contracted or moves."""

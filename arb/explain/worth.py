@@ -3,16 +3,16 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from arb.clock.backtest import Outcome, conclude
-from arb.clock.frames import build_frame
-from arb.clock.model import Model
+from arb.clock.outcome import Outcome, conclude
 from arb.errors import SolveError
 from arb.explain.literal import objective_constants
 from arb.explain.relaxation import Limit, Relaxation, Standing, relaxation, relaxed_stage, relaxed_strategy
 from arb.explain.subject import Step, Subject
 from arb.explain.usage import plans_for_cash
+from arb.policies.model import Model
 from arb.solver.solve import OutOfTime
 from arb.solver.threads import Threads
+from arb.view.frames import build_frame
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,15 @@ def worths(subject: Subject, steps: list[Step], standings: list[list[Standing]],
     for step, found in zip(steps, standings, strict=True):
         for standing in found:
             by_limit.setdefault(standing.limit, []).append((step, standing))
-    paid = [step for step in steps if plans_for_cash(step.planner.stage)]
-    before = {step.planner.stage.name: planned_objective(step.solved) for step in paid}
+    paid = [step for step in steps if plans_for_cash(step.view.stage)]
+    before = {step.view.stage.name: planned_objective(step.solved) for step in paid}
 
     def planned(step: Step, change: Relaxation) -> float | None:
-        planner = replace(step.planner, stage=relaxed_stage(step.planner.stage, change))
-        model = Model(planner, step.model.ledger, step.model.numbers)
-        with Threads(planner.sources.threads, planner.sources.spec.settings.solver) as threads, suppress(OutOfTime):
+        view = replace(step.view, stage=relaxed_stage(step.view.stage, change))
+        model = Model(view, step.model.state, step.model.events)
+        with Threads(view.sources.threads, view.sources.spec.settings.solver) as threads, suppress(OutOfTime):
             if model.solve_alone(threads):
-                return planned_objective(model) - before[planner.stage.name]
+                return planned_objective(model) - before[view.stage.name]
         return None
 
     def settled(change: Relaxation) -> float | None:
@@ -62,6 +62,6 @@ def worths(subject: Subject, steps: list[Step], standings: list[list[Standing]],
     for limit, cases in by_limit.items():
         if limit.budget or any(standing.binds.any() for _, standing in cases):
             change = relaxation([standing for _, standing in cases])
-            gains = {s.planner.stage.name: planned(s, change) for s, _ in cases if s.planner.stage.name in before}
+            gains = {s.view.stage.name: planned(s, change) for s, _ in cases if s.view.stage.name in before}
             results.append(Worth(change, gains, settled(change) if subject.is_one_window else None))
     return results

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arb.clock.backtest import Backtest, Outcome
+from arb.clock.backtest import Backtest
+from arb.clock.outcome import Outcome
 from arb.dsl.scope import names_under
 from arb.errors import Caveat
 

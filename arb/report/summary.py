@@ -10,8 +10,9 @@ import numpy as np
 from arb.appraisal.measures import DAYS_PER_YEAR
 from arb.appraisal.rounding import rounded
 from arb.arrays.axis import Floats
-from arb.clock.backtest import Backtest, Outcome
-from arb.clock.frames import actual_values
+from arb.arrays.contracts import actual_values
+from arb.clock.backtest import Backtest
+from arb.clock.outcome import Outcome
 from arb.clock.preparation import Prepared
 from arb.dsl.inputs import capacity_mwh, shown, soc_start
 from arb.dsl.times import date_of, span_text
@@ -32,7 +33,7 @@ def summarise(backtest: Backtest) -> Json:
     prepared = backtest.prepared
     spec, forecasts = prepared.sources.spec, prepared.sources.forecasts
     used = dict.fromkeys(
-        name for o in backtest.outcomes.values() for record in o.records for _, name in record.forecasts
+        name for o in backtest.outcomes.values() for workings in o.workings for _, name in workings.forecasts
     )
     return {
         "format": FORMAT,
@@ -133,9 +134,9 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         "years": {str(each): earned(year == each) for each in range(year[0], year[-1] + 1) if (year == each).any()},
         "batteries": dict(_batteries(backtest, outcome)),
         "forecasts": list(_forecasts(backtest, outcome)),
-        "gap": _gap(max(each.gap for each in outcome.records)),
+        "gap": _gap(max(each.gap for each in outcome.workings)),
         "stages": [
-            {"name": each.stage.name, "blocks": each.blocks, "branched": each.branched} for each in outcome.records
+            {"name": each.stage.name, "blocks": each.blocks, "branched": each.branched} for each in outcome.workings
         ],
     }
 
@@ -174,8 +175,8 @@ def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json
 def _forecasts(backtest: Backtest, outcome: Outcome) -> Iterator[Json]:
     """Each forecast as its stage saw it, against the price of the market that it forecasts."""
     spec, committed = backtest.prepared.sources.spec, backtest.prepared.frame.axis.committed
-    for number, record in enumerate(outcome.records, 1):
-        for (_, name), values in record.forecasts.items():
+    for number, workings in enumerate(outcome.workings, 1):
+        for (_, name), values in workings.forecasts.items():
             market = spec.forecasts[name].table.market
             offered = backtest.prepared.sources.data.feeds[market].offered[backtest.frame.axis.position]
             if not (used := ~np.isnan(values[committed]) & offered).any():

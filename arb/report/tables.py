@@ -1,19 +1,24 @@
-"""A backtest as three tables: by day, by period, and by order."""
+"""A backtest as tables: by day, by period, by order and by fill."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from arb.arrays.axis import Floats, Ints
-from arb.clock.backtest import Backtest, Outcome
-from arb.clock.frames import actual_values
-from arb.dsl.inputs import SITE_ACCOUNT, site_market
+from arb.arrays.axis import Flags, Floats, Ints
+from arb.arrays.contracts import actual_values
+from arb.clock.backtest import Backtest
+from arb.clock.outcome import Outcome, Trades
+from arb.dsl.inputs import SIDES, SITE_ACCOUNT, site_market
 from arb.dsl.times import HOUR
+from arb.journal.entries import CLAWBACK
+from arb.settlement.fills import contracts_of
 
-ORDER_COLUMNS = ["time", "strategy", "battery", "market", "side", "volume", "limit", "cleared", "stage", "decided"]
+_OF_TRADES: dict[str, type] = {"time": np.int64, **dict.fromkeys(("strategy", "battery", "market", "side"), object)}
+ORDER_COLUMNS = _OF_TRADES | {"volume": float, "limit": float, "cleared": float, "stage": np.int64, "decided": np.int64}
+FILL_COLUMNS = _OF_TRADES | {"volume": float, "price": float, "stage": np.int64}
 Columns = dict[str, NDArray[Any]]
 
 
@@ -63,35 +68,63 @@ def schedule_table(backtest: Backtest) -> pd.DataFrame:
 
 def orders_table(backtest: Backtest) -> pd.DataFrame:
     """One row for each period of an order. A reserve's volume is MW × hours."""
-    frame, parts = backtest.prepared.frame, list[Columns]()
-    batteries, hours = np.array([*frame.labels["battery"], SITE_ACCOUNT], dtype=object), frame.axis.step / HOUR
-    for name, outcome in backtest.outcomes.items():
-        for number, orders in enumerate(outcome.orders, 1):
-            for order in orders:
-                element, battery = np.nonzero(order.volume * frame.axis.committed[:, None])
-                volume = order.volume[element, battery] * (hours if order.market in frame.labels["service"] else 1)
-                cleared = volume * order.clears(actual_values(frame, order.market))[element]
-                labels = [np.full(len(element), text, dtype=object) for text in (name, order.market, order.side)]
-                values = (
-                    frame.axis.time[element],
-                    labels[0],
-                    batteries[battery - order.of_site],
-                    *labels[1:],
-                    volume,
-                    order.limit[element],
-                    cleared,
-                )
-                parts.append(
-                    dict(
-                        zip(
-                            ORDER_COLUMNS, (*values, np.full(len(element), number), order.decided[element]), strict=True
-                        )
-                    )
-                )
+
+    def columns(trades: Trades, row: Ints, battery: Ints) -> Columns:
+        orders, hours = trades.orders, _hours(backtest, trades)
+        return {
+            "volume": orders.volume[row, battery] * hours,
+            "limit": orders.limit[row],
+            "cleared": trades.fills.volume[row, battery] * hours,
+            "stage": np.full(len(row), trades.ticket.stage + 1),
+            "decided": orders.at[row],
+        }
+
+    def ordered(trades: Trades) -> Flags:
+        return np.asarray((trades.orders.volume != 0) & (trades.ticket.step != CLAWBACK))
+
+    return _localised(_trade_table(backtest, ordered, columns, ORDER_COLUMNS), backtest, "time", "decided")
+
+
+def fills_table(backtest: Backtest) -> pd.DataFrame:
+    """One row for each period of a fill, with its own price. A clawback has a negative volume."""
+
+    def columns(trades: Trades, row: Ints, battery: Ints) -> Columns:
+        return {
+            "volume": trades.fills.volume[row, battery] * _hours(backtest, trades),
+            "price": trades.fills.price[row],
+            "stage": np.full(len(row), trades.ticket.stage + 1),
+        }
+
+    table = _trade_table(backtest, lambda trades: trades.fills.volume != 0, columns, FILL_COLUMNS)
+    return _localised(table, backtest, "time")
+
+
+def _hours(backtest: Backtest, trades: Trades) -> float:
+    """What takes a volume to its unit in a table."""
+    return backtest.frame.axis.step / HOUR if trades.ticket.market in backtest.frame.labels["service"] else 1
+
+
+def _trade_table(
+    backtest: Backtest,
+    listed: Callable[[Trades], Flags],
+    columns: Callable[[Trades, Ints, Ints], Columns],
+    kinds: Mapping[str, type],
+) -> pd.DataFrame:
+    """The cells that are `listed`, by row and battery, in order of strategy, stage and time."""
+    frame = backtest.prepared.frame
+    batteries = np.array(frame.labels["battery"], dtype=object)
+    parts: list[Columns] = [{name: np.zeros(0, dtype=kind) for name, kind in kinds.items()}]
+    for strategy, outcome in backtest.outcomes.items():
+        for trades in outcome.trades:
+            row, battery = np.nonzero(listed(trades))
+            texts = {"strategy": strategy, "market": trades.ticket.market, "side": trades.ticket.side}
+            part = {name: np.full(len(row), text, dtype=object) for name, text in texts.items()}
+            part["time"] = frame.axis.time[trades.orders.elements[row]]
+            part["battery"] = np.full(len(row), SITE_ACCOUNT, object) if trades.ticket.of_site else batteries[battery]
+            parts.append(part | columns(trades, row, battery))
     table = _stacked(parts)
     rank = table["strategy"].map({name: n for n, name in enumerate(backtest.outcomes)}).to_numpy()
-    table = table.iloc[np.lexsort((table["time"], table["stage"], rank))].reset_index(drop=True)
-    return _localised(table, backtest, "time", "decided")
+    return table.iloc[np.lexsort((table["time"], table["stage"], rank))].reset_index(drop=True)
 
 
 def _with_outputs(
@@ -111,11 +144,14 @@ def _volumes(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats
 
 
 def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
+    markets = dict.fromkeys(market for stage in outcome.strategy.stages for market in stage.table.clawback)
+    if not markets:
+        return
     frame = backtest.prepared.frame
-    for market in dict.fromkeys(market for record in outcome.records for market in record.stage.table.clawback):
-        for side in ("buy", "sell"):
-            parts = [frame.one(record.clawed_back[side], market) for record in outcome.records if record.clawed_back]
-            yield f"clawed_{side}_{market}", np.sum(parts, axis=0)[frame.axis.committed]
+    changes = contracts_of(frame, (each.fills for each in outcome.trades if each.ticket.step == CLAWBACK))
+    for market in markets:
+        for side in SIDES:
+            yield f"clawed_{side}_{market}", -frame.one(changes[side], market)[frame.axis.committed]
 
 
 def _prices(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
@@ -124,8 +160,8 @@ def _prices(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]
         offered = backtest.prepared.sources.data.feeds[name].offered[backtest.frame.axis.position]
         yield f"price_{name}", np.where(offered, actual_values(backtest.frame, name), np.nan)
     forecasts = backtest.prepared.sources.spec.forecasts
-    for record in outcome.records:
-        for (_, name), values in record.forecasts.items():
+    for workings in outcome.workings:
+        for (_, name), values in workings.forecasts.items():
             yield f"forecast_{forecasts[name].table.market}", values[backtest.prepared.frame.axis.committed]
 
 

@@ -1,1 +1,1 @@
-"""Orders, their clearing, and the audit and settlement of what was delivered."""
+"""The audit and the cash of what was filled and delivered."""

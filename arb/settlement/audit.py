@@ -1,6 +1,6 @@
 """Checks a plan or a schedule against the rules, with plain arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import VOLUMES, Field, Frame, Layout
 from arb.arrays.places import describe_cell
 from arb.arrays.rules import TOLERANCE, Breach, breaches, periods_of, size_of
+from arb.errors import AuditError, Fault
 
 
 def broken_rules(evaluate: Evaluator, excused: Flags | None = None) -> Iterator[Breach]:
@@ -36,6 +37,12 @@ def broken_contracts(
             uneven = np.abs(change.values - np.take_along_axis(change.values, first.values, axis=0)) > noise
             yield from _where(sign, change.values < -noise, change.layout, frame)
             yield from _where("a product's volume is constant", uneven, change.layout, frame)
+
+
+def refuse(breaches: Iterable[Breach], whose: str) -> None:
+    fix = "this is a bug in arb, and no result was kept; please report it with the spec"
+    if faults := [Fault(f"the plan of {whose} breaks '{each.rule}' {each.detail}", fix) for each in breaches]:
+        raise AuditError(*faults)
 
 
 def _where(rule: str, broken: Flags, layout: Layout, frame: Frame) -> Iterator[Breach]:

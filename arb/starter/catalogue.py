@@ -48,12 +48,19 @@ def _battery() -> str:
     lines = file.text.splitlines(keepends=True)
     parts = [library.model_file(name).data for name in part_names()]
     replaced = {(table, name) for part in parts for table in ("let", *RULE_TABLES) for name in part.get(table, {})}
-    for key in replaced & file.lines.keys():
+    meanings = {
+        (table, name) for table in RULE_TABLES for name, entry in file.data[table].items() if _lacks_rule(entry)
+    }
+    for key in (replaced | meanings) & file.lines.keys():
         span = _lines_of(file, key)
         lines[span] = [f"# {line}" if line.strip() else line for line in lines[span]]
     # A key without a table would join whichever table it is pasted under.
     lines[_lines_of(file, ("description",))] = [_BATTERY_NOTE]
     return "".join(lines)
+
+
+def _lacks_rule(entry: object) -> bool:
+    return isinstance(entry, dict) and "rule" not in entry
 
 
 def _lines_of(file: Document, key: Key) -> slice:

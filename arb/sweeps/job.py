@@ -11,9 +11,7 @@ from typing import Protocol
 
 from arb.arrays.axis import Floats
 from arb.clock.backtest import Backtest, run_backtest
-from arb.clock.frames import build_frame, lay_axis
 from arb.clock.preparation import Prepared
-from arb.clock.sources import Sources
 from arb.dsl.spec import Spec
 from arb.errors import ArbError, AuditError, Fault, SolveError
 from arb.feeds.coverage import Coverage
@@ -24,6 +22,8 @@ from arb.report.folder import json_text
 from arb.report.investment import earnings_of
 from arb.report.summary import Json, describe_run
 from arb.solver.precedents import Bases
+from arb.view.frames import build_frame, lay_axis
+from arb.view.sources import Sources
 
 Made = dict[tuple[str, Ask], Floats]
 Outcome = Json | ArbError

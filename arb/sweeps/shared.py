@@ -5,13 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
-import numpy as np
-
 from arb import reader
 from arb.arrays.axis import Floats
 from arb.clock.backtest import clock_of
 from arb.clock.preparation import Prepared, set_up
-from arb.clock.sources import Progress, Sources, unwatched
 from arb.dsl.schema_forecast import File, Mean, PlugIn, Trained
 from arb.dsl.spec import Spec
 from arb.feeds.loading import FeedSet, load_data
@@ -22,6 +19,7 @@ from arb.forecasts.plug_in import Forecaster
 from arb.forecasts.service import Forecasts
 from arb.forecasts.store import user_store
 from arb.sweeps.job import Case, Job
+from arb.view.sources import Progress, Sources, unwatched
 
 # Listed by what does not count, so that a key which the language gains is safe until it is added here.
 _NOT_DATA = {"strategies", "currency", "horizon", "lookahead", "skip_gaps", "fee", "synthetic"}
@@ -87,8 +85,8 @@ class Shared:
         asking = fingerprint(self._prices(spec).mark, settings, spec.listed, prepared.coverage.days)
         if asking not in self._answers:
             for name in spec.listed:
-                for planner in clock_of(prepared, spec.strategies[name]).trading:
-                    planner.ask_all(np.arange(len(planner.events)))
+                for view in clock_of(prepared, spec.strategies[name]).trading:
+                    view.ask_all(view.events)
             self._answers[asking] = fingerprint(sources.forecasts.made), pickle.dumps(sources.forecasts.made)
         return self._answers[asking]
 

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 import arb
 from arb.cli.main import app
-from arb.clock.knowledge import Knowledge
-from arb.clock.planning import Planner
+from arb.view.knowledge import Knowledge
+from arb.view.view import View
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 7, 8, 10, 20, 41])  # quick ones that span the features
@@ -59,7 +59,7 @@ def test_a_variable_that_is_revised_after_its_day_began_is_caught(monkeypatch):
         "cash": {"bet": "(price.id - 30 - 3 * hour) * bet"},
     }
     assert scrambled(**tables) == {"s": []}
-    monkeypatch.setattr(Planner, "fixed", lambda *arguments: {})
+    monkeypatch.setattr(View, "fixed", lambda *arguments: {})
     with pytest.raises(arb.SpecError, match="'bet' for"):
         scrambled(**tables)
 
@@ -69,12 +69,12 @@ def test_a_stage_that_foresees_an_outage_is_caught(monkeypatch):
     tables = {"series": {"up": {"assume": 1}}, "battery": {"availability": "up"}, "imbalance": {}}
     strategies = {"s": {"stages": [{"trade": ["da"], "prices": {"da": "da_mean"}}]}}
     assert scrambled(data, strategies, **tables) == {"s": []}
-    view = Knowledge.view
+    view = Knowledge.known
 
     def foreseeing(self, key, now, position, metered_until=None):
         return view(self, key, now + 2 * 86400, position, metered_until)
 
-    monkeypatch.setattr(Knowledge, "view", foreseeing)
+    monkeypatch.setattr(Knowledge, "known", foreseeing)
     with pytest.raises(arb.SpecError, match="order on 'da'"):
         scrambled(data, strategies, **tables)
 

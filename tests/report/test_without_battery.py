@@ -100,7 +100,7 @@ def test_a_sweep_carries_it_and_a_fee_ends_the_warning(tmp_path):
 
 @pytest.mark.parametrize(
     ("rule", "runs"),
-    [("1 * e_max", ["Clock", "_ClockOfLoneWindows"]), ("0.3 * e_max", ["Clock", "_ClockOfLoneWindows", "Clock"])],
+    [("1 * e_max", [False, True]), ("0.3 * e_max", [False, True, False])],
     ids=["the rules hold", "a rule gives way"],
 )
 def test_the_shortcuts_earn_the_spread_or_are_given_up(monkeypatch, rule, runs):
@@ -112,7 +112,7 @@ def test_the_shortcuts_earn_the_spread_or_are_given_up(monkeypatch, rule, runs):
     prices = PRICES | {"imbalance": PRICES["id"]}  # so what cannot be closed costs the same
     results = run(prices, strategies, imbalance={}, backtest={"lookahead": "6h"})
     assert alone(results)["bet"] == pytest.approx(SPREAD_PROFIT)
-    assert [type(clock).__name__ for clock in clocks] == runs
+    assert [clock.stands_alone for clock in clocks] == runs
 
 
 def test_strategies_side_by_side_earn_the_same_and_report_on_the_callers_thread(monkeypatch):

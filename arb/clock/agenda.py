@@ -1,0 +1,94 @@
+"""The order in which a strategy's events run, and which of them go together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from arb.arrays.axis import Flags, Groups, Ints
+from arb.view.decisions import Events
+
+
+class Phase(IntEnum):
+    """The order of events at one instant."""
+
+    METERING = 0
+    DECIDING = 1
+    OPENING = 2
+
+
+class Slots(NamedTuple):
+    """Where each of some events stands in the order of time. The fields are compared in turn."""
+
+    at: Ints
+    phase: Ints
+    serves_window: Ints  # delivery's projection stands just before the decision that it serves
+    serves_stage: Ints
+    is_decision: Ints
+    window: Ints
+
+    @classmethod
+    def of(cls, events: Events, phase: Phase, stage: int, window: Ints | None = None, decides: bool = False) -> "Slots":
+        served = events.window if window is None else window
+        return cls(*np.broadcast_arrays(events.at, int(phase), served, stage, int(decides), events.window))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Slots"]) -> "Slots":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Agenda:
+    """All events in the order in which they run. `stage` counts the trading stages, and delivery is the last."""
+
+    stage: Ints
+    number: Ints  # among that stage's events
+    window: Ints
+    at: Ints
+    turn: Ints  # events of one turn are of one stage and independent, so they are decided together
+
+    @classmethod
+    def of(cls, by_stage: Sequence[Slots], linked: bool, stage_by_stage: bool) -> "Agenda":
+        """In order of time, or with nothing unforeseen `stage_by_stage`. Windows that are not `linked` go together."""
+        slots, counts = Slots.joined(by_stage), [len(each.at) for each in by_stage]
+        stage = np.repeat(np.arange(len(counts)), counts)
+        number = np.concatenate([np.arange(count) for count in counts])
+        if stage_by_stage:
+            order = _sorted_by(stage, slots.window, *slots)
+        else:
+            order = _sorted_by(*slots) if linked else _sorted_by(slots.window, *slots)
+        in_turn = cls(stage[order], number[order], slots.window[order], slots.at[order], np.arange(len(order)))
+        if linked or not len(order):
+            return in_turn
+        return in_turn._side_by_side(slots.is_decision[order].astype(bool), stage_by_stage)
+
+    def _side_by_side(self, is_decision: Flags, stage_by_stage: bool) -> "Agenda":
+        """The nth decision of every window goes together, and so does the nth delivery that follows it."""
+        passes = self.stage if stage_by_stage else np.zeros_like(self.stage)
+        chains = Groups.where_changes(self.window, passes)
+        decisions = chains.running_count(is_decision)
+        since_decision = Groups.where_changes(chains.of, decisions).place + (decisions == 0)
+        keys = (passes, decisions, since_decision, self.stage)
+        order = _sorted_by(*keys, self.number)
+        turn = Groups.where_changes(*(key[order] for key in keys)).of
+        return Agenda(self.stage[order], self.number[order], self.window[order], self.at[order], turn)
+
+    def take(self, keep: Flags) -> "Agenda":
+        return Agenda(self.stage[keep], self.number[keep], self.window[keep], self.at[keep], self.turn[keep])
+
+    def until(self, instant: int) -> "Agenda":
+        return self.take(self.at <= instant)
+
+    def turns(self) -> Iterator[tuple[int, Ints]]:
+        """Each one's stage, and the numbers of its events."""
+        if len(self.turn):
+            groups = Groups.where_changes(self.turn)
+            for first, last in zip(groups.first.tolist(), groups.last.tolist(), strict=True):
+                yield int(self.stage[first]), self.number[first : last + 1]
+
+
+def _sorted_by(*keys: Ints) -> Ints:
+    """The first key counts most."""
+    return np.lexsort(keys[::-1])

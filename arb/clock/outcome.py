@@ -1,0 +1,145 @@
+"""From a finished journal to what a strategy delivered and earned."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from arb.arrays.axis import Flags, Floats
+from arb.arrays.contracts import actual_values
+from arb.arrays.evaluate import Evaluator
+from arb.arrays.field import BY_BATTERY, Field, Frame
+from arb.clock.clock import Clock, Trace
+from arb.clock.nominations import site_orders
+from arb.compiler.lowering import require_data
+from arb.dsl import tree
+from arb.dsl.inputs import SITE_CONTRACTS
+from arb.dsl.strategies import Strategy
+from arb.errors import Caveat, SolveError
+from arb.journal.entries import Concession, Fills, Orders, Submitted, Ticket, rows_of
+from arb.journal.journal import Journal
+from arb.policies.workings import Workings
+from arb.settlement import findings
+from arb.settlement.fills import contracts_of, short_of_price
+from arb.settlement.settle import Booked, Settlement, book, evaluated, settle
+from arb.view.variables import LONG, conduct_of
+from arb.view.view import View
+
+
+@dataclass(frozen=True)
+class Trades:
+    """Orders and their fills, row for row. Their elements are those of the run's axis, which may look ahead."""
+
+    orders: Orders
+    fills: Fills
+
+    @property
+    def ticket(self) -> Ticket:
+        return self.orders.ticket
+
+
+@dataclass(frozen=True)
+class Outcome:
+    strategy: Strategy
+    workings: list[Workings]  # one for each of `strategy.stages`
+    trades: list[Trades]
+    contracts: Mapping[str, Field]
+    settlement: Settlement
+    outputs: Mapping[str, Booked]
+    capacity: Floats  # by period and battery
+    warnings: list[Caveat]
+
+
+def conclude(clock: Clock, trace: Trace, final: Frame) -> Outcome:
+    """Audit and settle the final schedule, whose frame has each period once."""
+    strategy, state, axis = clock.knowledge.strategy, trace.journal.latest, clock.frame.axis
+
+    def delivered(fields: Mapping[str, Field]) -> dict[str, Field]:
+        return {key: clock.frame.moved(value, final.axis, axis.delivered) for key, value in fields.items()}
+
+    undelivered, fills = delivered(state.undelivered), trace.journal.fills().values()
+    findings.require_delivery(strategy, undelivered, final)
+    contracts = delivered(contracts_of(clock.frame, fills))
+    contracts |= delivered({kind: sold for kind, sold in state.contracts.items() if kind in SITE_CONTRACTS})
+    if held := contracts.get("reserve"):  # what could not be held is not paid
+        contracts["reserve"] = Field(held.values - undelivered["reserve"].values, held.layout)
+    _require_variables(strategy, state.variables)
+    schedule = final.with_values(contracts | delivered(state.variables))
+    if "short_of_price" in final.values:
+        schedule = schedule.with_values(delivered({"short_of_price": short_of_price(clock.frame, fills)}))
+    evaluate = Evaluator(strategy.scope, _with_metered_peaks(strategy, schedule))
+
+    require_data(strategy.scope, evaluate.frame)
+    trades, waived = trades_of(clock, trace.journal), {rule: at[axis.delivered] for rule, at in state.waived.items()}
+    warnings = [
+        *findings.of_schedule(strategy, evaluate, waived),
+        *findings.across_windows(strategy, evaluate),
+        *(each for view in clock.views for each in _of_stage(view, trace)),
+        *findings.lost_reserves(strategy, undelivered, final),
+        *(each for view in clock.trading for each in _of_unsold_reserves(view, trades)),
+    ]
+    outputs = {name: evaluated(rule, evaluate) for name, rule in strategy.scope.outputs.items()}
+    for workings in trace.workings:
+        outputs |= delivered(workings.outputs())
+    booked = {name: book(value, final) for name, value in outputs.items()}
+    capacity = Field(final.spread(evaluate(tree.Name("capacity")), BY_BATTERY)).by("time", "battery")
+    of_stages = trace.workings[: len(strategy.stages)]
+    return Outcome(strategy, of_stages, trades, contracts, settle(evaluate), booked, capacity, warnings)
+
+
+def trades_of(clock: Clock, journal: Journal) -> list[Trades]:
+    """By stage, then as the stage lists its markets. The site's come last in each."""
+    frame, stages = clock.frame, clock.knowledge.strategy.trading
+    fills, actual, trades = journal.fills(), Evaluator(clock.knowledge.strategy.scope, frame), []
+    for placed in (*journal.orders().values(), *site_orders(clock.knowledge, journal)):
+        if orders := rows_of(placed, frame.axis.committed[placed.elements]):
+            if orders.ticket.of_site:
+                submitted = Submitted(orders.elements, orders.at, orders, orders.volume)
+                fills[orders.ticket] = clock.knowledge.sources.venues[orders.ticket.market].match(submitted, actual)
+            trades.append(Trades(orders, fills[orders.ticket]))
+
+    def place(each: Trades) -> tuple[object, ...]:
+        stage, market, side, step, of_site = each.ticket
+        return stage, of_site, 0 if of_site else stages[stage].changed.index(market), side, step
+
+    return sorted(trades, key=place)
+
+
+def gave_way(journal: Journal, stage: int) -> dict[str, Flags]:
+    """By rule: the elements in which it did so in one stage's plans."""
+    found: dict[str, Flags] = {}
+    for concession in (each for each in journal.of_kind(Concession) if each.stage == stage):
+        for rule, broken in concession.broken.items():
+            found.setdefault(rule, np.zeros(len(journal.frame.axis), dtype=bool))[concession.elements[broken]] = True
+    return found
+
+
+def _require_variables(strategy: Strategy, decided: Mapping[str, Field]) -> None:
+    for name, variable in strategy.scope.variables.items():
+        if variable.key not in decided:
+            message = f"no stage of '{strategy.name}' decides '{name}', which its final schedule needs"
+            raise SolveError(variable.place.fault(message, "redefine it in the strategy, not in its stages"))
+
+
+def _with_metered_peaks(strategy: Strategy, frame: Frame) -> Frame:
+    """What each week, month or year needed in the end. A plan may have counted on more than came."""
+    scope, peaks = strategy.scope, {}
+    for name, variable in scope.variables.items():
+        if variable.grain in LONG and frame.axis.horizon and (conduct := conduct_of(name, scope, frame)).kind == "peak":
+            least, planned = conduct.least(scope, frame), frame.values[variable.key].values
+            peaks[variable.key] = Field(np.where(np.isfinite(least.values), least.values, planned), least.layout)
+    return frame.with_values(peaks)
+
+
+def _of_stage(view: View, trace: Trace) -> Iterator[Caveat]:
+    if count := trace.workings[view.index].unplanned:
+        message = f"{view.title} had no plan in {count} runs, which ordered nothing"
+        yield Caveat("no_plan", message, view.strategy.name, view.stage.name)
+    yield from findings.of_own_rules(view.strategy, view.stage, gave_way(trace.journal, view.index), view.frame)
+
+
+def _of_unsold_reserves(view: View, trades: list[Trades]) -> Iterator[Caveat]:
+    ordered = {each.ticket.market for each in trades if each.ticket.stage == view.index}
+    paying = [market for market in view.stage.table.trade if (actual_values(view.frame, market) > 0).any()]
+    unsold = [market for market in paying if market not in ordered]
+    return findings.unsold_reserves(view.strategy, view.stage, unsold, view.sources.spec.settings)

@@ -1,0 +1,39 @@
+"""Sums fills into the contracts that cash terms are settled on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from arb.arrays.axis import Ints
+from arb.arrays.contracts import actual_values, kind_of, no_contracts
+from arb.arrays.field import VOLUMES, Field, Frame
+from arb.dsl.inputs import SITE_CONTRACTS
+from arb.journal.entries import CLAWBACK, Fills
+from arb.settlement.audit import broken_contracts, refuse
+
+
+def contracts_of(frame: Frame, fills: Iterable[Fills]) -> dict[str, Field]:
+    """The batteries' volumes, by kind."""
+    contracts = {kind: volumes for kind, volumes in no_contracts(frame).items() if kind not in SITE_CONTRACTS}
+    for each in fills:
+        market, side = each.ticket.market, each.ticket.side
+        np.add.at(frame.one(contracts[kind_of(frame, market, side)], market), each.elements, each.volume)
+    return contracts
+
+
+def short_of_price(frame: Frame, fills: Iterable[Fills]) -> Field:
+    """What fills earn less, or cost more, at their own prices than at their market's."""
+    short = frame.zeros(VOLUMES)
+    for each in (each for each in fills if each.ticket.market in frame.labels["market"]):
+        below_market = actual_values(frame, each.ticket.market)[each.elements] - each.price
+        per_mwh = np.nan_to_num(below_market if each.ticket.side == "sell" else -below_market)
+        np.add.at(frame.one(short, each.ticket.market), each.elements, each.volume * per_mwh[:, None])
+    return short
+
+
+def audit_fills(frame: Frame, fills: Sequence[Fills], products: Mapping[str, Ints], whose: str) -> None:
+    """Those of one stage must keep the rules of trading."""
+    new = contracts_of(frame, (each for each in fills if each.ticket.step != CLAWBACK))
+    taken_back = contracts_of(frame, (each for each in fills if each.ticket.step == CLAWBACK))
+    clawed_back = {kind: Field(-volumes.values, volumes.layout) for kind, volumes in taken_back.items()}
+    refuse(broken_contracts(frame, new, clawed_back, products), whose)

@@ -1,0 +1,1 @@
+"""When each stage decides, and the prices, series and forecasts as it then knows them."""

@@ -1,0 +1,138 @@
+"""When a stage decides, and what is then still open."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from arb.arrays.axis import Axis, Flags, Ints
+from arb.dsl.strategies import Stage
+from arb.dsl.times import seconds
+from arb.feeds.feed import ALWAYS, NEVER
+from arb.feeds.loading import FeedSet
+from arb.forecasts.history import Ask
+from arb.view.sources import Sources
+
+
+@dataclass(frozen=True)
+class Events:
+    """Each is one plan, of one stage for one window. It covers the elements from `first` up to `stop`."""
+
+    number: Ints  # among all events of its stage
+    window: Ints
+    first: Ints
+    stop: Ints
+    now: Ints  # it knows what was published by then
+    at: Ints  # when it enters the journal. For delivery that is the end of the period which it meters
+    opens: Ints  # it can change the products whose deadlines are no earlier
+    until: Ints  # it commits those whose deadlines are earlier: the stage's next run takes the rest
+
+    def __len__(self) -> int:
+        return len(self.window)
+
+    def take(self, rows: Ints | Flags) -> "Events":
+        return Events(*(column[rows] for column in vars(self).values()))
+
+    def renumbered(self) -> "Events":
+        """As all the events of a stage."""
+        return replace(self, number=np.arange(len(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Events"]) -> "Events":
+        columns = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls))
+        return cls(*columns).renumbered()
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """A stage runs at `first` in each window, and again each `every` seconds if it repeats."""
+
+    axis: Axis
+    first: Ints  # by window
+    every: int | None
+    deadlines: dict[str, Ints]  # by element, for each market that it changes; ALWAYS where that has no product
+    late: dict[str, Flags]  # by window: the stage is told to decide when the whole market has closed
+    lead: int = 0  # each run knows what was published this many seconds before it
+
+    @classmethod
+    def of(cls, stage: Stage, axis: Axis, sources: Sources) -> "Decisions":
+        first, starts = _first_run(stage, axis, sources.data), axis.groups("window").first
+        deadlines, late = {}, {}
+        for market in stage.changed:
+            deadline = sources.venues[market].open_until(axis.position)
+            last_to_close = np.maximum.reduceat(np.where(axis.committed, deadline, ALWAYS), starts)
+            late[market] = (last_to_close < first) & bool(stage.table.at)
+            # Trading a closed market is hindsight, and takes effect as such.
+            is_reopened = late[market][axis.window] & (deadline > ALWAYS)
+            deadlines[market] = np.where(is_reopened, np.maximum(deadline, first[axis.window]), deadline)
+        every = seconds(stage.table.every) if stage.table.every else None
+        return cls(axis, first, every, deadlines, late, stage.lead)
+
+    def time_for(self, deadline: Ints) -> Ints:
+        """By element, the last run that is no later than its deadline, or else the first."""
+        first = self.first[self.axis.window]
+        if not self.every:
+            return first
+        return np.asarray(first + np.maximum(deadline - first, 0) // self.every * self.every)
+
+    def events(self, from_start: bool = False, looks_ahead: bool = True) -> Events:
+        """Each run that can commit something. It plans the periods that have not begun, or all `from_start`."""
+        axis, windows = self.axis, self.axis.groups("window")
+        window, now = self._runs()
+        is_last = np.append(window[1:] != window[:-1], True)
+        until = np.where(is_last, NEVER, now + (self.every or 0))
+        first, ends = windows.first[window], axis.committed_stop[window]
+        stop = windows.last[window] + 1 if looks_ahead else ends
+        if from_start:
+            return Events(np.arange(len(now)), window, first, stop, now, now, now, until)
+        is_late = np.any([np.zeros(len(windows), dtype=bool), *self.late.values()], axis=0)[window]
+        not_begun = _in_order(axis.window, axis.time).searchsorted(_in_order(window, now))
+        first = np.where(is_late, first, not_begun.clip(first, ends - 1))
+        return Events(np.arange(len(now)), window, first, stop, now, np.minimum(now, axis.time[first]), now, until)
+
+    def _runs(self) -> tuple[Ints, Ints]:
+        """The window and the instant of each. A window in which nothing is open still has its first."""
+        axis, windows = self.axis, np.arange(len(self.first))
+        if not self.every:
+            return windows, self.first
+        runs = []
+        for deadline in self.deadlines.values():
+            is_open = axis.committed & (deadline >= self.first[axis.window])
+            runs.append(np.stack([axis.window, self.time_for(deadline)])[:, is_open])
+        is_closed = ~np.isin(windows, np.hstack(runs)[0])
+        runs.append(np.stack([windows, self.first])[:, is_closed])
+        window, now = np.unique(np.hstack(runs), axis=1)
+        return window, now
+
+    def asks(self, events: Events | None = None) -> list[Ask]:
+        """What each event needs forecast, or by default each window's first run."""
+        windows, day = self.axis.groups("window"), self.axis.day
+        window, now = (slice(None), self.first) if events is None else (events.window, events.now)
+        days = day[windows.first[window]].tolist(), day[windows.last[window]].tolist()
+        return [Ask(*ask) for ask in zip((now - self.lead).tolist(), *days, strict=True)]
+
+
+def _in_order(window: Ints, time: Ints) -> Ints:
+    """One number that sorts by window and then by time."""
+    return window * 2**34 + time
+
+
+def _first_run(stage: Stage, axis: Axis, data: FeedSet) -> Ints:
+    table = stage.table
+    if table.at:
+        return data.timeline.calendar.when(table.at, axis.window_start)
+    first = _first_gate(stage.changed, axis, data)
+    if table.every and (stage.on_call or table.once_called):  # orders and repairs take turns
+        for market in (*table.recourse, *table.once_called):
+            first = np.maximum(first, _first_gate([market], axis, data))
+    return first
+
+
+def _first_gate(markets: Iterable[str], axis: Axis, data: FeedSet) -> Ints:
+    """By window. One in which they have no product counts from its start."""
+    gates = np.full(len(axis), NEVER)
+    for market in markets:
+        is_traded = data.feeds[market].offered[axis.position] & axis.committed
+        gates = np.minimum(gates, np.where(is_traded, data.gates[market][axis.position], NEVER))
+    first = np.minimum.reduceat(gates, axis.groups("window").first)
+    return np.where(first == NEVER, axis.window_start, first)
