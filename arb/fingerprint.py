@@ -9,12 +9,13 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from pydantic import BaseModel
 
 import arb.version
 
 
 def fingerprint(*values: object) -> str:
-    """Of arrays, dataclasses, mappings and sequences of them, and of whatever `repr` spells out in full."""
+    """Of arrays, tables, dataclasses, mappings and sequences of them, and of whatever `repr` spells out in full."""
     digest = hashlib.sha256()
     for piece in _pieces(values):
         digest.update(len(piece).to_bytes(8) + piece)
@@ -25,6 +26,8 @@ def _pieces(value: object) -> Iterator[bytes]:
     if isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}".encode()
         yield value.tobytes()
+    elif isinstance(value, BaseModel):
+        yield from _pieces([type(value).__name__, dict(value)])
     elif is_dataclass(value):
         yield from _pieces([getattr(value, field.name) for field in fields(value)])
     elif isinstance(value, Mapping | list | tuple):

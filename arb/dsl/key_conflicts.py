@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 from arb.dsl import library, schema_forecast
 from arb.dsl.document import Document, Place
+from arb.dsl.forecast_chains import MAX_DEPTH, circle_through, overlong_chain
 from arb.dsl.groups import for_each_member
 from arb.dsl.inputs import IMBALANCE, SITE_ACCOUNT, is_varying, site_market, soc_start
 from arb.dsl.roles import roles_in
@@ -196,38 +198,31 @@ def check_forecast(forecast: Forecast, settings: Settings) -> Iterator[Fault]:
     if isinstance(table, schema_forecast.XGBoost) and table.train_years:
         for key in sorted(table.model_fields_set & {"train_days", "refit_days"}):
             yield place.at(key).fault("train_years fits once, on those years", "remove one of the two")
-    if bases := schema_forecast.bases_of(table):
-        tables = (
-            for_each_member(
-                library.tables(library.forecast_file(roles_in(forecast.place.document.data))).forecasts, settings
-            )
-            | settings.forecasts
-        )
-        place = place.at("of" if isinstance(table, schema_forecast.Ensemble) else "base")
-        yield from _known(
-            "forecast", [base for base in bases if base != forecast.name], tables.keys() - {forecast.name}, place
-        )
-        for base in filter(tables.__contains__, bases):
-            yield from _check_base(forecast, base, tables, place)
+    if schema_forecast.bases_of(table):
+        yield from _check_bases(forecast, settings)
 
 
-def _check_base(
-    forecast: Forecast, base: str, tables: Mapping[str, schema_forecast.AnyForecast], place: Place
-) -> Iterator[Fault]:
-    table, market, is_spread = forecast.table, tables[base].market, isinstance(forecast.table, schema_forecast.Spread)
-    if circle := _circle([forecast.name, base], tables):
+def _check_bases(forecast: Forecast, settings: Settings) -> Iterator[Fault]:
+    name, table = forecast.name, forecast.table
+    built_in = library.tables(library.forecast_file(roles_in(forecast.place.document.data))).forecasts
+    tables = for_each_member(built_in, settings) | settings.forecasts
+    place = forecast.place.at("of" if isinstance(table, schema_forecast.Ensemble) else "base")
+    bases = schema_forecast.bases_of(table)
+    yield from _known("forecast", [base for base in bases if base != name], tables.keys() - {name}, place)
+    if circle := circle_through(name, tables):
         yield place.fault(f"leads in a circle: {' → '.join(circle)}", "end it at a forecast without a base")
-    elif not is_spread and market != table.market:
-        yield place.fault(f"'{base}' forecasts '{market}'", f"name a forecast of '{table.market}'", base)
-    elif is_spread and market == table.market:
-        yield place.fault(f"'{base}' forecasts '{market}' too", "name a forecast of another market", base)
-
-
-def _circle(chain: list[str], tables: Mapping[str, schema_forecast.AnyForecast]) -> list[str] | None:
-    if chain[-1] in chain[:-1]:
-        return chain
-    bases = schema_forecast.bases_of(tables[chain[-1]]) if chain[-1] in tables else []
-    return next(filter(None, (_circle([*chain, base], tables) for base in bases)), None)
+        return
+    earlier = takewhile(lambda other: other != name, settings.forecasts)
+    if (chain := overlong_chain(name, tables)) and not any(overlong_chain(other, tables) for other in earlier):
+        message = f"builds on a chain of more than {MAX_DEPTH} forecasts: {' → '.join(chain[:3])} → … → {chain[-1]}"
+        yield place.fault(message, "shorten the chain; one ensemble can blend any number of forecasts")
+    is_spread = isinstance(table, schema_forecast.Spread)
+    for base in filter(tables.__contains__, bases):
+        market = tables[base].market
+        if not is_spread and market != table.market:
+            yield place.fault(f"'{base}' forecasts '{market}'", f"name a forecast of '{table.market}'", base)
+        elif is_spread and market == table.market:
+            yield place.fault(f"'{base}' forecasts '{market}' too", "name a forecast of another market", base)
 
 
 def _known(kind: str, names: list[str], known: Collection[str], place: Place) -> Iterator[Fault]:

@@ -43,6 +43,9 @@ class Boosted(Refitted[Features]):
             return f"is trained on {max(years)}, which is not over when it forecasts"
         return None
 
+    def last_day_read(self, ask: Ask) -> int:
+        return max([ask.last_day, *(_new_year(year + 1) - 1 for year in self.table.train_years)])
+
     def trainer(self, history: History) -> History | None:
         if not self.table.train_years:
             return super().trainer(history)

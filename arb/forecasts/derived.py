@@ -1,8 +1,8 @@
 """The methods that adjust another forecast by the latest prices. They train nothing, so they are cheap to repeat."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -13,13 +13,23 @@ from arb.forecasts.method import Method
 _FEWEST_SPREADS = 7
 
 
+class Bases(Protocol):
+    """The other forecasts, by name."""
+
+    def method(self, name: str) -> Method: ...
+
+    def is_ready(self, name: str, ask: Ask) -> bool: ...
+
+    def answer(self, name: str, ask: Ask) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Derived(Method):
     market: str
     bases: tuple[str, ...]
     base_inputs: tuple[str, ...]
-    answer: Callable[[str, Ask], Floats]  # of a base, to any of the `questions`
-    _questions: dict[Ask, list[Ask]] = field(default_factory=dict, kw_only=True)
+    others: Bases = field(compare=False)  # in which its bases have answered its `questions`
+    _questions: dict[Ask, list[Ask]] = field(default_factory=dict, kw_only=True, compare=False)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -40,7 +50,7 @@ class Derived(Method):
 
     def base_prices(self, history: History) -> Floats:
         """For a method with one base, whose answers cover its periods in order."""
-        return np.concatenate([self.answer(self.bases[0], ask) for ask in self.questions(history)])
+        return np.concatenate([self.others.answer(self.bases[0], ask) for ask in self.questions(history)])
 
 
 @dataclass(frozen=True)

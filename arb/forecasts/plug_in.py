@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arb.arrays.axis import Floats
+from arb.dsl.document import Place
 from arb.dsl.key_conflicts import Forecast
 from arb.dsl.schema_forecast import ENTRY_POINTS, METHODS, PlugIn
 from arb.errors import SpecError, did_you_mean
@@ -33,18 +34,20 @@ class Forecaster(Protocol):
 
 @dataclass(frozen=True)
 class PluggedIn(Method):
-    forecast: Forecast
-    make: Callable[[], Forecaster]
-    forecaster: Forecaster
+    name: str
+    table: PlugIn
+    place: Place = field(compare=False)
+    make: Callable[[], Forecaster] = field(compare=False)  # the table's `method` names it, in one run or sweep
+    forecaster: Forecaster = field(compare=False)
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return tuple(getattr(self.forecaster, "inputs", [self.forecast.table.market]))
+        return tuple(getattr(self.forecaster, "inputs", [self.table.market]))
 
     def predict(self, history: History) -> Floats:
-        times, place = history.times(history.timeline.time[history.periods]), self.forecast.place
+        times, place = history.times(history.timeline.time[history.periods]), self.place
         try:
-            prices = np.array(self.forecaster.forecast(history, self.forecast.table.market, times), dtype=float)
+            prices = np.array(self.forecaster.forecast(history, self.table.market, times), dtype=float)
         except Exception as error:
             message = f"the forecaster failed at {history.now}: {type(error).__name__}: {error}"
             raise SpecError(place.fault(message, "mend the plug-in, or its options")) from error
@@ -55,7 +58,7 @@ class PluggedIn(Method):
 
     def is_ready(self, history: History) -> bool:
         days = getattr(self.forecaster, "history_days", 0)
-        return not days or not np.isnan(history.recent(self.forecast.table.market, days)).any()
+        return not days or not np.isnan(history.recent(self.table.market, days)).any()
 
     def restarted(self) -> "PluggedIn":
         return replace(self, forecaster=self.make())
@@ -81,7 +84,7 @@ def plug_in(forecast: Forecast, objects: Mapping[str, Forecaster], known_inputs:
             if given
             else partial(installed[table.method].load(), **options)
         )
-        method = PluggedIn(forecast, make, make())
+        method = PluggedIn(forecast.name, table, place, make, make())
         unknown = [str(name) for name in method.inputs if name not in known_inputs]
     except Exception as error:
         message = f"cannot set up '{table.method}': {type(error).__name__}: {error}"

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from itertools import chain
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -47,11 +47,12 @@ class Refitted(Method, Generic[Features]):
     table: Trained
     markets: tuple[str, ...]  # the other ones
     series: tuple[str, ...]  # and reserves: all that is not an energy price
-    described: dict[Ask, Features] = field(default_factory=dict, kw_only=True)  # like methods may share it
-    _known: dict[Ask, int] = field(default_factory=dict, kw_only=True)
-    _models: dict[Fit, Model[Features] | None] = field(default_factory=dict, kw_only=True)
-    _prepared: dict[Ask, list[tuple[History, Fit | None]]] = field(default_factory=dict, kw_only=True)  # see `_days`
-    _predicted: dict[tuple[Ask, Fit | None], Floats] = field(default_factory=dict, kw_only=True)  # of those days
+    _: KW_ONLY
+    described: dict[Ask, Features] = field(default_factory=dict, compare=False)  # like methods may share it
+    _known: dict[Ask, int] = field(default_factory=dict, compare=False)
+    _models: dict[Fit, Model[Features] | None] = field(default_factory=dict, compare=False)
+    _prepared: dict[Ask, list[tuple[History, Fit | None]]] = field(default_factory=dict, compare=False)  # see `_days`
+    _predicted: dict[tuple[Ask, Fit | None], Floats] = field(default_factory=dict, compare=False)  # of those days
 
     days_ahead = 2  # later days of a long plan share this one's model, since as little is known about them
 
@@ -83,6 +84,10 @@ class Refitted(Method, Generic[Features]):
     @property
     def inputs(self) -> tuple[str, ...]:
         return (self.table.market, *self.markets, *self.series)
+
+    def last_day_read(self, ask: Ask) -> int:
+        """No data of a later day can sway the answer."""
+        return ask.last_day
 
     def is_ready(self, history: History) -> bool:
         has_lags = not np.isnan(history.recent(self.table.market, self.days_needed)).any()

@@ -35,7 +35,7 @@ class DayModel:
 @dataclass(frozen=True)
 class WholeDay(Refitted[DayFeatures]):
     table: Lear | Neural
-    holidays: Container[date]
+    holidays: Container[date] = field(compare=False)  # of the table, or else of the zone
 
     days_ahead = 1
 

@@ -9,7 +9,6 @@ from typing import Any
 
 from arb.dsl.spec import Spec, load_spec
 from arb.errors import ArbError, DataError, SpecError
-from arb.fingerprint import fingerprint
 from arb.report.investment import Lives
 from arb.sweeps.grid import Grid
 from arb.sweeps.job import EARNINGS, Outcome, Workers, failure
@@ -35,7 +34,7 @@ class Entry:
     def look_up(self, shared: Shared, store: Store) -> None:
         assert self.spec
         try:
-            self.key = fingerprint(shared.key(_to_solve(self.spec)), self.spec.listed)
+            self.key = shared.key(_to_solve(self.spec))
         except Exception as error:
             self.outcome = failure(error)
         else:

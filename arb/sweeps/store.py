@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
+from arb.cache import Cache
 from arb.errors import DataError
 from arb.files import cache_folder, write_whole
 from arb.fingerprint import fingerprint
@@ -15,31 +15,41 @@ def user_folder() -> Path:
     return cache_folder() / "cases"
 
 
-@dataclass(frozen=True)
 class Store:
-    folder: Path
-    warn: Callable[[str], None]
+    """Only the user's cache has a size limit. A folder that was named for the cases keeps them all."""
+
+    def __init__(self, folder: Path, warn: Callable[[str], None]) -> None:
+        self._folder, self._warn = folder, warn
+        self._cache = Cache(user_folder())
 
     def get(self, key: str) -> Json | None:
         """The user's folder is always searched too, so that adding --out to a finished sweep solves nothing."""
-        if (summary := _read(self.folder, key)) is None and (summary := _read(user_folder(), key)) is not None:
+        summary = _read(self._folder, key)
+        if summary is None and (summary := _read(self._cache.folder, key)) is not None:
             self.put(key, summary)
+        self._cache.mark_used(_file_name(key))
         return summary
 
     def put(self, key: str, summary: Json) -> None:
-        content = json.dumps({"check": fingerprint(key, summary), "summary": summary})
+        content = json.dumps({"check": fingerprint(key, summary), "summary": summary}).encode()
         try:
-            write_whole({self.folder / f"{key}.json": content.encode()})
+            if self._folder == self._cache.folder:
+                self._cache.write(_file_name(key), content)
+            else:
+                write_whole({self._folder / _file_name(key): content})
         except DataError as error:  # the figures are still worth having
-            self.warn(
-                f"finished solves are not kept, so this will not resume: {self.folder}: {error.faults[0].message}"
-            )
+            cause = error.faults[0].message
+            self._warn(f"finished solves are not kept, so this will not resume: {self._folder}: {cause}")
+
+
+def _file_name(key: str) -> str:
+    return f"{key}.json"
 
 
 def _read(folder: Path, key: str) -> Json | None:
     """A damaged file counts as none, and its case is solved again."""
     try:
-        stored = json.loads((folder / f"{key}.json").read_bytes())
+        stored = json.loads((folder / _file_name(key)).read_bytes())
         return dict(stored["summary"]) if stored["check"] == fingerprint(key, stored["summary"]) else None
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
         return None
