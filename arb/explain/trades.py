@@ -9,6 +9,7 @@ import numpy as np
 from arb.arrays.axis import Flags, Floats, Groups, Ints
 from arb.clock.backtest import Outcome
 from arb.clock.frames import actual_values, products_of
+from arb.dsl.times import DAY, date_of
 from arb.explain.layout import table_lines
 from arb.explain.subject import Step, Subject
 from arb.report.text import number
@@ -39,8 +40,11 @@ class DayTables:
         return iso[11:16] + (iso[19:22] if len(set(calendar.local(times) - times)) > 1 else "")
 
     def _span(self, first: int, last: int) -> str:
-        axis = self.subject.prepared.frame.axis
-        return f"{self._clock(axis.time[first])}–{self._clock(axis.time[last] + axis.step)}"
+        """With the date on which it starts, if that is not the delivery day's."""
+        axis, calendar = self.subject.prepared.frame.axis, self.subject.prepared.sources.data.timeline.calendar
+        day = int(calendar.local(axis.time[first])[0]) // DAY
+        date = "" if day == axis.day[first] else f"{date_of(day)} "
+        return f"{date}{self._clock(axis.time[first])}–{self._clock(axis.time[last] + axis.step)}"
 
     def spans(self, chosen: Flags) -> list[str]:
         """The day's unbroken runs of the chosen elements."""

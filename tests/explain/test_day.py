@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from support import daily_profits, one_day, spec_of, synthetic_prices
+from support import daily_profits, one_day, series, spec_of, synthetic_prices
 
 import arb
 
@@ -125,3 +125,11 @@ def test_a_repeated_hour_is_told_apart(explain):
     spec = spec_of(prices, battery={"cycles_per_day": 1}, backtest={"timezone": "Europe/London"})
     orders = explain(spec, prices, day="2024-10-27").table("Orders")
     assert [row["product"] for row in orders] == ["01:00+01–01:00+00", "01:00+00–02:00+00"]
+
+
+def test_a_period_of_the_evening_before_has_its_own_date(explain):
+    prices = {"da": series([30] * 23 + [10, 50] + [30] * 23)}
+    backtest = {"day_start": "D-1 23:00", "start": "2024-01-02", "end": "2024-01-02"}
+    spec = spec_of(prices, battery={"cycles_per_day": 1}, backtest=backtest)
+    orders = explain(spec, prices, day="2024-01-02").table("Orders")
+    assert [row["product"] for row in orders] == ["2024-01-01 23:00–00:00", "00:00–01:00"]

@@ -217,3 +217,15 @@ def test_a_sweep_is_drawn_along_each_key(visit, tmp_path):
     page.select_option(f"{first} select", label="kind = flat")
     assert drawn(page, first)["timed"]["y"] == [50, None, 200]
     assert drawn(page, "[data-chart=sweep-4]")[None]["z"] == [[100, 200, 400], [300, 600, 1200]]
+
+
+def test_periods_of_the_evening_before_show_their_own_date(visit, tmp_path):
+    backtest = {"day_start": "D-1 22:00", "start": "2024-01-02", "end": "2024-01-02"}
+    page = visit(saved(run(synthetic_prices(3), backtest=backtest), tmp_path))
+    area = page.locator("[data-chart=timing] .nsewdrag")
+    size = area.bounding_box()
+    for row, shown in enumerate(["Mon 1 Jan 2024, 22:00", "Mon 1 Jan 2024, 23:00", "Tue 2 Jan 2024, 00:00"]):
+        area.hover(position={"x": size["width"] / 2, "y": size["height"] * (1 - (2 * row + 0.5) / 48)}, force=True)
+        page.locator("[data-chart=timing] .hovertext", has_text=shown).wait_for(timeout=10_000)
+    times = page.locator("#day-table td:first-child").all_text_contents()
+    assert times[2:6] == ["2024-01-01 23:00", "2024-01-01 23:30", "00:00", "00:30"]

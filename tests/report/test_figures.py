@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, daily_profits, one_day, run, synthetic_prices
+from support import ROOT, daily_profits, one_day, run, series, synthetic_prices
 
 from arb.report.page import Run, run_figures, sweep_page
 
@@ -63,6 +63,25 @@ def test_timing_shows_when_the_battery_runs(outputs):
         "01:00": 100,
         "03:00": -100,
     }
+
+
+@pytest.mark.parametrize(
+    ("day_start", "step", "cheapest", "hover"),
+    [
+        ("D-1 23:00", "1h", "2024-01-01 23:00", "Mon 1 Jan 2024, 23:00"),
+        ("D-1 23:00", "4h", "2024-01-01 23:00", "Mon 1 Jan 2024, 23:00"),
+        ("D 06:00", "1h", "2024-01-03 02:00", "Wed 3 Jan 2024, 02:00"),
+    ],
+)
+def test_timing_gives_a_period_s_own_date(day_start, step, cheapest, hover):
+    prices = series([50] * 80, step, start="2023-12-31 23:00")
+    prices[cheapest] = 10
+    backtest = {"day_start": day_start, "start": "2024-01-02", "end": "2024-01-02"}
+    results = run({"da": prices}, backtest=backtest, battery={"duration_h": 4, "degradation_cost": 1})
+    [heatmap] = results.figures()["timing/da_only"].data
+    [row] = [row for row, shares in enumerate(heatmap.z) if shares[0] == 100]
+    shown = heatmap.hovertemplate.replace("%{text}", heatmap.text[row][0]).replace("%{y}", heatmap.y[row])
+    assert shown.startswith(hover)
 
 
 def test_timing_of_a_long_run_is_thinned_and_says_so():

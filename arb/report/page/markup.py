@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,7 +14,7 @@ from markupsafe import Markup
 from arb.errors import printable
 from arb.report import text
 from arb.report.investment_text import MEASURES, measures_in
-from arb.report.page.chart import THEME, Chart
+from arb.report.page.chart import THEME, Chart, Json
 from arb.report.terminal import banners
 
 ABSENT = "–"
@@ -26,8 +27,19 @@ def render(template: str, **values: Any) -> str:
 def render_page(template: str, charts: Mapping[str, Chart], **values: Any) -> str:
     from plotly.offline import get_plotlyjs
 
-    figures = {name: list(chart.figures.values()) for name, chart in charts.items()}
+    figures = {name: [_compact(figure) for figure in chart.figures.values()] for name, chart in charts.items()}
     return render(template, charts=charts, figures=figures, theme=THEME, plotly=Markup(get_plotlyjs()), **values)
+
+
+def _compact(figure: Json) -> Json:
+    return figure | {"data": [_without_repeated_rows(trace) for trace in figure["data"]]}
+
+
+def _without_repeated_rows(trace: Json) -> Json:
+    """A heatmap's text for every cell could take megabytes. charts.js puts the rows back."""
+    if trace.get("type") != "heatmap" or "text" not in trace:
+        return trace
+    return trace | {"text": [None if row == before else row for before, row in pairwise([None, *trace["text"]])]}
 
 
 @cache

@@ -14,6 +14,22 @@ from arb.report.page.run import Run
 _FINEST_ROW = HOUR // 2
 _MOST_COLUMNS = 9000  # of all strategies together
 _MOST_FEATURES = 15
+_HEATMAP: Json = {
+    "type": "heatmap",
+    "zmin": -100,
+    "zmax": 100,
+    "colorscale": DIVERGING,
+    "hoverongaps": False,
+    "colorbar": {
+        "orientation": "h",
+        "thickness": 8,
+        "outlinewidth": 0,
+        "len": 0.7,
+        "tickvals": [-100, 0, 100],
+        "ticktext": ["100% discharge", "idle", "100% charge"],
+        "tickangle": 0,
+    },
+}
 
 
 def trading_charts(run: Run) -> Iterator[tuple[str, Chart]]:
@@ -47,36 +63,21 @@ def _timing(run: Run) -> Chart:
     step, count = run.step, len(run.calendar)
     seconds = max(step, _FINEST_ROW)
     days = next((n for n in (1, 7) if count / n <= min(750, _MOST_COLUMNS / len(run.styles))), 28)
-    slot, starts = run.clock // seconds, run.calendar[::days]
-    slots = np.arange(slot.min(), slot.max() + 1)
-    cell = (slot - slots[0]) * len(starts) + (run.dates - run.dates[0]).days.to_numpy()[run.day] // days
-    periods = np.bincount(cell, minlength=len(slots) * len(starts))
+    column_dates, day_start = run.calendar[::days], run.clock.min()
+    row = (run.clock - day_start) // seconds
+    column = (run.dates - run.dates[0]).days.to_numpy()[run.day] // days
+    row_clock = day_start + seconds * np.arange(row.max() + 1)
+    cell = row * len(column_dates) + column
+    periods = np.bincount(cell, minlength=len(row_clock) * len(column_dates))
     full_power = run.power_mw * step / HOUR
-    clock = clock_labels(slots * seconds % DAY)
-    heatmap = {
-        "type": "heatmap",
-        "x": starts.strftime("%Y-%m-%d").tolist(),
-        "y": clock,
-        "zmin": -100,
-        "zmax": 100,
-        "colorscale": DIVERGING,
-        "hoverongaps": False,
-        "hovertemplate": "%{x}, %{y}<br>%{z}% of rated power<extra></extra>",
-        "colorbar": {
-            "orientation": "h",
-            "thickness": 8,
-            "outlinewidth": 0,
-            "len": 0.7,
-            "tickvals": [-100, 0, 100],
-            "ticktext": ["100% discharge", "idle", "100% charge"],
-            "tickangle": 0,
-        },
-    }
-    y = axis(f"Time ({run.summary['timezone']})", type="category", showgrid=False, dtick=max(1, len(clock) // 8))
+    labels = clock_labels(row_clock % DAY)
+    heatmap = _HEATMAP | {"x": column_dates.strftime("%Y-%m-%d").tolist(), "y": labels}
+    heatmap |= _hover(column_dates, row_clock)
+    y = axis(f"Time ({run.summary['timezone']})", type="category", showgrid=False, dtick=max(1, len(labels) // 8))
     figures = {}
     for name in run.styles:
         mean = np.bincount(cell, net_energy(run, name), len(periods)) / np.where(periods, periods, np.nan)
-        shares = numbers(100 * mean.reshape(len(slots), -1) / full_power, 0)
+        shares = numbers(100 * mean.reshape(len(row_clock), -1) / full_power, 0)
         figures[name] = figure([heatmap | {"z": shares}], date_axis(run.calendar), y, hovermode="closest")
     means = [f"{days} days"] * (days > 1) + ["half an hour"] * (seconds > step)
     note = "Net power, as a share of rated power."
@@ -84,6 +85,17 @@ def _timing(run: Run) -> Chart:
     if any(run.by_period(name, "net") is None for name in run.styles):
         note += " Where the output net is removed, the net of the contracts is shown."
     return Chart("Charge and discharge times", figures, note, "Strategy")
+
+
+def _hover(delivery_days: pd.DatetimeIndex, row_clock: Ints) -> Json:
+    """A delivery day that does not start at midnight spans two dates, and each cell then needs its own."""
+    rest = "%{y}<br>%{z}% of rated power<extra></extra>"
+    days_off = (row_clock // DAY).tolist()
+    if not any(days_off):
+        return {"hovertemplate": "%{x}, " + rest}
+    shifted = {offset: delivery_days + pd.Timedelta(days=offset) for offset in set(days_off)}
+    texts = {offset: [f"{date:%a} {date.day} {date:%b %Y}" for date in dates] for offset, dates in shifted.items()}
+    return {"hovertemplate": "%{text}, " + rest, "text": [texts[offset] for offset in days_off]}
 
 
 def _rainflow(run: Run) -> Chart:

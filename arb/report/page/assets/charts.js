@@ -57,8 +57,14 @@ function legendEntry(plot, trace, number) {
   return entry;
 }
 
+// The page leaves out a row of a heatmap's text that is the same as the row before.
+function restoreRepeatedRows({ type, text }) {
+  if (type === "heatmap") text?.forEach((row, n) => (text[n] = row ?? text[n - 1]));
+}
+
 function draw(holder, figure) {
   const { data, layout } = structuredClone(figure); // plotly writes zoom and visibility into what it is given
+  data.forEach(restoreRepeatedRows);
   const plot = holder.querySelector(".plot");
   const entries = data.flatMap((trace, number) => (trace.name ? [legendEntry(plot, trace, number)] : []));
   holder.querySelector(".legend").replaceChildren(...entries);

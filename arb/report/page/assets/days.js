@@ -35,9 +35,16 @@ function clockText(minutes) {
   return new Date(ofDay * 1000).toISOString().slice(11, ofDay % 60 ? 19 : 16);
 }
 
+// With its own date, if that is not the delivery day's.
+function periodText(deliveryDay, minutes) {
+  if (0 <= minutes && minutes < 1440) return clockText(minutes);
+  const date = new Date(Date.parse(deliveryDay) + minutes * 60000);
+  return `${date.toISOString().slice(0, 10)} ${clockText(minutes)}`;
+}
+
 // An hour that the clock repeats is told apart by its offset.
-function timeLabels(clock, offset) {
-  const texts = clock.map(clockText);
+function timeLabels(deliveryDay, clock, offset) {
+  const texts = clock.map((minutes) => periodText(deliveryDay, minutes));
   const repeated = (text) => texts.indexOf(text) !== texts.lastIndexOf(text);
   const zone = (minutes) => (minutes < 0 ? "−" : "+") + clockText(Math.abs(minutes));
   return texts.map((text, n) => (repeated(text) ? `${text} ${zone(offset[n])}` : text));
@@ -56,7 +63,7 @@ async function periodsOf(view, day) {
     columns(packed.periods, ...within),
     columns(packed.orders),
   ]);
-  const times = timeLabels(clock, offset);
+  const times = timeLabels(DAYS.dates[day], clock, offset);
   const order = (n) => ({
     time: times[book.period[n] - first],
     market: DAYS.priced[book.market[n]],

@@ -103,7 +103,8 @@ function panelFigure({ unit, traces }, periods, isLast) {
   const [{ times, clock }, axis] = [periods, timeAxis(periods)];
   const minutes = innerWidth < 720 ? 360 : 120;
   const onTheHour = times.filter((_, n) => clock[n] % minutes === 0 && clock.indexOf(clock[n]) === n);
-  const ticks = onTheHour.length ? { tickvals: onTheHour } : { dtick: 2 * Math.ceil(times.length / 6) };
+  const tickvals = onTheHour.length ? onTheHour : times.filter((_, n) => n % Math.ceil(times.length / 6) === 0);
+  const ticks = { tickvals, ticktext: tickvals.map((time) => clockText(clock[times.indexOf(time)])) };
   const yhoverformat = ["MWh", "MW"].includes(unit) ? VOLUME_FORMAT : ",.2f";
   const range = [0, axis.places.length - 1];
   const title = { text: isLast ? `Time (${DAYS.zone})` : "" };
