@@ -1,12 +1,12 @@
 """Prepares the cases' prices and forecasts, each once however many cases need it.
 
-Nothing here knows which keys of a spec matter to what. A file is known by the request that reads it, prices by their
-content, and a forecast by its key.
+Work is shared only under a key of all that it was handed. A file is known by the request that reads it, prices by the
+spec that loads them and then by their content, and a forecast by its own key.
 """
 
 import pickle
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from arb import reader
 from arb.clock.backtest import clock_of
 from arb.clock.preparation import Prepared, set_up
 from arb.clock.sources import Sources
+from arb.dsl.idle import idle_parts
 from arb.dsl.schema_forecast import PlugIn
 from arb.dsl.spec import Spec
 from arb.feeds.loading import FeedSet, load_data
@@ -54,7 +55,8 @@ class Shared:
         forecasts = catalogue_of(spec, self._plug_ins).values()
         has_plug_in = any(isinstance(forecast.table, PlugIn) for forecast in forecasts)
         made = _all_forecasts(self.set_up(spec)) if has_plug_in else None
-        return fingerprint(this_arb(), libraries(), _mark_of(spec), self._prices(spec).mark, made)
+        warnings = idle_parts(spec)  # they name the file and the line, which the settings do not hold
+        return fingerprint(this_arb(), libraries(), _mark_of(spec), self._prices(spec).mark, made, warnings)
 
     def job(self, spec: Spec) -> Job:
         prepared = self.set_up(spec)
@@ -69,11 +71,18 @@ class Shared:
         return set_up(Sources(spec, data, forecasts, self._threads))
 
     def _prices(self, spec: Spec) -> _Prices:
-        if (mark := _mark_of(spec)) not in self._prices_by_spec:
+        spec = _without_batteries(spec)
+        series = {key: entry.table for key, entry in spec.series.items()}  # a battery's profiles are among them
+        if (mark := fingerprint(_mark_of(spec), series)) not in self._prices_by_spec:
             data = load_data(spec, self._supplied, read_files=self._read)
             prices = _Prices(data, fingerprint(data))
             self._prices_by_spec[mark] = self._prices_by_content.setdefault(prices.mark, prices)
         return self._prices_by_spec[mark]
+
+
+def _without_batteries(spec: Spec) -> Spec:
+    """So that cases of other sizes load their prices once. If loading came to need a battery, it would fail."""
+    return replace(spec, settings=spec.settings.model_copy(update={"batteries": None}))
 
 
 def _mark_of(spec: Spec) -> str:

@@ -94,6 +94,15 @@ def test_files_are_read_once(spec_file, monkeypatch):
     assert paths == [("da.csv",), ("id.csv",)]
 
 
+def test_a_battery_s_profile_can_be_varied(spec_file):
+    for name, share in (("all", 1), ("half", 0.5)):
+        write_prices(spec_file.with_name(f"{name}.csv"), series([share] * 96))
+    key, files = "batteries.main.availability", [{"path": "all.csv"}, {"path": "half.csv"}]
+    swept = arb.sweep(spec_file, vary={key: files}, threads=1).table["profit"]
+    assert list(swept) == [profit(arb.run(spec_file, set={key: file})) for file in files]
+    assert swept[0] > swept[1]
+
+
 def test_trees_are_grown_once(monkeypatch):
     fits, real = [], boosted.fit
     monkeypatch.setattr(boosted, "fit", lambda *given: fits.append(1) or real(*given))
@@ -142,6 +151,14 @@ def test_a_finished_case_is_reused_until_an_input_changes(spec_file, user_cache,
     assert [solved(), solved()] == [1, 0]
     monkeypatch.setitem(fingerprint.libraries(), "highspy", "0")
     assert solved() == 1
+
+
+def test_a_warning_names_the_line_where_its_cause_stands_now(spec_file):
+    text = spec_file.read_text()
+    for blank_lines in (1, 5):
+        spec_file.write_text(text + "\n" * blank_lines + "[params]\nunread = 1\n")
+        warnings = arb.sweep(spec_file, vary={POWER: [1]}, threads=1).summary["warnings"]
+        assert f"spec.toml:{len(spec_file.read_text().splitlines())}" in str(warnings)
 
 
 def test_built_in_toml_is_part_of_the_key(tmp_path, monkeypatch):
