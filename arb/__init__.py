@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from arb.errors import ArbError, AuditError, DataError, SolveError, SpecError
+from arb.errors import ArbError, AuditError, Caveat, DataError, SolveError, SpecError
 from arb.version import __version__
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ _HOMES = {
 __all__ = [
     "ArbError",
     "AuditError",
+    "Caveat",
     "DataError",
     "Forecaster",
     "History",

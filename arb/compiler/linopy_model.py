@@ -1,7 +1,6 @@
 """Hands a program to linopy, as one model over the whole time axis."""
 
 from functools import cache, partial
-from itertools import groupby
 
 import linopy
 import numpy as np
@@ -13,7 +12,6 @@ from scipy.sparse import csr_array
 
 from arb.arrays.axis import Floats
 from arb.arrays.field import Frame, Layout
-from arb.compiler.affine import on_top
 from arb.compiler.program import Columns, Program
 from arb.dsl.tree import DIMS
 from arb.errors import Fault, SolveError, SpecError
@@ -34,11 +32,15 @@ def coordinates(frame: Frame, layout: Layout) -> dict[str, "pd.Index[pd.Timestam
 
 def _name(family: Columns) -> str:
     """No variable may have the name of one of its dimensions."""
-    return family.name + "_" * (family.name in (family.layout.grain or "window", *family.layout.dims))
+    is_taken = family.name.rstrip("_") in (family.layout.grain or "window", *family.layout.dims)
+    return family.name + "_" * is_taken
 
 
 def to_linopy(program: Program) -> linopy.Model:
-    """Coefficients go in as finished arrays, since linopy's own arithmetic would turn a NaN into a zero."""
+    """The one builder, for a run and for `arb.compile`.
+
+    Coefficients go in as finished arrays, since linopy's own arithmetic would turn a NaN into a zero.
+    """
     model, frame = linopy.Model(), program.frame
     labels, coords_of = np.empty(len(program.cost), dtype=np.int32), cache(partial(coordinates, frame))
     for family in filter(lambda family: len(family.cells), program.columns):
@@ -68,28 +70,6 @@ def to_linopy(program: Program) -> linopy.Model:
         constraint = linopy.CSRConstraint(entries, rows.cells, rows.rhs, rows.sign.replace("==", "="), grid, model)
         model.add_constraints(constraint, name=rows.name, freeze=True)
     _maximise(model, program.cost, labels)
-    return model
-
-
-def to_plain_linopy(program: Program) -> linopy.Model:
-    """The same columns and rows in the same order, without their names and coordinates.
-
-    xarray takes some milliseconds to label each family, which for a short run is more than the solve.
-    """
-    model, width = linopy.Model(), len(program.cost)
-    for integer, run in groupby((each for each in program.columns if len(each.cells)), lambda each: each.integer):
-        families = list(run)
-        first, stop = families[0].start, families[-1].numbers.stop
-        index = [pd.RangeIndex(first, stop, name=f"column from {first}")]
-        lower, upper = (xr.DataArray(bound[first:stop], index) for bound in (program.lower, program.upper))
-        model.add_variables(lower, upper, integer=integer)
-    if program.rows:
-        entries = on_top([rows.matrix for rows in program.rows], width)
-        rhs = np.concatenate([rows.rhs for rows in program.rows])
-        signs = np.repeat([rows.sign.replace("==", "=") for rows in program.rows], [len(r.rhs) for r in program.rows])
-        grid = Grid.from_coords([pd.RangeIndex(len(rhs), name="row")])
-        model.add_constraints(linopy.CSRConstraint(entries, np.arange(len(rhs)), rhs, signs, grid, model), freeze=True)
-    _maximise(model, program.cost, np.arange(width, dtype=np.int32))
     return model
 
 

@@ -4,15 +4,19 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from arb.clock.backtest import Backtest
+from arb.errors import Caveat
 from arb.report import tables
 from arb.report.cashflow import BY_SCENARIO, CASHFLOW, cashflow_files, cashflow_parts, joined
+from arb.report.caveats import caveats_of
 from arb.report.csv_text import csv_bytes, read_csv
+from arb.report.dataset import dataset_of
 from arb.report.folder import REPORT, SUMMARY, open_index, read_listed, without_files, write_folder
+from arb.report.older_fills import fills_from
 from arb.report.summary import FORMAT, summarise
 from arb.report.terminal import summary_text
 
@@ -22,14 +26,25 @@ if TYPE_CHECKING:
 
     from arb.report.investment import Lives
 
-TABLES = ("daily", "schedule", "orders")
 Loader = Callable[[], pd.DataFrame]
+
+
+class Tables(NamedTuple):
+    """Each is made or read only when it is wanted."""
+
+    daily: Loader
+    schedule: Loader
+    orders: Loader
+    fills: Loader
+
+
+TABLES = Tables._fields
 
 
 class Results:
     """What `arb.run` returns and `arb.load` reads. Printing it gives the table of `arb run`."""
 
-    def __init__(self, summary: dict[str, Any], loaders: Mapping[str, Loader]) -> None:
+    def __init__(self, summary: dict[str, Any], loaders: Tables) -> None:
         self.summary = summary
         """The content of summary.json."""
         self._loaders = loaders
@@ -37,37 +52,36 @@ class Results:
     @cached_property
     def daily(self) -> pd.DataFrame:
         """One row for each date, strategy and battery."""
-        return self._loaders["daily"]()
+        return self._loaders.daily()
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
         """One row for each period, strategy and battery."""
-        return self._loaders["schedule"]()
+        return self._loaders.schedule()
 
     @cached_property
     def orders(self) -> pd.DataFrame:
         """What was submitted, and what cleared."""
-        return self._loaders["orders"]()
+        return self._loaders.orders()
+
+    @cached_property
+    def fills(self) -> pd.DataFrame:
+        """What was traded, each fill with its own volume and price."""
+        return self._loaders.fills()
 
     @cached_property
     def cashflow(self) -> pd.DataFrame | None:
         """One row for each strategy and year of the investment. None without one."""
         return joined(cashflow_parts(self.summary.get("investment", {})))
 
-    def to_xarray(self) -> "xr.Dataset":
-        """The schedule by strategy, battery and time in UTC. `buy`, `sell` and `price` also go by market."""
-        import xarray as xr
+    @property
+    def warnings(self) -> tuple[Caveat, ...]:
+        """Each with its `kind`, its `message`, and the `strategy` and `subject` that it is about."""
+        return tuple(caveats_of(self.summary))
 
-        table = self.schedule.assign(time=self.schedule["time"].dt.tz_convert(None))
-        data = xr.Dataset.from_dataframe(table.set_index(["strategy", "battery", "time"]))
-        data = data.assign_coords({dim: data[dim].to_numpy().astype(object) for dim in ("strategy", "battery")})
-        markets = list(self.summary["spec"]["markets"])
-        for key in ("buy", "sell", "price"):
-            names = [f"{key}_{market}" for market in markets]
-            stacked = data[names].to_dataarray("market").assign_coords(market=markets).transpose(..., "market")
-            data = data.drop_vars(names).assign({key: stacked})
-        hindsight = [self.summary["strategies"][name]["hindsight"] for name in data["strategy"].to_numpy()]
-        return data.assign_coords(hindsight=("strategy", hindsight)).assign_attrs(timezone=self.summary["timezone"])
+    def to_xarray(self) -> "xr.Dataset":
+        """The schedule by strategy, battery and time in UTC. Volumes and prices also go by market or service."""
+        return dataset_of(self.schedule, self.summary)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's charts as plotly figures, by name."""
@@ -102,8 +116,8 @@ def results_of(backtest: Backtest, lives: "Lives | None" = None) -> Results:
         from arb.report.investment import appraised
 
         summary = appraised(summary, lives, in_detail=True)
-    makers = {"daily": tables.daily_table, "schedule": tables.schedule_table, "orders": tables.orders_table}
-    return Results(summary, {name: partial(make, backtest) for name, make in makers.items()})
+    makers = tables.daily_table, tables.schedule_table, tables.orders_table, tables.fills_table
+    return Results(summary, Tables(*(partial(make, backtest) for make in makers)))
 
 
 def load_results(folder: Path) -> Results:
@@ -115,12 +129,17 @@ def read_results(folder: Path, index: Mapping[str, Any]) -> Results:
         content = read_listed(folder, index, f"{name}.csv")
         return partial(read_csv, content, ("strategy", "battery", *texts), times, index["timezone"], counts)
 
-    loaders = {
-        "daily": loader("daily", (), ()),
-        "schedule": loader("schedule", (), ("time",)),
-        "orders": loader("orders", ("market", "side"), ("time", "decided"), ("stage",)),
-    }
-    return Results(without_files(index), loaders)
+    daily, schedule = loader("daily", (), ()), loader("schedule", (), ("time",))
+    orders = loader("orders", ("market", "side"), ("time", "decided"), ("stage",))
+    if "fills.csv" in index["files"]:
+        fills = loader("fills", ("market", "side"), ("time",), ("stage",))
+    else:
+        fills = partial(_older_fills, orders, schedule, index["spec"])
+    return Results(without_files(index), Tables(daily, schedule, orders, fills))
+
+
+def _older_fills(orders: Loader, schedule: Loader, spec: Mapping[str, Any]) -> pd.DataFrame:
+    return fills_from(orders(), schedule(), spec)
 
 
 def report_of(results: Results) -> bytes:

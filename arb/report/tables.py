@@ -1,7 +1,7 @@
 """A backtest as tables: by day, by period, by order and by fill."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,20 @@ _OF_TRADES: dict[str, type] = {"time": np.int64, **dict.fromkeys(("strategy", "b
 ORDER_COLUMNS = _OF_TRADES | {"volume": float, "limit": float, "cleared": float, "stage": np.int64, "decided": np.int64}
 FILL_COLUMNS = _OF_TRADES | {"volume": float, "price": float, "stage": np.int64}
 Columns = dict[str, NDArray[Any]]
+
+
+class Labelled(NamedTuple):
+    """A variable of the schedule that goes by market or service."""
+
+    name: str
+    prefix: str
+
+    def column(self, label: str) -> str:
+        return f"{self.prefix}_{label}"
+
+
+BUY, SELL, PRICE = BY_MARKET = Labelled("buy", "buy"), Labelled("sell", "sell"), Labelled("price", "price")
+RESERVE, _ = BY_SERVICE = Labelled("reserve", "reserve"), Labelled("reserve_price", "price")
 
 
 def accounts(backtest: Backtest, outcome: Outcome) -> list[str]:
@@ -137,10 +151,10 @@ def _with_outputs(
 
 def _volumes(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
     frame = backtest.frame
-    for dim, keys in (("market", ("buy", "sell")), ("service", ("reserve",))):
+    for dim, variables in (("market", (BUY, SELL)), ("service", (RESERVE,))):
         for label in frame.labels[dim]:
-            for key in keys:
-                yield f"{key}_{label}", frame.one(outcome.contracts[key], label)
+            for variable in variables:
+                yield variable.column(label), frame.one(outcome.contracts[variable.name], label)
 
 
 def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]]:
@@ -158,7 +172,7 @@ def _prices(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floats]
     """Actual prices, and the last forecast of each that a stage used."""
     for name in backtest.prepared.sources.spec.priced:
         offered = backtest.prepared.sources.data.feeds[name].offered[backtest.frame.axis.position]
-        yield f"price_{name}", np.where(offered, actual_values(backtest.frame, name), np.nan)
+        yield PRICE.column(name), np.where(offered, actual_values(backtest.frame, name), np.nan)
     forecasts = backtest.prepared.sources.spec.forecasts
     for workings in outcome.workings:
         for (_, name), values in workings.forecasts.items():

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from arb.arrays.axis import Flags, Floats, Ints
 from arb.compiler.affine import on_top
-from arb.compiler.linopy_model import to_plain_linopy
+from arb.compiler.linopy_model import to_linopy
 from arb.compiler.program import Program
 
 _LARGE = 1_000_000  # entries
@@ -32,7 +32,7 @@ class Matrix:
 
 def matrix_of(program: Program) -> Matrix:
     with _ONE_AT_A_TIME:
-        matrices = to_plain_linopy(program).matrices
+        matrices = to_linopy(program).matrices
     element = np.concatenate([np.arange(0), *(rows.element for rows in program.rows)])
     entries = csr_array((0, len(program.cost))) if matrices.A is None else matrices.A
     if entries.shape != (len(element), len(program.cost)):
@@ -49,7 +49,7 @@ def matrix_of(program: Program) -> Matrix:
 
 
 def stacked(program: Program) -> Matrix:
-    """The same matrix without linopy, for the few windows that are solved again in another form."""
+    """For the solver's own reformulations of a few windows: with binaries, or with rules that may give way."""
     width, families = len(program.cost), program.rows
     entries = on_top([rows.matrix for rows in families], width)
     entries.sum_duplicates()

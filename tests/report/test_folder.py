@@ -20,7 +20,7 @@ from arb.report.folder import write_folder
 from arb.report.page import sweep_page
 from arb.report.rebuild import rebuild_report
 
-NAMES = ["daily.csv", "orders.csv", "report.html", "schedule.csv", "summary.json"]
+NAMES = ["daily.csv", "fills.csv", "orders.csv", "report.html", "schedule.csv", "summary.json"]
 
 # Copies one folder's results to another, and is killed at the n-th call of os.fsync or os.replace.
 KILLED_WRITER = """
