@@ -1,8 +1,8 @@
-"""`arb prices`: shows how price files are read."""
+"""`arb prices`: shows how files of prices, power or energy are read."""
 
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,7 +12,7 @@ from arb.errors import Fault, SpecError, printable
 if TYPE_CHECKING:
     from arb.reader.readings import Request
 
-Column = Annotated[str | None, typer.Option(metavar="NAME", help="Column of prices, or part of its name.")]
+Column = Annotated[str | None, typer.Option(metavar="NAME", help="Column of values, or part of its name.")]
 Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")]
 DateOrder = Annotated[str | None, typer.Option(metavar="ORDER", help="day-first or month-first.")]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="Decimal mark: '.' or ','.")]
@@ -20,7 +20,7 @@ Labels = Annotated[str | None, typer.Option(metavar="start|end", help="Which end
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Code page of a file that is not Unicode.")]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Sheet of a workbook.")]
 Time = Annotated[str | None, typer.Option(metavar="NAME", help="Column of times, where there are several.")]
-Unit = Annotated[str | None, typer.Option(metavar="MONEY/ENERGY", help="Unit of prices that state none, like p/kWh.")]
+Unit = Annotated[str | None, typer.Option(metavar="UNIT", help="Unit of values that state none, like p/kWh or kW.")]
 RepeatedHour = Annotated[
     str | None, typer.Option(metavar="first|second", help="Which pass a repeated hour is, if it comes once.")
 ]
@@ -47,14 +47,25 @@ def prices(
     repeated_hour: RepeatedHour = None,
     table: TableName = None,
     date: Date = None,
+    quantity: Annotated[
+        bool, typer.Option("--quantity", help="The values are power or energy: print them in MW.")
+    ] = False,
+    year: Annotated[
+        int | None, typer.Option(metavar="YYYY", help="Year to put the dates in, as for a typical year.")
+    ] = None,
+    skipped_hour: Annotated[
+        str | None, typer.Option(metavar="drop", help="Leave out values in the hour that the clock skips.")
+    ] = None,
 ) -> None:
-    """Print price files as time,price in UTC, and say what was understood."""
+    """Print price or meter files as time and value in UTC, and say what was understood."""
+    from arb.dsl.measures import MEGAWATTS
     from arb.reader import read
     from arb.reader.summary import as_csv, describe
 
-    readings = read(request_from(context.params, files))
+    request = request_from(context.params, files)
+    readings = read(replace(request, is_price=False, wanted=MEGAWATTS) if quantity else request)
     print(*map(printable, describe(readings)), sep="\n", file=sys.stderr)
-    sys.stdout.writelines(as_csv(readings))
+    sys.stdout.writelines(as_csv(readings, quantity))
 
 
 def request_from(options: Mapping[str, Any], files: Sequence[str] = ()) -> "Request":

@@ -10,12 +10,14 @@ from dataclasses import replace
 from datetime import date
 
 from arb.errors import DataError, Fault
+from arb.reader import limits
 from arb.reader.advice import advised, option
 from arb.reader.cells.dates import ORDERS, evident_order
 from arb.reader.cells.grid import Grid, shape_of
 from arb.reader.cells.units import paid_per, unit_of
 from arb.reader.columns.price_units import describe_unit
 from arb.reader.columns.records import read_tables
+from arb.reader.columns.value_units import given_measure
 from arb.reader.files import sources, typed
 from arb.reader.files.archives import Unpacker
 from arb.reader.files.delimited import GUESSED_CODE_PAGE
@@ -24,7 +26,7 @@ from arb.reader.readings import FROM_NAME, Caution, Readings, Request
 from arb.reader.series.merge import merge
 from arb.reader.tables.catalogue import choose, tables_in
 from arb.reader.tables.title_dates import DATE_WAS_USED
-from arb.reader.times.clock import LONE_HOUR_WAS_PLACED
+from arb.reader.times.clock import LONE_HOUR_WAS_PLACED, SKIPPED_HOUR_WAS_DROPPED
 from arb.reader.times.placement import place_records
 from arb.reader.zones import zone_named
 
@@ -35,6 +37,13 @@ _CHOICES = {
     "decimal": (".", ","),
     "labels": ("start", "end"),
     "repeated_hour": ("first", "second"),
+    "skipped_hour": ("drop",),
+}
+_UNITS = {
+    **dict.fromkeys(("power", "energy"), "write W, kW or MW, or for the energy of each row Wh, kWh or MWh"),
+    "price": "write money per energy, like EUR/MWh, p/kWh or ct/kWh",
+    "share": "write % or share",
+    "duration": "write h or min",
 }
 
 
@@ -69,9 +78,11 @@ def _check_options(request: Request) -> None:
             raise DataError(Fault(f"unknown value '{given}'", f"choose from {listed(choices)}", key=key))
     if request.timezone:
         zone_named(request.timezone)
-    if request.unit is not None and not unit_of(request.unit).factor:
-        fix = "write money per energy, like EUR/MWh, p/kWh or ct/kWh"
-        raise DataError(Fault(f"unknown unit '{request.unit}'", fix, key="unit"))
+    if request.unit is not None:
+        _check_unit(request.unit, request)
+    if request.year is not None and request.year not in limits.YEARS:
+        fix = f"years run from {limits.YEARS[0]} to {limits.YEARS[-1]}"
+        raise DataError(Fault(f"the year {request.year} is out of range", fix, key="year"))
     if request.date not in (None, FROM_NAME):
         try:
             is_sound = date.fromisoformat(request.date or "").isoformat() == request.date
@@ -80,6 +91,14 @@ def _check_options(request: Request) -> None:
         if not is_sound:
             fix = f"write it like 2024-01-31, or '{FROM_NAME}' for the date in each file's name"
             raise DataError(Fault(f"'{request.date}' is not a date", fix, key="date"))
+
+
+def _check_unit(unit: str, request: Request) -> None:
+    given, wanted = given_measure(unit), request.wanted
+    if wanted and not (given and given.converts_to(wanted)):
+        raise DataError(Fault(f"'{unit}' cannot be converted to {wanted.text}", _UNITS[wanted.kind], key="unit"))
+    if request.is_price and not unit_of(unit).factor:
+        raise DataError(Fault(f"unknown unit '{unit}'", _UNITS["price"], key="unit"))
 
 
 def _blaming_code_page(error: DataError) -> DataError:
@@ -113,7 +132,7 @@ def _read_grids(grids: Iterable[list[Grid]], request: Request, notes: list[str])
         if order and records.stamps.form.any():
             notes.append(f"dates are {order}")
         timelines.append(place_records(records, order, request, notes))
-    readings = merge(timelines, notes)
+    readings = merge(timelines, request, notes)
     if request.is_price:
         unit = describe_unit([records.unit for records in files], readings.value, request, notes)
         readings = replace(readings, unit=unit, paid_per=paid_per(files[0].unit.text) if request.is_capacity else None)
@@ -121,6 +140,8 @@ def _read_grids(grids: Iterable[list[Grid]], request: Request, notes: list[str])
         notes.append(Caution("`date` has no effect, since the rows have dates of their own"))
     if request.repeated_hour and LONE_HOUR_WAS_PLACED not in notes:
         notes.append(Caution("`repeated_hour` has no effect, since no repeated hour comes just once"))
+    if request.skipped_hour and SKIPPED_HOUR_WAS_DROPPED not in notes:
+        notes.append(Caution("`skipped_hour` has no effect, since no value falls in an hour that the clock skips"))
     said = _condensed(notes)
     warnings = tuple(str(note) for note in said if isinstance(note, Caution))
     return replace(readings, notes=tuple(note for note in said if note not in warnings), warnings=warnings)

@@ -55,7 +55,8 @@ def option(key: str, value: Setting) -> str:
     if isinstance(value, tuple):
         name, wanted = (json.dumps(text, ensure_ascii=False) for text in value)
         return f"--where {_quoted('='.join(value))} (in a spec: where = {{ {name} = {wanted} }})"
-    return f"--{key.replace('_', '-')} {_quoted(value)} (in a spec: {key} = {json.dumps(value, ensure_ascii=False)})"
+    written = value if key == "year" else json.dumps(value, ensure_ascii=False)
+    return f"--{key.replace('_', '-')} {_quoted(value)} (in a spec: {key} = {written})"
 
 
 def _quoted(text: str) -> str:

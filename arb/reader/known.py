@@ -32,6 +32,11 @@ class Publisher:
     unit: str | None = None
     column: str | None = None
     missing_at_zero: str | None = None
+    quantity: str | None = None
+    quantity_unit: str | None = None
+    series: Sequence[str] = ()
+    is_standard_time: bool = False
+    stamps_within_hour: bool = False
 
 
 def plain(text: str) -> str:
@@ -77,20 +82,25 @@ _COMPOUNDS = {
 _PUBLISHERS = [Publisher(**entry) for entry in KNOWN["publishers"]]
 
 
-def publisher_of(names: Iterable[str]) -> Publisher:
-    return _publisher_of("|".join(squashed(name) for name in names if name != "_id"))
+def publisher_of(names: Iterable[str], titles: Iterable[str] = ()) -> Publisher:
+    header = "|".join(squashed(name) for name in names if name != "_id")
+    fitting = (one for one in _publishers_of(header) if not one.title or _has_title(one.title, titles))
+    return next(fitting, Publisher())
+
+
+def _has_title(beginning: str, titles: Iterable[str]) -> bool:
+    return any(words(title).startswith(words(beginning)) for title in titles)
 
 
 @lru_cache(maxsize=256)
-def _publisher_of(header: str) -> Publisher:
+def _publishers_of(header: str) -> list[Publisher]:
     fitting = (one for one in _PUBLISHERS if one.header and all(squashed(part) in header for part in one.header))
-    exact = (one for one in fitting if not one.is_whole_header or header == "|".join(map(squashed, one.header)))
-    return next(exact, Publisher())
+    return [one for one in fitting if not one.is_whole_header or header == "|".join(map(squashed, one.header))]
 
 
 def columns_under(title: str) -> Sequence[str]:
     """The names of the columns of a publisher whose files have a title but no header."""
-    return next((one.columns for one in _PUBLISHERS if one.title and words(title).startswith(words(one.title))), ())
+    return next((one.columns for one in _PUBLISHERS if one.title and _has_title(one.title, [title])), ())
 
 
 def listed(names: Iterable[str]) -> str:

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from arb.dsl.measures import Measure
+
 FROM_NAME = "name"  # as a `date`: the one in each file's name
 
 
@@ -29,13 +31,16 @@ class Request:
     sheet: str | None = None
     issued: str | None = None  # the column of issue times
     calendar_zone: str | None = None  # of dates without a time, where nothing else names one
-    is_price: bool = True  # prices are converted to currency per MWh; other series stay as written
+    is_price: bool = True  # prices are converted to currency per MWh; other series to `wanted`
+    wanted: Measure | None = None  # without it, they stay as written
     is_capacity: bool = False  # a price for being ready, which is often small
     time: str | None = None  # the column of times
-    unit: str | None = None
+    unit: str | None = None  # of the values, where the file states none
     repeated_hour: str | None = None  # whether one that comes once is the "first" or the "second" pass
     table: str | None = None
     date: str | None = None  # of a table that has none
+    year: int | None = None  # into which the dates are put
+    skipped_hour: str | None = None  # "drop" for values at times that the clock skips
 
 
 @dataclass(frozen=True)
@@ -56,5 +61,7 @@ class Readings:
     currency: str | None = None  # the ISO code, where the file states one
     notes: tuple[str, ...] = ()  # what the reader decided or converted, for the user to see
     warnings: tuple[str, ...] = ()
-    unit: str = ""  # of prices, and how it is known
+    unit: str = ""  # of the values, and how it is known
+    written: Measure | None = None  # the unit that the file or the user states, for what is no market's price
+    are_events: bool = False  # each row has a length of its own, and there is no step
     paid_per: str | None = None  # "hour" or "block", where a reserve's unit says

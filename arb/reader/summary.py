@@ -12,30 +12,36 @@ from arb.reader.series.steps import spoken
 from arb.reader.zones import iso
 
 _BATCH = 50_000
+_MEGAWATT_DECIMALS = 7  # a tenth of a watt
 
 
-def as_csv(readings: Readings) -> Iterator[str]:
+def as_csv(readings: Readings, in_megawatts: bool = False) -> Iterator[str]:
     """The rows that have a value, in batches."""
-    yield "time,price\n" if readings.issued is None else "time,issued,price\n"
-    times = [readings.start] if readings.issued is None else [readings.start, readings.issued]
+    times = {"time": readings.start}
+    times |= {"end": readings.start + readings.length} if readings.are_events else {}
+    times |= {} if readings.issued is None else {"issued": readings.issued}
+    yield ",".join([*times, "mw" if in_megawatts else "price"]) + "\n"
     filled = np.flatnonzero(~np.isnan(readings.value))
     for first in range(0, len(filled), _BATCH):
         rows = filled[first : first + _BATCH]
-        columns = [np.datetime_as_string(time[rows].astype("datetime64[s]"), timezone="UTC").tolist() for time in times]
-        yield "\n".join(map(",".join, zip(*columns, map(repr, readings.value[rows].tolist()), strict=True))) + "\n"
+        columns = [
+            np.datetime_as_string(time[rows].astype("datetime64[s]"), timezone="UTC").tolist()
+            for time in times.values()
+        ]
+        values = readings.value[rows].tolist()
+        values = [round(value, _MEGAWATT_DECIMALS) for value in values] if in_megawatts else values
+        yield "\n".join(map(",".join, zip(*columns, map(repr, values), strict=True))) + "\n"
 
 
 def describe(readings: Readings) -> list[str]:
     filled = ~np.isnan(readings.value)
     start, length, value = readings.start, readings.length, readings.value[filled]
     first, *later = [row for row, _ in runs(length)]
+    steps = [spoken(length[first]), *(f"{spoken(length[row])} from {iso(start[row])}" for row in later)]
     facts = [
         ("column", readings.column),
         ("zone", readings.timezone),
-        (
-            "step",
-            ", then ".join([spoken(length[first]), *(f"{spoken(length[r])} from {iso(start[r])}" for r in later)]),
-        ),
+        ("step", "none: each row has its own start and end" if readings.are_events else ", then ".join(steps)),
         ("span", f"{iso(start[0])} to {iso(start[-1] + length[-1])}, {len(value):,} values"),
         (
             "gaps",

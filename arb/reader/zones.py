@@ -80,9 +80,19 @@ def _offset(zone: tzinfo, instant: int) -> int:
     return int(((_EPOCH + timedelta(seconds=instant)).astimezone(zone).utcoffset() or timedelta()).total_seconds())
 
 
-def share_standard_time(one: tzinfo, other: tzinfo) -> bool:
+def _winter_and_summer(zone: tzinfo) -> list[int]:
     january, july = 1_704_067_200, 1_719_792_000
-    return len({min(_offset(zone, january), _offset(zone, july)) for zone in (one, other)}) == 1
+    return sorted([_offset(zone, january), _offset(zone, july)])
+
+
+def share_standard_time(one: tzinfo, other: tzinfo) -> bool:
+    return _winter_and_summer(one)[0] == _winter_and_summer(other)[0]
+
+
+def standard_time(zone: tzinfo) -> tzinfo:
+    """The zone without its summer time."""
+    winter, summer = _winter_and_summer(zone)
+    return zone if winter == summer else timezone(timedelta(seconds=winter))
 
 
 def changes(zone: tzinfo, times: Ints) -> list[Change]:

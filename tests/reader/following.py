@@ -7,7 +7,7 @@ from dataclasses import replace
 from arb.errors import DataError
 from arb.reader import read
 
-BLANKS = ("ZONE", "NAME", "UNIT", "VALUE", "PATTERN", "YYYY-MM-DD", "COLUMN=VALUE")
+BLANKS = ("ZONE", "NAME", "UNIT", "VALUE", "PATTERN", "YYYY-MM-DD", "YEAR", "COLUMN=VALUE")
 
 
 def with_flag(request, flag, value):

@@ -6,15 +6,17 @@ from functools import lru_cache
 
 from arb.reader.cells.period_numbers import is_period
 from arb.reader.cells.spellings import is_clock
-from arb.reader.known import says, words
+from arb.reader.known import plain, says
 
 _FEWEST_CLOCKS, _FEWEST_PERIODS = 6, 23
+_OF_VALUES = ("value", "kw", "kwh", "mw", "mwh", "wh")
 _NAMED = re.compile(r"(\D*[^\W\d]|[^\W\d]+\d)[ _-]+(\d\d?(?:[:_]\d\d|\s?-\s?\d\d)[\d:_ -]*|\d{3})")
 
 _FOUR_DIGITS = r"([01]\d|2[0-4])([0-5][05])"
 _RANGE = re.compile(
     rf"(\D*?)(?:\d\d? ?\(|\()?({_FOUR_DIGITS}[-_]{_FOUR_DIGITS}|\d\d(?::\d\d)? ?[-_] ?\d\d(?::\d\d)?)\)?(\D*)"
 )
+_WITH_UNIT = re.compile(r"(.+?)[ _]?[(\[]?([kmg]?wh?)[)\]]?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D+?)[ _-]?(\d\d?)")
 
 
@@ -25,6 +27,10 @@ def name_and_slot(text: str) -> tuple[str, str]:
         return "", text
     if len(text) >= 80:
         return text, ""
+    if (match := _WITH_UNIT.fullmatch(text)) and (
+        is_clock(match[1]) or (is_period(match[1]) and match[1][0].isalpha())
+    ):
+        return match[2], match[1]
     if re.fullmatch(_FOUR_DIGITS, text):
         return "", _with_colons(text)
     if (match := _RANGE.fullmatch(text)) and is_clock(slot := _with_colons(match[2])):
@@ -32,7 +38,7 @@ def name_and_slot(text: str) -> tuple[str, str]:
     if (match := _NAMED.fullmatch(text)) and (is_clock(match[2]) or is_period(match[2])):
         return match[1], match[2]
     match = _NUMBERED.fullmatch(text)  # but not 'Zone 1' or 'Scenario 1'
-    is_of_values = match and (says(match[1], "price", "hour", "period") or words(match[1]) == "value")
+    is_of_values = match and (says(match[1], "price", "hour", "period") or plain(match[1]) in _OF_VALUES)
     return (match[1], match[2]) if match and is_of_values else (text, "")
 
 

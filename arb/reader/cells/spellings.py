@@ -22,7 +22,7 @@ _DATES = [
         rf"(?P<day>00?)(?:st|nd|rd|th|er|\.)?(?: de |[-/ ])?(?P<name>[a-z]{{3,12}})\.?,?(?: de |[-/ ])?{_YEAR}",
         rf"(?P<name>[a-z]{{3,10}})\.?[-/ ](?P<day>00?)(?:st|nd|rd|th)?,?[-/ ]{_YEAR}",
         r"(?P<year>0000)\.?[-/ ](?P<name>[a-z]{3,10})[-/ ](?P<day>00?)(?!0)\.?",
-        r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:\.0$)?(?=$|[t _]|0{4}(?:00)?z?$)",
+        r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:\.0$)?(?=$|[t _]|:0000$|0{4}(?:00)?z?$)",
     )
 ]
 _AROUND_CLOCK = re.compile(_WEEKDAY + r"(?P<name>[a-z]{3}) (?P<day>00?) (?P<clock>00:00.*) (?P<year>0000)")

@@ -52,8 +52,9 @@ def lay_out(table: Table, request: Request) -> Layout:
     dates = [p for p in dates if p == chosen or not says(table.names[p], "incidental")] or dates
     if not dates:
         raise table.grid.error(f"no column of delivery times among {listed(table.names)}", ask(_NAME_TIME))
-    publisher = publisher_of(table.names)
+    publisher = publisher_of(table.names, [*table.context, *table.titles])
     timed = [place for place in dates if any(map(is_past_midnight, table.sample[place]))]
+    timed = timed if request.is_price else _with_other_edge(table, timed, dates)
     groups = {} if timed else slot_groups(table.names)
     free = [place for place in free if not any(place in places for places in groups.values())]
     if slots := _slots(table, groups, request):
@@ -81,6 +82,14 @@ def lay_out(table: Table, request: Request) -> Layout:
 
 def _named(table: Table, places: Iterable[int], *roles: str) -> list[int]:
     return [place for place in places if says(table.names[place], *roles)]
+
+
+def _with_other_edge(table: Table, timed: list[int], dates: list[int]) -> list[int]:
+    """Events may all start at midnight and end within a day, or the other way round."""
+    starts, ends = _named(table, dates, "start"), _named(table, dates, "end")
+    edges = sorted({*starts, *ends})
+    is_pair = len(starts) == len(ends) == 1 and all(":" in cell for place in edges for cell in table.sample[place])
+    return edges if is_pair and len(timed) == 1 and timed[0] in edges else timed
 
 
 def _holding(table: Table, places: Iterable[int], test: Callable[[str], bool]) -> list[int]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Ints
+from arb.dsl.measures import Measure
 from arb.reader import limits
 from arb.reader.cells.grid import Column, Grid
 from arb.reader.cells.numbers import is_number, read_numbers
@@ -15,6 +16,7 @@ from arb.reader.cells.stamps import Stamps, read_stamps
 from arb.reader.columns.layout import Layout, lay_out
 from arb.reader.columns.price_units import PriceUnit, price_unit
 from arb.reader.columns.series_rows import are_forecasts, one_series, wanted_rows
+from arb.reader.columns.value_units import check_is_price, scaled
 from arb.reader.known import plain, words
 from arb.reader.readings import Request
 from arb.reader.tables.table import Table, sampled
@@ -36,6 +38,7 @@ class Records:
     unit: PriceUnit
     slots: Column | None  # each value's heading, where a row holds a whole day
     are_forecasts: bool
+    written: Measure | None  # the stated unit of values that are no market's prices
 
     def column(self, index: int) -> Column:
         return self.table.column(index, self.time.lines)
@@ -54,7 +57,9 @@ def read_tables(tables: list[Table], request: Request, notes: list[str]) -> list
     for records in each:
         table = records.table
         zones = frozenset(filter(None, map(stated_zone, table.titles)))
-        kinds.setdefault((*table.headings, table.grid.delimiter, records.unit, zones), []).append(records)
+        kinds.setdefault((*table.headings, table.grid.delimiter, records.unit, records.written, zones), []).append(
+            records
+        )
     for kind in kinds.values():
         short = [records for records in kind if len(records.value) <= _TOO_FEW]
         long = [records for records in kind if len(records.value) > _TOO_FEW]
@@ -97,10 +102,14 @@ def read_records(table: Table, request: Request, notes: list[str]) -> Records:
     if not keep.all():
         time, value, slots = time.take(keep), value[keep], slots and slots.take(keep)
     is_forecast = are_forecasts(table, layout, time.lines)
-    unit = price_unit(table, layout, time.lines, cell_units, request, notes) if request.is_price else PriceUnit()
-    if unit.factor != 1:
-        value = np.round(value * unit.factor, 9)
-    return Records(table, layout, time, read_stamps(time, long_day=True), value, unit, slots, is_forecast)
+    unit, written = PriceUnit(), None
+    if request.is_price:
+        check_is_price(table, layout, time.lines, request, notes)
+        unit = price_unit(table, layout, time.lines, cell_units, request, notes)
+        value = value if unit.factor == 1 else np.round(value * unit.factor, 9)
+    else:
+        value, written = scaled(table, layout, time.lines, value, cell_units, request, notes)
+    return Records(table, layout, time, read_stamps(time, long_day=True), value, unit, slots, is_forecast, written)
 
 
 def _with_dates_carried_down(table: Table, layout: Layout) -> Column:

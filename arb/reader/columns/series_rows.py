@@ -9,6 +9,7 @@ from arb.arrays.axis import Flags, Floats, Ints
 from arb.errors import did_you_mean
 from arb.reader.advice import Advice, ask, option
 from arb.reader.cells.grid import Column
+from arb.reader.cells.measures import measure_in
 from arb.reader.cells.numbers import is_number
 from arb.reader.cells.period_numbers import is_period, read_periods
 from arb.reader.cells.slots import slot_groups
@@ -30,6 +31,14 @@ def text_columns(table: Table, layout: Layout, *roles: str) -> list[int]:
     return [p for p in places if not roles or (says(table.names[p], *roles) and not says(table.names[p], "time"))]
 
 
+def unit_column(table: Table, layout: Layout) -> int | None:
+    """The column that gives each row's unit, alone or in a label such as 'Active import (kW)'."""
+    places = [place for place in text_columns(table, layout) if table.sample[place]]
+    # A lone W is more often a status, as in German meter files.
+    found = [place for place in places if all(len(cell) > 1 and measure_in(cell) for cell in table.sample[place])]
+    return next(iter([place for place in places if says(table.names[place], "unit")] + found), None)
+
+
 def wanted_rows(table: Table, layout: Layout, time: Column, request: Request, notes: list[str]) -> Column:
     for name, wanted in request.where:
         time = time.take(_matching(table, time.lines, name, wanted))
@@ -42,6 +51,12 @@ def wanted_rows(table: Table, layout: Layout, time: Column, request: Request, no
             if 0 < len(amounts) < len(texts):
                 notes.append(f"left out the rows of {listed(texts[n] for n in amounts)}, which are no prices")
                 time = time.take(~np.isin(codes, amounts))
+    if request.wanted and (units := unit_column(table, layout)) is not None:
+        texts, codes = table.column(units, time.lines).categories()
+        others = [n for n, text in enumerate(texts) if (m := measure_in(text)) and not m.converts_to(request.wanted)]
+        if 0 < len(others) < len(texts):
+            notes.append(f"left out the rows of {listed(texts[n] for n in others)}, whose unit is of another kind")
+            time = time.take(~np.isin(codes, others))
     return _without_totals(table, layout, time, notes)
 
 
@@ -83,12 +98,16 @@ def _without_totals(table: Table, layout: Layout, time: Column, notes: list[str]
 
 
 def choice_of(name: str, texts: Sequence[str], otherwise: str = "") -> Advice:
-    likely = sorted(texts, key=lambda text: (says(text, "forecast"), not says(text, "price")))
+    likely = sorted(texts, key=lambda text: (says(text, "forecast"), not says(text, "price"), says(text, "outflow")))
     return Advice("choose one, such as", "where", tuple((name, text) for text in likely), otherwise)
 
 
 def one_series(table: Table, layout: Layout, time: Column, value: Floats, notes: list[str]) -> Flags:
     """Leave out providers or zones without values, and refuse to mix those that remain."""
+    for place in map(table.find, layout.publisher.series):
+        if len(texts := table.column(place, time.lines).categories()[0]) > 1:
+            message = f"the column '{table.names[place]}' holds several series: {listed(texts)}"
+            raise table.grid.error(message, choice_of(table.name_of(place), texts))
     keep, filled = np.ones(len(time), np.bool_), ~np.isnan(value)
     for place in text_columns(table, layout, "series"):
         name = table.names[place]

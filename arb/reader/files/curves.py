@@ -92,8 +92,8 @@ def _records(series: dict[str, Any], period: dict[str, Any], file: str, so_far: 
 
 
 def duration(text: str) -> timedelta | None:
-    match = re.fullmatch(r"PT([1-9]\d{0,3})([MH])", text)
-    return timedelta(minutes=int(match[1]) * (60 if match[2] == "H" else 1)) if match else None
+    match = re.fullmatch(r"(?:PT(?=\d+[MH])|(?=\d+[mh]))([1-9]\d{0,3})([MH]|m|min|h)", text)
+    return timedelta(minutes=int(match[1]) * (60 if match[2] in "Hh" else 1)) if match else None
 
 
 def _step(resolution: str, span: timedelta) -> timedelta:

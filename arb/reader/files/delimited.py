@@ -79,7 +79,15 @@ def split(text: str, file: str) -> Grid:
     delimiter = next(finds_table, None)
     if not delimiter and (grid := _split_at_spaces(text, file)):
         return grid
-    delimiter = delimiter or _on_most_lines(head)
+    return _split_at(delimiter or _on_most_lines(head), text, file)
+
+
+def split_records(text: str, file: str) -> Grid:
+    """For a file of records that make no table."""
+    return _split_at(_on_most_lines(text[:200_000]), text, file)
+
+
+def _split_at(delimiter: str, text: str, file: str) -> Grid:
     if '"' not in text:
         return Grid(file, text.encode(errors="replace"), delimiter, delimiter)
     limits.check(text.count("\n"), limits.LINES, "lines", file)

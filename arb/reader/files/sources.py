@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from arb.errors import DataError, Fault, did_you_mean
 from arb.reader import limits
 from arb.reader.cells.grid import Grid
-from arb.reader.files import delimited, typed
+from arb.reader.files import delimited, nem12, typed
 from arb.reader.files.archives import ZIP, Unpacker
 from arb.reader.known import listed
 from arb.reader.readings import Caution, Request
@@ -97,4 +97,6 @@ def _open(content: bytes, file: str, request: Request, notes: list[str]) -> list
         from arb.reader.files.trees import from_xml
 
         return from_xml(text, file)
+    if nem12.is_nem(text):
+        return [nem12.from_nem12(delimited.split_records(text, file), notes)]
     return [delimited.split(text, file)]

@@ -14,6 +14,7 @@ from arb.reader.cells.grid import Grid
 from arb.reader.cells.numbers import is_number
 from arb.reader.cells.spellings import has_offset, is_clock, is_date
 from arb.reader.files.curves import curve_records, duration
+from arb.reader.files.green_button import interval_records
 from arb.reader.files.markup import parse_xml, sheets_of
 from arb.reader.files.typed import cell_text
 from arb.reader.known import says
@@ -42,7 +43,8 @@ def from_xml(text: str, file: str) -> list[Grid]:
     tree = parse_xml(text, file)
     if "urn:schemas-microsoft-com:office:spreadsheet" in text[:2000] and (grids := sheets_of(tree, file)):
         return grids
-    return _grids(curve_records(tree, file) or tree, file)
+    records = interval_records(tree, file) if "IntervalReading" in text else curve_records(tree, file)
+    return _grids(records or tree, file)
 
 
 def _grids(document: Any, file: str) -> list[Grid]:
@@ -61,7 +63,10 @@ def _tables(
 ) -> Iterator[tuple[tuple[str, ...], list[str], Rows]]:
     """Each table with the keys that lead to it, under the units, zones and dates that surround it."""
     if isinstance(node, dict):
-        titles = [*titles, *(cell_text(f"{key}: {value}") for key, value in node.items() if _is_title(key, value))][:20]
+        own = [cell_text(f"{key}: {value}") for key, value in node.items() if _is_title(key, value)]
+        if isinstance(metadata := node.get("metadata"), dict) and isinstance(metadata.get("units"), dict):
+            own.append(cell_text(f"units: {metadata['units']}"))
+        titles = [*titles, *own][:20]
     if rows := _rows(node, path[-1] if path else "item", file):
         yield path, titles, rows
     elif isinstance(node, dict):
@@ -81,7 +86,8 @@ def _rows(node: Any, name: str, file: str) -> Rows:
         if all(isinstance(item, list) for item in node):
             return node
         records = [item for item in node if isinstance(item, dict)]
-        if len(records) < len(node) or (len(records) == 1 and list in map(type, _flattened(records[0]).values())):
+        is_wrapper = len(records) == 1 and list in map(type, _flattened(records[0]).values())
+        if len(records) < len(node) or (is_wrapper and not _timed_parts(records[0])):
             return []
         records = _unnested(records, name, file)
         names = list(dict.fromkeys(chain.from_iterable(records)))
@@ -122,6 +128,16 @@ def _from_start_and_step(node: Record, name: str, values: list[Any]) -> Rows:
     return []
 
 
+def _timed_parts(record: Record) -> dict[str, list[Record]]:
+    """Those parts of a record that are bare numbers beside a start and a step, as records."""
+    found = {}
+    for key, part in record.items():
+        lists = [value for value in part.values() if isinstance(value, list)] if isinstance(part, dict) else []
+        if len(lists) == 1 and (rows := _from_start_and_step(part, key, lists[0])):
+            found[key] = [{"time": time, "value": value} for time, value in rows[1:]]
+    return found
+
+
 def _are_numbered_columns(node: Record) -> bool:
     """As pandas writes a frame: each column by the numbers of its rows."""
     keys = {tuple(column) if isinstance(column, dict) else () for column in node.values()}
@@ -141,7 +157,7 @@ def _unnested(records: list[Record], name: str, file: str) -> list[Record]:
     if {dict, list}.isdisjoint(map(type, chain.from_iterable(map(dict.values, records)))):
         return records
     flat: list[Record] = []
-    for number, record in enumerate(map(_flattened, records), 1):
+    for number, record in enumerate((_flattened(own | _timed_parts(own)) for own in records), 1):
         lists = {key: inner for key, value in record.items() if (inner := _inner_records(key, value))}
         if lists and any(says(key, "price") or key == "value" for key in record.keys() - lists.keys()):
             lists = {key: inner for key, inner in lists.items() if _has_time(inner[0])}  # the others are details

@@ -8,12 +8,15 @@ from arb.arrays.axis import Flags, Ints
 from arb.dsl.times import HOUR
 from arb.errors import DataError
 from arb.reader.advice import Advice, ask, option, refusal
+from arb.reader.cells.measures import measure_in
+from arb.reader.cells.numbers import is_number
 from arb.reader.cells.period_numbers import is_period
 from arb.reader.cells.spellings import is_date
 from arb.reader.columns.records import Records
 from arb.reader.columns.series_rows import PARTS_OF_A_DAY, are_parts_of_a_day, choice_of
 from arb.reader.known import listed, plain, says, words
 from arb.reader.tables.catalogue import name_for
+from arb.reader.tables.table import Table
 from arb.reader.zones import iso
 
 _REMOVE = "remove one of the two rows"
@@ -68,7 +71,8 @@ def _by_table(files: Sequence[Records], start: Ints, one: Records, other: Record
 
 
 def _by_rows(files: Sequence[Records], start: Ints, one: Records, places: list[int], has_clock: bool) -> Advice | None:
-    for place in places:
+    labels = [place for place in places if not _holds_values(one.table, place)]
+    for place in sorted(labels, key=lambda place: any(map(is_number, one.table.sample[place]))):
         name = one.table.names[place]
         if any(records.table.names[place : place + 1] != [name] for records in files):
             continue
@@ -85,6 +89,15 @@ def _by_rows(files: Sequence[Records], start: Ints, one: Records, places: list[i
             lead = f"the column '{name}' holds {listed(texts)}; {advice.lead}"
             return Advice(lead, advice.key, advice.values, advice.otherwise)
     return None
+
+
+def _holds_values(table: Table, place: int) -> bool:
+    """A volume or a price may differ between two series by chance, so it never tells them apart."""
+    name, numbers = table.names[place], list(filter(is_number, table.sample[place]))
+    if not numbers or says(name, "identity", "series"):
+        return False
+    is_amount = says(name, "quantity", "price", "component") or measure_in(table.headings[place]) is not None
+    return is_amount or not all(map(str.isdigit, numbers))
 
 
 def _are_daily_series(name: str, texts: list[str]) -> bool:

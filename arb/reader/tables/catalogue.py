@@ -29,7 +29,7 @@ def tables_in(grids: Iterable[Grid], request: Request, notes: list[str]) -> list
         context: list[list[str]] = []
         for section in (parts := sections(grid)):
             try:
-                table = find_table(reshaped(with_parts_joined(section), context, request, notes))
+                table = find_table(reshaped(with_parts_joined(section, request), context, request, notes))
                 tables.append(_labelled(table, context, len(parts) > 1))
                 above = table.preamble if len(table.lines) > 2 else _first_rows(section)
             except DataError as error:

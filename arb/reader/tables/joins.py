@@ -8,16 +8,19 @@ import numpy as np
 from arb.reader.cells.grid import Grid
 from arb.reader.cells.spellings import is_clock, is_date, is_past_midnight, month_named
 from arb.reader.known import KNOWN, says, words
+from arb.reader.readings import Request
+from arb.reader.tables.typical_year import ANY_LEAP_YEAR, needs_year, with_year_in_times
 
 _PARTS: dict[tuple[str, ...], tuple[str, str, Callable[[str], bool]]] = {
     ("year", "month", "day"): ("date", "{}-{}-{}", is_date),
+    ("month", "day"): ("date", f"{ANY_LEAP_YEAR}-{{}}-{{}}", is_date),
     ("hour", "minute"): ("time", "{}:{:0>2}", lambda cell: is_clock(cell) or is_past_midnight(cell)),
 }
 _LONGEST_PREAMBLE = 30
 
 
-def with_parts_joined(grid: Grid) -> Grid:
-    grid = _with_unnamed_parts_joined(grid)
+def with_parts_joined(grid: Grid, request: Request) -> Grid:
+    grid = _with_unnamed_parts_joined(with_year_in_times(grid, request))
     for parts, (name, form, is_joined) in _PARTS.items():
         for line in np.flatnonzero(grid.widths[:_LONGEST_PREAMBLE] > len(parts)).tolist():
             header = [words(cell.split("(")[0]) for cell in grid.row(line)]
@@ -25,6 +28,8 @@ def with_parts_joined(grid: Grid) -> Grid:
             is_whole = len(places) == len(parts) and all(set(header) & set(KNOWN["parts"][part]) for part in parts)
             # Beside a full date or time, such columns only repeat it.
             if is_whole and not any(is_joined(cell) for row in _below(grid, line) for cell in row):
+                if parts[0] == "month" and request.year is None:
+                    raise needs_year(grid)
                 grid = _joined(grid, line, places, name, form.format)
                 break
     return _with_first_days(grid)

@@ -129,12 +129,21 @@ def find_table(grid: Grid) -> Table:
     header = _told_apart(header, titles[-1]) if titles else header
     names = [name or f"column {place + 1}" for place, name in enumerate(header or [""] * width)]
     headings = [" ".join(filter(None, cells)) for cells in zip_longest(names, *units)][:width]
+    headings = [_with_legend(heading, name, titles) for heading, name in zip(headings, names, strict=False)]
     sample, count = sampled(grid, body, width)
     named_width = max((place + 1 for place, name in enumerate(header) if name), default=width)
     is_tagged = _is_tag(names[0]) and _is_tag(record[0]) and len(set(sample[0])) == 1
     tags = tuple(p for p in range(width) if is_tagged and (p == 0 or set(sample[p]) == {names[p]}))
     texts = [" ".join(row).strip() for row in titles]
     return Table(grid, names, headings, texts, above, body, sample, count, named_width, tags)
+
+
+def _with_legend(heading: str, name: str, titles: list[list[str]]) -> str:
+    """A title such as 'Units: time in UTC, electricity in kW' speaks of each column by its name."""
+    for title in (", ".join(row) for row in titles if says(row[0], "unit")):
+        if match := re.search(rf"(?<![\w-]){re.escape(name)}(?: in |['\"]: ?['\"])([^,;'\"]+)", title):
+            return f"{heading} ({match[1].strip()})"
+    return heading
 
 
 def sampled(grid: Grid, lines: Ints, width: int) -> tuple[list[list[str]], int]:

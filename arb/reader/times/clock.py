@@ -14,6 +14,7 @@ from arb.reader.zones import Change, changes, offsets
 
 OTHER_ZONE = f"if the file keeps one offset all year, as UTC does, name that with {option('timezone', 'ZONE')}"
 LONE_HOUR_WAS_PLACED = "a repeated hour comes once, so its other pass is missing"
+SKIPPED_HOUR_WAS_DROPPED = "values in the hour that the clock skips were left out"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Clues:
     flag: Ints  # the category of a daylight-saving flag
     issued: Ints
     lone: str | None  # the pass of a repeated hour that comes once
+    drops_skipped: bool  # values at times that the clock skips
     likely_zone: str | None  # in which this publisher's files mostly are
     notes: list[str]
 
@@ -35,6 +37,16 @@ class Clues:
         advice = either("repeated_hour", "first", "second", otherwise=OTHER_ZONE)
         return replace(advice, lead="if its times follow that clock, say which:")
 
+    def about_skipped_hour(self) -> Advice:
+        if self.likely_zone:
+            return self.about_lone_hour()
+        return Advice(
+            "if its times follow that clock, and this hour is only filled in, give",
+            "skipped_hour",
+            ("drop",),
+            OTHER_ZONE,
+        )
+
 
 def to_instants(wall: Ints, offset: Ints, zone: tzinfo, clues: Clues) -> Ints:
     """The instants, or ABSENT for an empty row at a time that the clock does not have."""
@@ -42,11 +54,11 @@ def to_instants(wall: Ints, offset: Ints, zone: tzinfo, clues: Clues) -> Ints:
     if not naive.any():
         return wall - offset
     instant = wall - np.where(naive, offsets(zone, wall, on_wall=True), offset)
-    unreal = naive & (clues.fold == 1)
+    unreal, skipped = naive & (clues.fold == 1), np.zeros(len(wall), np.bool_)
     for change in changes(zone, wall):
         low, high = change.walls
         if change.after > change.before:
-            unreal |= naive & (wall >= low) & (wall < high)
+            skipped |= naive & (wall >= low) & (wall < high)
             continue
         near = np.flatnonzero(naive & (wall // DAY == low // DAY))
         unreal[near[(wall[near] >= low) & (wall[near] < high)]] = False
@@ -55,8 +67,12 @@ def to_instants(wall: Ints, offset: Ints, zone: tzinfo, clues: Clues) -> Ints:
             fold = _folds(rows, wall[rows], change, zone, clues)
             instant[rows] = np.where(fold == ABSENT, ABSENT, instant[rows] + (fold == 1) * (high - low))
     complaint = f"has a value at a time that the clock in {zone} does not have on that day"
-    clues.column.refuse(unreal & ~np.isnan(clues.value), complaint, ask(f"{OTHER_ZONE}; or else empty that value"))
-    instant[unreal] = ABSENT
+    filled = ~np.isnan(clues.value)
+    clues.column.refuse(unreal & ~skipped & filled, complaint, ask(f"{OTHER_ZONE}; or else empty that value"))
+    if (skipped & filled).any():
+        clues.column.refuse(skipped & filled & (not clues.drops_skipped), complaint, clues.about_skipped_hour())
+        clues.notes.append(SKIPPED_HOUR_WAS_DROPPED)
+    instant[unreal | skipped] = ABSENT
     return instant
 
 

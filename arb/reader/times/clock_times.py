@@ -72,22 +72,28 @@ def _counted_from_midnight(day: Ints, ends: Ints, offset: Ints, zone: tzinfo) ->
 def evident_labels(records: Records, wall: Ints, clock: Ints, offset: Ints, notes: list[str]) -> str:
     if clock.max() >= DAY and clock.min() > 0:
         return "end"
+    if records.slots is not None and clock[-1] == 0 < clock[0] < HOUR:  # a day's columns run from 00:30 to 00:00
+        return "end"
     walls, shortest = distinct(wall), records.layout.publisher.ends_below_minutes * 60
     has_offsets = (offset != ABSENT).all()
     if shortest and not has_offsets and (walls % shortest).any():
         return "end"
     if len(walls) < 3:
         return "start"
-    step = walls[1] - walls[0]
-    ends_at_midnight = walls[-1] % DAY == 0 and 0 < walls[0] % DAY == step <= HOUR
-    if ends_at_midnight and not has_offsets:
+    step, first = np.diff(walls[:100]).min(), walls[0] % DAY
+    closes_a_day = walls[-1] % DAY == 0 and first > 0 and step <= HOUR
+    ends_at_midnight = closes_a_day and first == step
+    if closes_a_day and first <= max(2 * step, HOUR) and not has_offsets:  # its first rows may be missing
         fix = either("labels", "end", "start")
-        complaint = "is one step after midnight and the last row is at midnight, so times may be ends or starts"
+        complaint = "is just after midnight and the last row is at midnight, so times may be ends or starts"
         raise records.time.error(wall.argmin(), complaint, fix)
     # In UTC a market's midnight is at some other whole hour.
     is_whole_days = (walls[-1] - walls[0] + step) % DAY in (0, HOUR, DAY - HOUR)
     if is_whole_days and (ends_at_midnight or (walls[0] % HOUR == step < HOUR // 2 and walls[-1] % HOUR == 0)):
         doubt = "times are taken as starts, but the first is one step into a day and the last is at the end of one"
+        notes.append(Caution(f"{doubt}; settle it with {option('labels', 'end')} or start"))
+    elif closes_a_day and not has_offsets and walls[-1] - walls[0] > DAY and not is_whole_days:
+        doubt = "times are taken as starts, but the last is at midnight, as the end of a day would be"
         notes.append(Caution(f"{doubt}; settle it with {option('labels', 'end')} or start"))
     return "start"
 

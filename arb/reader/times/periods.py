@@ -54,6 +54,8 @@ def place_periods(
     complaint = f"is outside its day in {zone}"
     from_one = ("end",) if numbering.labels == "start" and number.min() > 0 else ()
     fix = Advice("if hours count from 1, give", "labels", from_one, f"correct it; or, {OTHER_ZONE}")
+    if not from_one and (beyond & (length < DAY) & (elapsed < DAY)).any():
+        fix = clues.about_skipped_hour()
     column.refuse(beyond & ~np.isnan(clues.value), complaint, fix)
     offset = np.where(counted | beyond, day * DAY - midnight, ABSENT)
     return np.where(beyond, ABSENT, to_instants(day * DAY + elapsed, offset, zone, clues)), step
@@ -155,7 +157,7 @@ def _counted_from_midnight(
             is_sure = on_clock or reaches_end or (not numbering.is_hour and reach < DAY)
             is_sure &= not _lists_extra_hour_early(elapsed[rows], low)
         else:
-            on_clock = numbering.is_hour and reach > length
+            on_clock = (numbering.is_hour or clues.drops_skipped) and reach > length
             is_sure = on_clock or not numbering.is_hour or (elapsed[valued] == low).any()
         if (
             not is_sure

@@ -16,10 +16,12 @@ from arb.reader.cells.stamps import ABSENT, read_stamps
 from arb.reader.columns.records import Records
 from arb.reader.known import plain, says, words
 from arb.reader.readings import Request
+from arb.reader.tables.typical_year import moved_to_year
 from arb.reader.times.clock import Clues, to_instants
 from arb.reader.times.clock_times import evident_labels, place_times
 from arb.reader.times.extra_rows import without_extra_rows
 from arb.reader.times.periods import Numbering, place_periods
+from arb.reader.times.row_ends import RowEnds, row_ends
 from arb.reader.times.table_zone import own_offsets, zone_of
 from arb.reader.times.witnesses import refuse_disagreement, shows_ends
 from arb.reader.zones import offsets, stated_zone
@@ -42,19 +44,25 @@ class Placement:
     length: Ints
     issued: Ints | None
     zone: tzinfo
+    ends: RowEnds | None = None  # never for a market's prices, whose products keep to a step
 
 
 def place_records(records: Records, order: str | None, request: Request, notes: list[str]) -> Placement:
+    day = written_day = to_days(records.time, records.stamps, order)
+    if request.year is not None:
+        day, exists = moved_to_year(day, request.year, notes)
+        if not exists.any():
+            raise records.time.error(0, f"is no day of {request.year}", "give a leap year")
+        records, day, written_day = records.take(exists), day[exists], written_day[exists]
     layout, size = records.layout, len(records.value)
-    day = to_days(records.time, records.stamps, order)
     issued = None if layout.issued is None else _issue_times(records, layout.issued, order, request, notes)
+    issued = None if issued is None else issued + (day - written_day) * DAY
     zeros = np.zeros(size, np.int64)
     flag = zeros if layout.flag is None else records.column(layout.flag).categories()[1]
     likely = layout.publisher.likely_timezone
     versions = zeros if issued is None else issued
-    clues = Clues(
-        records.time, records.value, records.stamps.fold, flag, versions, request.repeated_hour, likely, notes
-    )
+    lone, drops = request.repeated_hour, request.skipped_hour == "drop"
+    clues = Clues(records.time, records.value, records.stamps.fold, flag, versions, lone, drops, likely, notes)
     heading = _heading(records)
     labels = _stated_labels(records, heading, request)
     if records.slots is not None:
@@ -66,6 +74,9 @@ def place_records(records: Records, order: str | None, request: Request, notes: 
         zone = zone_of(records, heading, request, notes)
         return Placement(records, *_place_numbers(records, day, within, labels, zone, clues), issued, zone)
     times = records.stamps if within is records.time else read_stamps(within, dated=False, long_day=True)
+    if layout.publisher.stamps_within_hour and (times.clock % HOUR).any():
+        notes.append("each time falls within the hour that its value stands for")
+        times = times._replace(clock=times.clock // HOUR * HOUR)
     offset = own_offsets(records, within, day, times, request)
     zone = zone_of(records, heading, request, notes) if (offset == ABSENT).any() else UTC
     if zone is UTC and (offset[offset != ABSENT] != 0).any():
@@ -77,12 +88,18 @@ def place_records(records: Records, order: str | None, request: Request, notes: 
             labels = "end"
         if not labels and layout.end is None:
             labels = evident_labels(records, wall, times.clock, offset, notes)
-        if issued is None and (folded := without_extra_rows(records, wall, labels == "end", notes)):
+        if (
+            issued is None
+            and (request.is_price or layout.end is None)
+            and (folded := without_extra_rows(records, wall, labels == "end", notes))
+        ):
             return place_records(folded[0].take(folded[1]), order, replace(request, labels=labels or "start"), notes)
     start, length = place_times(records, day, times, offset, labels, zone, clues)
-    if len(layout.witnesses) > 1 and not request.time:
+    has_starts = not request.is_price and labels != "end"
+    ends = row_ends(records, (written_day, day), times, offset, start, order, zone) if has_starts else None
+    if len(layout.witnesses) > 1 and not request.time and request.year is None:
         refuse_disagreement(records, start, labels == "end", order)
-    return Placement(records, start, length, issued, zone)
+    return Placement(records, start, length, issued, zone, ends)
 
 
 def _place_numbers(

@@ -16,7 +16,7 @@ from arb.reader.columns.records import Records
 from arb.reader.known import KNOWN, plain
 from arb.reader.readings import Caution, Request
 from arb.reader.tables.table import Table
-from arb.reader.zones import offsets, share_standard_time, stated_zone, zone_named
+from arb.reader.zones import offsets, share_standard_time, standard_time, stated_zone, zone_named
 
 _NAME_ZONE = f"name the zone of its clock with {option('timezone', 'ZONE')}, as Continent/City or as a fixed offset"
 
@@ -50,6 +50,9 @@ def zone_of(records: Records, heading: str, request: Request, notes: list[str]) 
             else ask(_NAME_ZONE)
         )
         raise records.time.error(int((records.stamps.offset == ABSENT).argmax()), "has no time zone", fix)
+    if layout.publisher.is_standard_time and str(standard := standard_time(asked)) != str(asked):
+        notes.append(f"{layout.publisher.name} keeps standard time all year, so the times are in {standard}")
+        return standard
     return asked
 
 

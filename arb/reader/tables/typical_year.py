@@ -1,0 +1,63 @@
+"""Puts a typical year, or any other, into the year that the user names."""
+
+import re
+from calendar import isleap
+
+import numpy as np
+
+from arb.arrays.axis import Flags, Ints
+from arb.dsl.times import DAY
+from arb.errors import DataError
+from arb.reader.advice import ask, option
+from arb.reader.cells.grid import Grid
+from arb.reader.readings import Caution, Request
+from arb.reader.tables.title_dates import is_yearless
+
+ANY_LEAP_YEAR = 2000  # stands in for the year of a file that has none, so that every day of it is a date
+
+_DAY_AND_CLOCK = re.compile(r"(?P<day>.{3,12}?),? +(?P<clock>\d\d?:\d\d.{,9})")
+
+
+def needs_year(grid: Grid) -> DataError:
+    fix = f"give the year to put them in with {option('year', 'YEAR')}"
+    return grid.error("the rows have a month and a day but no year", ask(fix))
+
+
+def with_year_in_times(grid: Grid, request: Request) -> Grid:
+    """For a first column of times such as '01/31 23:00' or 'Jan 31, 11:00 pm'."""
+    lines = grid.filled_lines()
+    if len(lines) < 3 or not all(_with_year(grid.row(line)[0]) for line in lines[[len(lines) // 2, -2]]):
+        return grid
+    if request.year is None:
+        raise needs_year(grid)
+    rows = (grid.row(line) for line in range(len(grid.widths)))
+    return grid.rewritten(enumerate([_with_year(first) or first, *rest] for first, *rest in rows))
+
+
+def _with_year(text: str) -> str | None:
+    match = _DAY_AND_CLOCK.fullmatch(text)
+    if not match or not is_yearless(day := match["day"]):
+        return None
+    mark = "" if day.endswith(".") else "/" if "/" in day else " "
+    return f"{day}{mark}{ANY_LEAP_YEAR} {match['clock']}"
+
+
+def moved_to_year(day: Ints, year: int, notes: list[str]) -> tuple[Ints, Flags]:
+    """Each day as the same date of that year, and which of them exist there."""
+    dates = day.astype("datetime64[D]")
+    months, years = dates.astype("datetime64[M]"), dates.astype("datetime64[Y]")
+    new_years = np.full(len(day), np.datetime64(str(year), "Y"))
+    # A year in UTC, or one whose times are ends, spills some hours into the year before or after.
+    middle = np.sort(years)[len(years) // 2]
+    if dates.min() >= middle - np.timedelta64(DAY, "s") and dates.max() <= middle + np.timedelta64(1, "Y"):
+        new_years += years - middle
+    new_months = new_years + (months - years)
+    moved = new_months + (dates - months)
+    exists = moved.astype("datetime64[M]") == new_months
+    notes.append(f"the dates were put into {year}")
+    if not exists.all():
+        notes.append(f"left out 29 February, which {year} does not have")
+    leap_day = np.datetime64(f"{year}-03-01") - np.timedelta64(1, "D")
+    if isleap(year) and moved.min() < leap_day < moved.max() and leap_day not in moved:
+        notes.append(Caution(f"the file has no 29 February, so that day of {year} is a gap"))
+    return moved.astype(np.int64), exists
