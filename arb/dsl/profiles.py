@@ -8,10 +8,12 @@ from arb.dsl import schema_strategy as schema
 from arb.dsl.document import Document, Place
 from arb.dsl.fields import Table
 from arb.dsl.inputs import Input, is_varying
+from arb.dsl.measures import measure_of
 from arb.dsl.parser import parse
 from arb.dsl.schema import Settings
 from arb.dsl.schema_source import Source
-from arb.dsl.scope import Definition, Expression, Layer, Rule, Series
+from arb.dsl.scope import Definition, Expression, Layer, Param, Rule, Series
+from arb.dsl.units import parse_unit, ratio_text
 
 _SHARE, _EFFICIENCY, _AMOUNT = "0 <= {} <= 1", "0.01 <= {} <= 1", "0 <= {}"
 _RANGES = {
@@ -26,6 +28,14 @@ _STAND_INS = {
     **dict.fromkeys(("charge_efficiency", "discharge_efficiency"), "round_trip_efficiency"),
     **dict.fromkeys(("import_limit_mw", "export_limit_mw"), "grid_limit_mw"),
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class VaryingKey(Rule):
+    """The definition of a key that names a series or a file."""
+
+    key: str
+    unit: str | None
 
 
 @dataclass(frozen=True)
@@ -54,16 +64,22 @@ def profile_layers(settings: Settings, document: Document, supplied: Sequence[In
                 continue
             name, place = f"_{written}_{n}", member.place.at(written)
             own[name] = (
-                Series(schema.Series(**value.model_dump(), unit=entry.unit), place)
+                Series(
+                    schema.Series(**value.model_dump(exclude={"unit"}), unit=entry.unit, file_unit=value.unit), place
+                )
                 if isinstance(value, Source)
                 else let(_meaning(str(value), settings), place)
             )
-            term = tree.Call("sqrt", args=(tree.Name(name),)) if written == "round_trip_efficiency" else tree.Name(name)
+            term: tree.Node = tree.Name(name)
+            if isinstance(value, str) and (series := settings.series.get(value)):
+                term, factors = _converted(name, series.unit, entry.unit, settings.backtest.currency, place)
+                own |= factors
+            term = tree.Call("sqrt", args=(term,)) if written == "round_trip_efficiency" else term
             if member.number:
                 built_in[f"_{member.number.key}"] = member.number
                 is_member = tree.Compare(("==",), args=(tree.Name(f"_{member.number.key}"), tree.Number(n)))
             terms.append(tree.Only(args=(term, is_member)) if member.number else term)
-            built_in[key] = Rule(Expression(tree.balanced_sum(terms), written, place))
+            built_in[key] = VaryingKey(Expression(tree.balanced_sum(terms), written, place), key=key, unit=entry.unit)
         if isinstance(defined := built_in.get(key), Rule):
             built_in[f"_plain_{key}"] = entry
             if key in _RANGES:
@@ -76,6 +92,22 @@ def profile_layers(settings: Settings, document: Document, supplied: Sequence[In
     if market := inputs.site_market(settings):
         built_in["generation_price"] = let(f"price[{market!r}]", document.at("site", "market"))
     return Layer(own), Layer(built_in, ranges, library=True)
+
+
+def _converted(
+    name: str, unit: str | None, wanted: str | None, currency: str | None, place: Place
+) -> tuple[tree.Node, dict[str, Param]]:
+    """A series with a `unit` of its own in the unit of a key, and the param that takes it there."""
+    term: tree.Node = tree.Name(name)
+    own, target = measure_of(unit), measure_of(wanted)
+    if not (own and target and own.converts_to(target)) or parse_unit(unit, currency) == parse_unit(wanted):
+        return term, {}
+    is_per_period = own.kind != target.kind
+    ratio = ratio_text("MWh" if is_per_period else target.text, own.text, currency)
+    factor = schema.Param(value=own.size / target.size, unit=ratio, description=f"Converts from {own.text}.")
+    term = tree.Arithmetic("*", args=(term, tree.Name(f"{name}_factor")))
+    term = tree.Arithmetic("/", args=(term, tree.Name("step_h"))) if is_per_period else term
+    return term, {f"{name}_factor": Param(factor, place)}
 
 
 def _meaning(name: str, settings: Settings) -> str:

@@ -21,7 +21,7 @@ class Backtest(Table):
     strategies: f.Names | None = None
     """The strategies to run. By default those that the spec defines."""
     step: f.PositiveSpan | None = None
-    """The length of a period. By default the longest that fits every product."""
+    """The length of a period. By default the longest that fits every product, and every series that is read."""
     currency: str | None = None
     """The label of money. Nothing is converted."""
     day_start: f.DayStart = "D 00:00"

@@ -2,18 +2,16 @@
 
 import re
 from os import PathLike, fspath
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import (
     BeforeValidator,
     Discriminator,
     Field,
-    SerializerFunctionWrapHandler,
     Tag,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     field_validator,
-    model_serializer,
 )
 
 from arb.dsl import fields as f
@@ -59,13 +57,17 @@ class Source(Table):
     time: str | None = None
     """The column of times, where there are several."""
     unit: str | None = None
-    """The unit of prices that state none, such as p/kWh."""
+    """The unit of a file that states none, such as p/kWh for a price or a fee, or kW or kWh for a load."""
     repeated_hour: Literal["first", "second"] | None = None
     """Which pass a repeated hour is, if the file has it only once."""
     table: str | int | None = None
     """The table within a file: its number, or words of its title."""
     date: Annotated[str, BeforeValidator(_day_or_name, json_schema_input_type=str)] | None = None
     """The day of a table that has no dates, or "name" for the date in each file's name."""
+    year: Annotated[int, Field(ge=1970, le=2100)] | None = None
+    """The year to put the file's dates in, as for a typical year."""
+    skipped_hour: Literal["drop"] | None = None
+    """Leaves out the values at times that the file's clock skips in spring."""
 
     @field_validator("path")
     @classmethod
@@ -73,11 +75,6 @@ class Source(Table):
         if any(re.search(r"[\b\t\n\f\r]", path) for path in paths):
             raise ValueError(f"a backslash in double quotes turns \\n or \\t into another character; {BACKSLASH_FIX}")
         return paths
-
-    @model_serializer(mode="wrap")
-    def _without_unstated_unit(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A profile's keys become those of a series, which brings a `unit` of its own."""
-        return {key: value for key, value in dump(self).items() if key != "unit" or value is not None}
 
 
 def path_as_table(value: object) -> object:
@@ -99,16 +96,9 @@ def _kind_of_profile(value: object) -> str:
     return "<number>" if isinstance(value, int | float) or is_quantity else "<files>"
 
 
-def _as_written(source: Source) -> None:
-    if source.unit is not None:
-        raise ValueError("`unit` converts only prices; name this file in [series], and scale it in [let]")
-
-
 _Kind = TypeVar("_Kind")
 # A number of this kind, the name of a series or definition, or a file.
 Profile = Annotated[
-    Annotated[_Kind, Tag("<number>")]
-    | Annotated[str, Tag("<name>")]
-    | Annotated[Files, f.checked_by(_as_written), Tag("<files>")],
+    Annotated[_Kind, Tag("<number>")] | Annotated[str, Tag("<name>")] | Annotated[Files, Tag("<files>")],
     Discriminator(_kind_of_profile),
 ]

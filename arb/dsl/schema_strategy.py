@@ -29,7 +29,9 @@ class Series(Source, Described):
     path: f.Names = []
     """A path or glob, or a list of them."""
     unit: str | None = None
-    """Such as MW, MWh, h or money/MWh. Without one it fits anything."""
+    """Such as MW or money/MWh; the file's own unit is converted to it. Without one it fits anything."""
+    file_unit: str | None = None
+    """The unit of a file that states none, if that is not `unit`."""
     upsample: Literal["hold", "linear"] = "hold"
     """For periods shorter than the file's: hold each value, or interpolate between interval starts."""
     max_gap: f.Span = "2h"
@@ -38,6 +40,8 @@ class Series(Source, Described):
     """When a value becomes known: a time, or "always". By default its issue time, or else the end of its interval."""
     assume: f.Number | None = None
     """The value to plan on until the real one is known."""
+    otherwise: f.Number | None = None
+    """The value at all times that no row covers, for a file that lists only events. With issue times, `assume`."""
 
 
 class Variable(Described):

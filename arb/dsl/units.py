@@ -41,6 +41,12 @@ def unit_text(unit: Unit) -> str:
     return (above or "1") + below if powers else "a share"
 
 
+def ratio_text(above: str, below: str, currency: str | None) -> str:
+    """One unit divided by another, as `parse_unit` reads it."""
+    ratio = product(parse_unit(above, currency), parse_unit(below, currency), -1) or NO_UNIT
+    return "1" + "".join(f"{'*' if n > 0 else '/'}{symbol}" * abs(n) for symbol, n in sorted(ratio))
+
+
 def conversion(left: Unit, right: Unit) -> str:
     """How to make two different units agree."""
     ratio = dict(product(left, right, -1) or ())

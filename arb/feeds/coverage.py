@@ -14,6 +14,8 @@ from arb.errors import DataError, Fault, SpecError
 from arb.feeds.intervals import Gap
 from arb.feeds.loading import FeedSet
 
+_ONLY_EVENTS = "if it lists only events, name it in [series] and give the value at all other times as `otherwise`"
+
 
 @dataclass(frozen=True)
 class Coverage:
@@ -48,6 +50,7 @@ def cover(spec: Spec, data: FeedSet) -> Coverage:
             held = f"the whole days from {date_of(since)} to {date_of(until)}" if since <= until else "no whole day"
             asked = f", not {date_of(first)} to {date_of(last)}" if first <= last else ", which leaves no day to run"
             fix = "set start and end within what all files cover, or add data; check timezone and day_start too"
+            fix += f"; {_ONLY_EVENTS}" if _may_list_events(data, key) else ""
             faults.append(needed[key].fault(f"{data.origins[key].label} covers {held}{asked}", fix))
     if faults:
         raise DataError(*faults)
@@ -65,6 +68,13 @@ def cover(spec: Spec, data: FeedSet) -> Coverage:
     return Coverage(days, skipped, gaps)
 
 
+def _may_list_events(data: FeedSet, key: str) -> bool:
+    origin = data.origins[key]
+    return bool(origin.uses) and (
+        origin.are_events or origin.has_issue_times or np.isnan(data.feeds[key].value).mean() > 0.5
+    )
+
+
 def describe_gap(data: FeedSet, gap: Gap) -> str:
     calendar = data.timeline.calendar
     start, end = calendar.text(gap.start), calendar.text(gap.end)
@@ -80,6 +90,7 @@ def _gap_faults(data: FeedSet, needed: dict[str, Place], gaps: tuple[tuple[str, 
             more = f"; and {len(unfilled) - 5} more" if unfilled[5:] else ""
             files = ", ".join(path for path, _ in data.origins[key].files[:3])
             fix = f'set max_gap = "{longest}" to fill, or skip_gaps = true in [backtest] to leave those days out'
+            fix += f"; {_ONLY_EVENTS}" if _may_list_events(data, key) else ""
             faults.append(place.fault(f"{files} has a gap above max_gap: {listed}{more}", fix))
     return faults
 

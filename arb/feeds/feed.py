@@ -87,6 +87,7 @@ class Rules:
     linear: bool
     has_products: bool = True  # whose own starts `published` also refers to
     gate: str | None = None  # of what is traded
+    otherwise: float | None = None  # the value at times that no row covers
 
     def publication(self, edges: Ints) -> Ints:
         if self.published == "always":
@@ -103,7 +104,7 @@ class Rules:
 
 def align(readings: Readings, intervals: Intervals, products: Ints, timeline: Timeline, rules: Rules) -> Feed:
     """A product that spans several rows has their mean, and is known once they all are."""
-    values, edges = intervals.values(readings), intervals.edges
+    values, edges = intervals.values(readings, rules.otherwise), intervals.edges
     closed = closed_hours(edges, values, rules.calendar, rules.max_gap) if rules.gate else np.zeros(len(values), bool)
     filled = fill(edges, values, rules.max_gap, closed, rules.calendar)
     due = rules.publication(edges)
@@ -141,12 +142,15 @@ def align(readings: Readings, intervals: Intervals, products: Ints, timeline: Ti
     return Feed(final, known_at, due_at, products[of_period], earlier, filled.gaps, offered)
 
 
-def align_versions(readings: Readings, timeline: Timeline) -> Feed:
-    """For a file with issue times, in which each issue replaces the earlier ones. Nothing is filled."""
+def align_versions(readings: Readings, timeline: Timeline, otherwise: float | None) -> Feed:
+    """For a file with issue times, in which each issue replaces the earlier ones.
+
+    Nothing is interpolated. That no row covers a period, so that it is `otherwise`, is sure only when it has ended.
+    """
     assert readings.issued is not None
     present = ~np.isnan(readings.value)
     start, issued, value = readings.start[present], readings.issued[present], readings.value[present]
-    end = block_ends(readings.start, readings.length, timeline.calendar)[present]
+    end = block_ends(readings, timeline.calendar)[present]
     origin, step = timeline.time[0], timeline.step
     first, stop = (
         np.clip((start - origin) // step, 0, len(timeline)),
@@ -157,11 +161,14 @@ def align_versions(readings: Readings, timeline: Timeline) -> Feed:
     overlap = np.minimum(end[row], timeline.time[position] + step) - np.maximum(start[row], timeline.time[position])
     keys, version = np.unique(np.stack([position, issued[row]]), axis=1, return_inverse=True)
     covered = np.bincount(version.ravel(), overlap)
-    whole = covered >= step
-    versions = Versions(
-        keys[0][whole], keys[1][whole], (np.bincount(version.ravel(), overlap * value[row]) / covered)[whole]
-    )
+    total = np.bincount(version.ravel(), overlap * value[row])
     final, known_at = np.full(len(timeline), np.nan), np.full(len(timeline), NEVER)
+    if otherwise is not None:
+        rest = np.maximum(step - covered, 0)
+        total, covered = total + rest * otherwise, covered + rest
+        final[:], known_at[:] = otherwise, timeline.time + step
+    whole = covered >= step
+    versions = Versions(keys[0][whole], keys[1][whole], (total / covered)[whole])
     final[versions.position], known_at[versions.position] = versions.value, versions.known_at
     held = timeline.time[~np.isnan(final)]
     gaps = tuple(Gap(int(held[n]) + step, int(held[n + 1]), False) for n in np.flatnonzero(np.diff(held) > step))

@@ -18,8 +18,8 @@ class Intervals:
     def index(self, instants: Ints) -> Ints:
         return np.searchsorted(self.edges, instants, side="right") - 1
 
-    def values(self, readings: Readings) -> Floats:
-        return np.where(self.row >= 0, readings.value[self.row], np.nan)
+    def values(self, readings: Readings, otherwise: float | None) -> Floats:
+        return np.where(self.row >= 0, readings.value[self.row], np.nan if otherwise is None else otherwise)
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class Filled:
     gaps: tuple[Gap, ...]
 
 
-def block_ends(start: Ints, length: Ints, calendar: Calendar) -> Ints:
+def block_ends(readings: Readings, calendar: Calendar) -> Ints:
     """The end of each row. Blocks that follow the local clock are an hour shorter or longer where it changes."""
-    return (
-        calendar.instant(calendar.local(start) + length) if _follows_clock(start, length, calendar) else start + length
-    )
+    start, length = readings.start, readings.length
+    is_on_clock = not readings.are_events and _follows_clock(start, length, calendar)
+    return calendar.instant(calendar.local(start) + length) if is_on_clock else start + length
 
 
 def _follows_clock(start: Ints, length: Ints, calendar: Calendar) -> bool:
@@ -54,6 +54,11 @@ def _follows_clock(start: Ints, length: Ints, calendar: Calendar) -> bool:
 def tile(readings: Readings, calendar: Calendar, since: int, until: int) -> Intervals:
     """Intervals from before `since` to after `until`. Where rows are absent, the file's step goes on."""
     start, length = readings.start, readings.length
+    if readings.are_events:
+        edges = np.unique(np.concatenate([[since, until], start, start + length]))
+        row = np.full(len(edges) - 1, -1)
+        row[np.searchsorted(edges, start)] = np.arange(len(start))
+        return Intervals(edges, row)
     on_clock = _follows_clock(start, length, calendar)
     times = calendar.local(start) if on_clock else start
     margin = 24 * HOUR * on_clock

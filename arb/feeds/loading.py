@@ -9,21 +9,25 @@ from arb import reader
 from arb.arrays.axis import Ints
 from arb.dsl.document import Place
 from arb.dsl.inputs import IMBALANCE, internal
+from arb.dsl.measures import Measure
 from arb.dsl.schema_forecast import File
 from arb.dsl.schema_market import Priced
 from arb.dsl.schema_source import Source
 from arb.dsl.scope import Series
+from arb.dsl.series_uses import Use, series_uses
 from arb.dsl.spec import Spec
 from arb.dsl.times import DAY, HOUR, day_number, moment, seconds, span_text
-from arb.dsl.units import parse_unit
 from arb.errors import ArbError, DataError, Fault, SpecError
 from arb.feeds.calendar import Calendar
 from arb.feeds.feed import Feed, Rules, align, align_versions
 from arb.feeds.intervals import Intervals, tile
+from arb.feeds.series_units import fitted_to_step, read_series
+from arb.feeds.step import changes_within_periods, choose_step
 from arb.feeds.timeline import Timeline
 from arb.reader.readings import Readings, Request
 
 MAX_PERIODS = 20_000_000
+_LONGEST_EVENTS = 14 * DAY  # in all; a file with more is likelier a forecast than a list of outages
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,15 @@ class Origin:
     currency: str | None
     notes: tuple[str, ...]
     has_issue_times: bool
-    unit: str  # of prices, and how it is known
+    unit: str  # of the values, and how it is known
     warnings: tuple[str, ...]
     paid_per: str | None  # what a reserve's file says of `price_per`
+    written: Measure | None  # the unit that a series' file states
+    uses: tuple[Use, ...]  # of a series
+    are_events: bool
+    averaged_at: Ints  # the instants within periods at which a series changes
+    otherwise: float | None  # what times without a row were given
+    looks_complete: bool  # its rows cover so much that those it lacks may be lost
 
 
 @dataclass(frozen=True)
@@ -63,7 +73,8 @@ class _Wanted:
     source: Source | None
     place: Place
     rules: Rules
-    is_price: bool
+    series: Series | None = None
+    uses: tuple[Use, ...] = ()
 
 
 def forecast_key(name: str) -> str:
@@ -90,7 +101,8 @@ def load_data(
     since, until = int(day_edges[0]) - 2 * DAY, int(day_edges[-1]) + 2 * DAY
 
     def tiled(key: str) -> Intervals:
-        _require_size((until - since) / readings[key].length.min(), wanted[key].place)
+        if not readings[key].are_events:
+            _require_size((until - since) / readings[key].length.min(), wanted[key].place)
         return tile(readings[key], wanted[key].rules.calendar, since, until)
 
     intervals = {name: tiled(name) for name in spec.priced}
@@ -106,39 +118,74 @@ def load_data(
         return _product_edges(table.product, wanted[name].rules.calendar if is_preset else calendar, day_edges, place)
 
     products = {name: product_edges(name, *entry) for name, entry in spec.priced.items()}
-    timeline = Timeline(calendar, _step(spec, products, day_edges), int(min(days)), day_edges)
+    traded, read = [products[name] for name in spec.settings.traded], [readings[k] for k in wanted if wanted[k].uses]
+    timeline = Timeline(calendar, choose_step(spec, traded, read, day_edges), int(min(days)), day_edges)
     _require_size(len(timeline), spec.document.at("backtest", "step"))
     periods = np.append(timeline.time, day_edges[-1])
-    if faults := [f for key, series in spec.series.items() for f in _unfitting(series, readings[key], timeline.step)]:
-        raise SpecError(*faults)
+    otherwise = {}
+    for key, series in spec.series.items():
+        readings[key] = fitted_to_step(series, wanted[key].uses, readings[key], timeline.step)
+        otherwise[key] = _otherwise(series, readings[key], timeline, backtest.skip_gaps)
     feeds = {}
     for key, entry in wanted.items():
         if key in spec.priced:
             edges = _on_timeline(products[key], timeline, *spec.priced[key], key == IMBALANCE)
             feeds[key] = align(readings[key], intervals[key], edges, timeline, entry.rules)
         elif readings[key].issued is None:
-            feeds[key] = align(readings[key], tiled(key), periods, timeline, entry.rules)
+            feeds[key] = align(readings[key], tiled(key), periods, timeline, _rules_for(entry, readings[key]))
         else:
-            feeds[key] = align_versions(readings[key], timeline)
+            feeds[key] = align_versions(readings[key], timeline, otherwise.get(key))
     gates = {
         name: wanted[name].rules.calendar.when(t.gate, feeds[name].product) for name, t in spec.settings.traded.items()
     }
-    origins = {
-        key: Origin(
-            wanted[key].label,
-            r.files,
-            r.column,
-            r.timezone,
-            r.currency,
-            r.notes,
-            r.issued is not None,
-            r.unit,
-            r.warnings,
-            r.paid_per,
-        )
-        for key, r in readings.items()
-    }
+    origins = {key: _origin(wanted[key], readings[key], timeline, otherwise.get(key)) for key in wanted}
     return FeedSet(timeline, feeds, gates, origins)
+
+
+def reading_needs(spec: Spec) -> object:
+    """All that `load_data` takes from a spec besides the tables of its files and the days to run."""
+    return (series_uses(spec.scopes), spec.settings.backtest.skip_gaps) if spec.series else None
+
+
+def _rules_for(entry: _Wanted, readings: Readings) -> Rules:
+    """The time between two events is no gap in a run of values, so nothing is drawn across it unasked."""
+    is_asked = entry.source is not None and "max_gap" in entry.source.model_fields_set
+    return replace(entry.rules, max_gap=0) if readings.are_events and not is_asked else entry.rules
+
+
+def _looks_complete(readings: Readings, timeline: Timeline) -> bool:
+    first, last = timeline.day_edges[[0, -1]]
+    start, rows = np.unique(readings.start, return_index=True)
+    covered = (np.clip(start + readings.length[rows], first, last) - np.clip(start, first, last)).sum()
+    return bool(covered > min(_LONGEST_EVENTS, (last - first) / 2))
+
+
+def _otherwise(series: Series, readings: Readings, timeline: Timeline, skips_gaps: bool) -> float | None:
+    """Where no notice was ever issued, what the plans assumed was true. A forecast's lost days can still be skipped."""
+    if series.table.otherwise is not None or readings.issued is None:
+        return series.table.otherwise
+    return None if skips_gaps and _looks_complete(readings, timeline) else series.table.assume
+
+
+def _origin(entry: _Wanted, readings: Readings, timeline: Timeline, otherwise: float | None) -> Origin:
+    return Origin(
+        label=entry.label,
+        files=readings.files,
+        column=readings.column,
+        timezone=readings.timezone,
+        currency=readings.currency,
+        notes=readings.notes,
+        has_issue_times=readings.issued is not None,
+        unit=readings.unit,
+        warnings=readings.warnings,
+        paid_per=readings.paid_per,
+        written=readings.written,
+        uses=entry.uses,
+        are_events=readings.are_events,
+        averaged_at=changes_within_periods(readings, timeline) if entry.uses else np.arange(0),
+        otherwise=otherwise,
+        looks_complete=otherwise is not None and _looks_complete(readings, timeline),
+    )
 
 
 def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:
@@ -149,17 +196,19 @@ def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:
             own, table.published, seconds(table.max_gap), table.upsample == "linear", gate=getattr(table, "gate", None)
         )
         label = "the imbalance price" if table is spec.settings.imbalance else f"the price of '{name}'"
-        yield name, _Wanted(spec.supplied_as(name), label, table.prices, place.at("prices"), rules, True)
+        yield name, _Wanted(spec.supplied_as(name), label, table.prices, place.at("prices"), rules)
+    uses = series_uses(spec.scopes) if spec.series else {}
     for key, series in spec.series.items():
         name, entry = str(series.place.key[-1]), series.table
         rules = Rules(calendar, entry.published, seconds(entry.max_gap), entry.upsample == "linear", has_products=False)
-        yield key, _Wanted(name, f"the series '{name}'", entry, series.place, rules, False)
+        rules = replace(rules, otherwise=entry.otherwise)
+        yield key, _Wanted(name, f"the series '{name}'", entry, series.place, rules, series, uses.get(key, ()))
     for name, forecast in spec.forecasts.items():
         if isinstance(forecast.table, File):
             rules = Rules(calendar, forecast.table.published or "always", 0, False, has_products=False)
             yield (
                 forecast_key(name),
-                _Wanted(name, f"the forecast '{name}'", forecast.table, forecast.place, rules, True),
+                _Wanted(name, f"the forecast '{name}'", forecast.table, forecast.place, rules),
             )
 
 
@@ -169,10 +218,20 @@ def _request(spec: Spec, key: str, entry: _Wanted) -> Request:
     where = tuple((column, str(value)) for column, value in source.where.items())
     table = None if source.table is None else str(source.table)
     request = Request(tuple(source.path), spec.document.folder, where=where, table=table, **options)
-    if entry.is_price:
+    if entry.series is None:
         return replace(request, is_capacity=key in spec.settings.reserves)
-    # A series' unit is that of its name in expressions, and converts nothing.
-    return replace(request, is_price=False, unit=None, calendar_zone=spec.settings.backtest.timezone)
+    unit = entry.series.table.file_unit  # its `unit` is the one that the values are converted to
+    return replace(request, is_price=False, unit=unit, calendar_zone=spec.settings.backtest.timezone)
+
+
+def _read_one(
+    entry: _Wanted, request: Request, supplied: Mapping[str, object], read_files: Callable[[Request], Readings]
+) -> Readings:
+    def read(wanted: Measure | None) -> Readings:
+        own = replace(request, wanted=wanted)
+        return reader.from_pandas(supplied[entry.name], own, entry.name) if entry.name in supplied else read_files(own)
+
+    return read_series(entry.series, entry.uses, read) if entry.series else read(None)
 
 
 def _read_all(
@@ -180,13 +239,8 @@ def _read_all(
 ) -> dict[str, Readings]:
     readings, faults = {}, list[Fault]()
     for key, entry in wanted.items():
-        request = _request(spec, key, entry)
         try:
-            read = (
-                reader.from_pandas(supplied[entry.name], request, entry.name)
-                if entry.name in supplied
-                else read_files(request)
-            )
+            read = _read_one(entry, _request(spec, key, entry), supplied, read_files)
         except ArbError as error:
             faults += [f if f.file else replace(f, file=entry.place.file, line=entry.place.line) for f in error.faults]
             continue
@@ -200,14 +254,6 @@ def _read_all(
         stated = ", ".join(f"'{name}' in {currency}" for name, currency in currencies.items())
         raise DataError(spec.document.at("markets").fault(f"the files mix currencies: {stated}", "convert them to one"))
     return readings
-
-
-def _unfitting(series: Series, readings: Readings, step: int) -> Iterator[Fault]:
-    """Values are held or averaged to fit the step. That suits a rate or a level, but not an amount per interval."""
-    is_energy = parse_unit(series.table.unit) == parse_unit("MWh")
-    if is_energy and (readings.length != step).any() and "upsample" not in series.table.model_fields_set:
-        message = f"its rows are not periods of {span_text(step)}, so amounts in MWh would be counted wrongly"
-        yield series.place.fault(message, 'give it in MW and multiply by step_h; for a level, add upsample = "hold"')
 
 
 def _require_size(periods: float, place: Place) -> None:
@@ -228,18 +274,6 @@ def _product_edges(product: str, calendar: Calendar, day_edges: Ints, place: Pla
         since, until = calendar.start_of([first, last + 1])
         return np.arange(since, until + length, length)
     return np.unique(calendar.instant(np.arange(first * DAY, (last + 1) * DAY + 1, length) + calendar.day_start))
-
-
-def _step(spec: Spec, products: Mapping[str, Ints], day_edges: Ints) -> int:
-    stated = spec.settings.backtest.step
-    fitting = int(np.gcd.reduce(np.diff(day_edges)))
-    if stated is None:
-        traded = [products[name] - day_edges[0] for name in spec.settings.traded]
-        return int(np.gcd(fitting, np.gcd.reduce(np.concatenate(traded))))
-    if fitting % seconds(stated):
-        fix = f"use a step that divides {span_text(fitting)}; a market's `product` can be longer"
-        raise SpecError(spec.document.at("backtest", "step").fault("the days are not whole numbers of steps", fix))
-    return seconds(stated)
 
 
 def _on_timeline(edges: Ints, timeline: Timeline, table: Priced, place: Place, settles_only: bool) -> Ints:

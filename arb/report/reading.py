@@ -1,14 +1,20 @@
 """What a run says of how its files were read."""
 
 from collections.abc import Iterator
+from math import prod
 
 import numpy as np
 
+from arb.arrays.axis import Ints
+from arb.dsl.inputs import ENERGY_KEYS, shown
 from arb.dsl.spec import Spec
-from arb.dsl.times import HOUR
+from arb.dsl.times import HOUR, span_text
+from arb.errors import Caveat
 from arb.feeds.loading import FeedSet, Origin
+from arb.feeds.series_units import is_unit_stated
 
 _UNITS = {"hour": "per MW and hour", "block": "per MW"}
+_FAR_LARGER = 100  # times the battery or the connection; a file in kW that is taken as MW is a thousand times too large
 
 
 def reading_assumptions(data: FeedSet) -> Iterator[str]:
@@ -21,6 +27,9 @@ def reading_assumptions(data: FeedSet) -> Iterator[str]:
     for how, columns in groups.items():
         what = "; ".join(f"{_labels(origins)} from the column '{column}'" for column, origins in columns.items())
         yield f"Read {what}: {how}."
+    for origin in data.origins.values():
+        if origin.otherwise is not None:
+            yield f"At all times for which it has no row, {origin.label} is {origin.otherwise:g}."
 
 
 def _labels(origins: list[Origin]) -> str:
@@ -29,6 +38,60 @@ def _labels(origins: list[Origin]) -> str:
     kind = first.partition("'")[0]
     *labels, last = [first, *(label.removeprefix(kind) for label in others)]
     return f"{', '.join(labels)} and {last}" if labels else last
+
+
+def series_warnings(spec: Spec, data: FeedSet, position: Ints) -> Iterator[Caveat]:
+    """`position` has the periods of the run."""
+    for key in spec.series:
+        for kind, find in (("series_size", _too_large), ("averaged", _averaged), ("filled_gap", _assumed_rows)):
+            if message := find(spec, data, key, position):
+                yield Caveat(kind, message, subject=shown(key))
+
+
+def _too_large(spec: Spec, data: FeedSet, key: str, position: Ints) -> str | None:
+    origin, site = data.origins[key], spec.settings.site
+    uses = [use for use in origin.uses if use.key in ENERGY_KEYS and (use.is_plain or use.factors)]
+    if not uses or site is None or is_unit_stated(spec.series[key], origin.written):
+        return None
+    peak = np.nanmax(np.abs(data.feeds[key].value[position])) * prod(uses[0].factors)
+    written = (site.grid_limit_mw, site.import_limit_mw, site.export_limit_mw)
+    connection = max((limit for limit in written if isinstance(limit, int | float)), default=0)
+    battery = sum(battery.power_mw for battery in spec.settings.batteries.values())
+    for name, size in (("connection", connection), ("battery", battery)):
+        if size and peak >= _FAR_LARGER * size and peak > 2 * connection:
+            return (
+                f"{origin.label} states no unit, so `{uses[0].key}` is taken to reach {peak:,.6g} MW, which is "
+                f'{peak / size:,.0f} times the {name}; say which unit it has, such as unit = "kW" or unit = "MW"'
+            )
+    return None
+
+
+def _averaged(spec: Spec, data: FeedSet, key: str, position: Ints) -> str | None:
+    origin, timeline = data.origins[key], data.timeline
+    offset = origin.averaged_at - timeline.day_edges[0]
+    offset = offset[np.isin(offset // timeline.step, position)]
+    if not len(offset) or not any(use.is_in_rule or use.unit == "MW" for use in origin.uses):
+        return None
+    finer = int(np.gcd.reduce(offset, initial=timeline.step))
+    fix = f'set [backtest] step = "{span_text(finer)}"' if finer % 60 == 0 else "round its times to whole minutes"
+    count, first = len(np.unique(offset // timeline.step)), timeline.calendar.text(timeline.day_edges[0] + offset[0])
+    return (
+        f"{origin.label} is averaged over the step of {span_text(timeline.step)}, which hides its peaks and dips in "
+        f"{count:,} period(s), first at {first}; {fix}"
+    )
+
+
+def _assumed_rows(spec: Spec, data: FeedSet, key: str, position: Ints) -> str | None:
+    origin, feed = data.origins[key], data.feeds[key]
+    if spec.series[key].table.otherwise is not None or not origin.looks_complete:
+        return None
+    if not len(lacking := np.setdiff1d(position, feed.earlier.position)):
+        return None
+    return (
+        f"{origin.label} has no row for {len(lacking):,} period(s), first at "
+        f"{data.timeline.calendar.text(data.timeline.time[lacking[0]])}, so what it says to `assume` is taken for their "
+        f"real value; if that is meant, add otherwise = {origin.otherwise:g}, and if not, set skip_gaps = true"
+    )
 
 
 def price_per_warnings(spec: Spec, data: FeedSet) -> Iterator[str]:

@@ -65,10 +65,10 @@ def test_series_that_were_read_alike_share_an_assumption():
     ]
 
 
-def test_a_unit_is_refused_where_nothing_would_be_converted():
-    fee = {"path": "fee.csv", "unit": "p/kWh"}
-    with pytest.raises(arb.SpecError, match="`unit` converts only prices"):
-        arb.check(spec_of({"da": None}, markets={"da": {"fee": fee}}), prices=PRICES)
+def test_a_unit_is_refused_where_it_does_not_fit_the_key():
+    fee = {"path": "fee.csv", "unit": "kW"}
+    with pytest.raises(arb.DataError, match="'kW' cannot be converted to money/MWh"):
+        arb.check(spec_of({"da": None}, markets={"da": {"fee": fee}}), prices={"da": PRICES, "fee": PRICES})
 
 
 @pytest.mark.parametrize("path", [r'"C:\Users\p.csv"', r'"data\new.csv"', r"'data\p.csv'", '"data\\"'])
