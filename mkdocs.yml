@@ -21,6 +21,7 @@ nav:
   - Value an asset:
       - Batteries and sites: batteries.md
       - Price files: prices.md
+      - Meters and other series: meters.md
       - Downloads: fetch.md
       - Presets: markets.md
       - The revenue stack: stack.md

@@ -33,6 +33,7 @@ class Measure:
         return kinds == {"power", "energy"} or (len(kinds) == 1 and self.kind != "other")
 
 
+BUILT_IN: dict[Kind, str] = {"power": "MW", "energy": "MWh", "price": "money/MWh", "share": "share", "duration": "h"}
 MEGAWATTS = Measure("power", 1.0, "MW")
 
 

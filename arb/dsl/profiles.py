@@ -63,13 +63,7 @@ def profile_layers(settings: Settings, document: Document, supplied: Sequence[In
             ):
                 continue
             name, place = f"_{written}_{n}", member.place.at(written)
-            own[name] = (
-                Series(
-                    schema.Series(**value.model_dump(exclude={"unit"}), unit=entry.unit, file_unit=value.unit), place
-                )
-                if isinstance(value, Source)
-                else let(_meaning(str(value), settings), place)
-            )
+            own[name] = _definition(value, entry.unit, settings, place)
             term: tree.Node = tree.Name(name)
             if isinstance(value, str) and (series := settings.series.get(value)):
                 term, factors = _converted(name, series.unit, entry.unit, settings.backtest.currency, place)
@@ -92,6 +86,13 @@ def profile_layers(settings: Settings, document: Document, supplied: Sequence[In
     if market := inputs.site_market(settings):
         built_in["generation_price"] = let(f"price[{market!r}]", document.at("site", "market"))
     return Layer(own), Layer(built_in, ranges, library=True)
+
+
+def _definition(value: object, unit: str | None, settings: Settings, place: Place) -> Definition:
+    """A file becomes a series in the key's unit. The `unit` beside its path is the file's own."""
+    if isinstance(value, Source):
+        return Series(schema.Series(**value.model_dump(exclude={"unit"}), unit=unit, file_unit=value.unit), place)
+    return let(_meaning(str(value), settings), place)
 
 
 def _converted(

@@ -69,10 +69,8 @@ def cover(spec: Spec, data: FeedSet) -> Coverage:
 
 
 def _may_list_events(data: FeedSet, key: str) -> bool:
-    origin = data.origins[key]
-    return bool(origin.uses) and (
-        origin.are_events or origin.has_issue_times or np.isnan(data.feeds[key].value).mean() > 0.5
-    )
+    origin, is_mostly_empty = data.origins[key], np.isnan(data.feeds[key].value).mean() > 0.5
+    return bool(origin.uses) and (origin.are_events or origin.has_issue_times or is_mostly_empty)
 
 
 def describe_gap(data: FeedSet, gap: Gap) -> str:

@@ -6,7 +6,7 @@ from math import isclose, prod
 
 import numpy as np
 
-from arb.dsl.measures import Measure, measure_of
+from arb.dsl.measures import BUILT_IN, Measure, measure_of
 from arb.dsl.scope import Series
 from arb.dsl.series_uses import Use
 from arb.dsl.times import HOUR, span_text
@@ -38,7 +38,7 @@ def read_series(series: Series, uses: Sequence[Use], read: Read) -> Readings:
         return readings
     if not any(_converts_by_hand(use, readings, wanted) for use in uses):
         return _warned(readings, *_doubts(series, uses, readings, wanted))
-    advice = f'remove that factor, and set unit = "{wanted.text}" and file_unit = "{written.text}"'
+    advice = f'remove that factor, and set unit = "{wanted.text}" and file_unit = "{_as_unit(written)}"'
     if any(use.key and use.is_plain for use in uses):
         message = f"its file is in {written.text}: a key needs it in {wanted.text}, but an expression converts it again"
         raise SpecError(series.place.fault(message, advice))
@@ -84,9 +84,9 @@ def _conversions(readings: Readings, wanted: Measure) -> set[float]:
     """The numbers by which a user would bring the file's unit to the wanted one: with its step, and without."""
     assert readings.written
     size, hours = readings.written.size / wanted.size, float(np.median(readings.length)) / HOUR
-    with_step = (
-        size if readings.written.kind == wanted.kind else size / hours if wanted.kind == "power" else size * hours
-    )
+    with_step = size
+    if readings.written.kind != wanted.kind:
+        with_step = size / hours if wanted.kind == "power" else size * hours
     return {factor for factor in (size, with_step) if not isclose(factor, 1)}
 
 
@@ -103,7 +103,7 @@ def _doubts(series: Series, uses: Sequence[Use], readings: Readings, wanted: Mea
     if not (conversions := _conversions(readings, wanted)):
         return
     converted = f"the values were converted from '{readings.written.text}' to {wanted.text}"
-    confirm = f'if that is meant, add file_unit = "{readings.written.text}"'
+    confirm = f'if that is meant, add file_unit = "{_as_unit(readings.written)}"'
     if any(use.factors for use in uses) and not any(use.key and use.is_plain for use in uses):
         yield f"{converted} before the spec multiplies them; {confirm}, and if not, remove `unit`"
     assume, largest = abs(series.table.assume or 0), float(np.nanmax(np.abs(readings.value)))
@@ -114,17 +114,25 @@ def _doubts(series: Series, uses: Sequence[Use], readings: Readings, wanted: Mea
 
 
 def _unconverted(readings: Readings, uses: Sequence[Use]) -> Iterator[str]:
-    """A series that is multiplied on its way into a key may have any unit, so it stays as written."""
-    written = readings.written
+    """A series in an expression may have any unit, so it stays as written. That is often an oversight."""
+    if (written := readings.written) is None:
+        return
     for use in uses:
-        wanted = measure_of(use.unit)
-        is_convertible = written and wanted and written.converts_to(wanted) and _conversions(readings, wanted)
-        if written and wanted and is_convertible and not _converts_by_hand(use, readings, wanted):
-            doubt = (
-                f"the file is in '{written.text}' and stays so, but goes into `{use.key}`, which is in {wanted.text}"
-            )
-            yield f'{doubt}; set unit = "{wanted.text}" to convert it, or unit = "{written.text}" to keep it'
+        usual = measure_of(use.unit if use.key else BUILT_IN.get(written.kind))
+        if usual is None or not written.converts_to(usual) or not _conversions(readings, usual):
+            continue
+        if not any(_converts_by_hand(other, readings, usual) for other in uses):
+            others = f"`{use.key}` is" if use.key else "built-in names are"
+            doubt = f"the file is in '{written.text}' and stays so, but {others} in {usual.text}"
+            yield f'{doubt}; set unit = "{usual.text}" to convert it, or unit = "{_as_unit(written)}" to keep it'
             return
+
+
+def _as_unit(written: Measure) -> str:
+    """As a spec can write it, where the file has a whole heading such as 'Fee (ct/kWh)'."""
+    if written.kind == "price":
+        return {1: "money/MWh", 10: "ct/kWh", 1000: "money/kWh"}.get(round(written.size), written.text)
+    return written.text.removesuffix("h/h")
 
 
 def fitted_to_step(series: Series, uses: Sequence[Use], readings: Readings, step: int) -> Readings:
@@ -141,7 +149,5 @@ def fitted_to_step(series: Series, uses: Sequence[Use], readings: Readings, step
     if series.table.unit and own.size == 1:
         raise SpecError(series.place.fault(message, fix))
     is_scaled = any(not use.is_plain for use in uses)
-    doubt = (
-        f"the rows are not periods of {span_text(step)}, and their {own.text} are held or averaged, not split or summed"
-    )
+    doubt = f"the rows are not periods of {span_text(step)}, and their {own.text} are neither split nor summed"
     return _warned(readings, f"{doubt}; {fix}") if is_scaled else readings

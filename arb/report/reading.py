@@ -7,6 +7,7 @@ import numpy as np
 
 from arb.arrays.axis import Ints
 from arb.dsl.inputs import ENERGY_KEYS, shown
+from arb.dsl.measures import MEGAWATTS, measure_of
 from arb.dsl.spec import Spec
 from arb.dsl.times import HOUR, span_text
 from arb.errors import Caveat
@@ -51,17 +52,24 @@ def series_warnings(spec: Spec, data: FeedSet, position: Ints) -> Iterator[Cavea
 def _too_large(spec: Spec, data: FeedSet, key: str, position: Ints) -> str | None:
     origin, site = data.origins[key], spec.settings.site
     uses = [use for use in origin.uses if use.key in ENERGY_KEYS and (use.is_plain or use.factors)]
-    if not uses or site is None or is_unit_stated(spec.series[key], origin.written):
+    if not uses or site is None:
+        return None
+    series = spec.series[key]
+    is_left_unscaled = not uses[0].is_plain and measure_of(series.table.unit) not in (None, MEGAWATTS)
+    if is_unit_stated(series, origin.written) and not is_left_unscaled:
         return None
     peak = np.nanmax(np.abs(data.feeds[key].value[position])) * prod(uses[0].factors)
     written = (site.grid_limit_mw, site.import_limit_mw, site.export_limit_mw)
     connection = max((limit for limit in written if isinstance(limit, int | float)), default=0)
     battery = sum(battery.power_mw for battery in spec.settings.batteries.values())
+    cause, fix = "states no unit", 'say which unit it has, such as unit = "kW" or unit = "MW"'
+    if is_left_unscaled:
+        cause, fix = f"stays in {series.table.unit} within an expression", "convert it there"
     for name, size in (("connection", connection), ("battery", battery)):
         if size and peak >= _FAR_LARGER * size and peak > 2 * connection:
             return (
-                f"{origin.label} states no unit, so `{uses[0].key}` is taken to reach {peak:,.6g} MW, which is "
-                f'{peak / size:,.0f} times the {name}; say which unit it has, such as unit = "kW" or unit = "MW"'
+                f"{origin.label} {cause}, so `{uses[0].key}` is taken to reach {peak:,.6g} MW, which is "
+                f"{peak / size:,.0f} times the {name}; {fix}"
             )
     return None
 
@@ -87,9 +95,9 @@ def _assumed_rows(spec: Spec, data: FeedSet, key: str, position: Ints) -> str | 
         return None
     if not len(lacking := np.setdiff1d(position, feed.earlier.position)):
         return None
+    first = data.timeline.calendar.text(data.timeline.time[lacking[0]])
     return (
-        f"{origin.label} has no row for {len(lacking):,} period(s), first at "
-        f"{data.timeline.calendar.text(data.timeline.time[lacking[0]])}, so what it says to `assume` is taken for their "
+        f"{origin.label} has no row for {len(lacking):,} period(s), first at {first}, so `assume` is taken for their "
         f"real value; if that is meant, add otherwise = {origin.otherwise:g}, and if not, set skip_gaps = true"
     )
 

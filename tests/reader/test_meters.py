@@ -1,11 +1,13 @@
 """Meter and weather files, in their publishers' layouts with synthetic values."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
 
 import pytest
 from reader.following import suggestions
+from support import ROOT
 from typer.testing import CliRunner
 
 from arb.cli.main import app
@@ -44,6 +46,17 @@ def test_the_hint_of_a_meter_case(shared, monkeypatch, arguments, hint):
     monkeypatch.chdir(shared / "formats/meters")
     result = prices(*arguments)
     assert hint in str(result.exception)
+
+
+def test_the_examples_in_the_docs(tmp_path, monkeypatch):
+    page = (ROOT / "docs/meters.md").read_text("utf-8")
+    meter, console, bans = re.findall(r"```(?:csv|console)\n(.*?)```", page, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    Path("synthetic_meter.csv").write_text(meter)
+    command, shown = console.split("\n", 1)
+    result = prices(*command.split()[3:])
+    assert result.stderr + result.stdout == shown
+    assert (ROOT / "examples/quickstart/synthetic_bans.csv").read_text() == bans
 
 
 def lines(*rows):
@@ -322,7 +335,10 @@ def test_a_row_for_each_day(rows, title, slots):
     ("heading", "mw"),
     [
         *((name, 0.002) for name in ("P (kW)", "P_kW", "loadKW", "Leistung [kW]", "kWh/h", "PV 5 MW site (kW)")),
-        *((name, 0.008) for name in ("kwh", "Meter 1 kWh", "Verbrauch (kWh/15min)", "Energy in kWh", "ImportKwh")),
+        *(
+            (name, 0.008)
+            for name in ("kwh", "Meter 1 kWh", "Verbrauch (kWh/15min)", "Energy in kWh", "ImportKwh", "load (k Wh)")
+        ),
         *((name, 2e-6) for name in ("power_w", "Power (W)", "W", "Power in W", "Watts")),
         *((name, 2) for name in ("mw", "Zone W", "250 kW roof", "load", "10 kWp")),
     ],
@@ -348,6 +364,10 @@ def test_files_in_different_units_and_steps_make_one_series(rows):
 def test_a_day_s_energy_is_spread_over_its_real_hours(rows):
     text = lines("date,kWh", *(f"2024-03-{d},{23 if d == 31 else 24}" for d in range(25, 32)), "2024-04-01,24")
     assert list(rows(text, timezone="Europe/London", **MW).values()) == pytest.approx([0.001] * 8)
+
+
+def test_a_gas_meter_is_refused_by_its_title(refusal):
+    assert "cannot be converted" in refusal(lines("UOM,Therms", "time,Usage", *hourly("2024-01-31T{h}:00Z,{v}")), **MW)
 
 
 def test_a_running_total_gets_a_warning(reading):

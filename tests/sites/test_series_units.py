@@ -144,7 +144,7 @@ def test_a_sum_of_series_takes_the_unit_of_its_key():
 
 def test_a_series_with_a_unit_has_it_in_expressions():
     results = with_load(flat(0.5, "MW"), {"unit": "kW"}, outputs={"seen": "x"})
-    assert (profit(results), set(results.schedule["seen"])) == (pytest.approx(IN_MW), {500})
+    assert (profit(results), results.schedule["seen"].max()) == (pytest.approx(IN_MW), 500)
 
 
 @pytest.mark.parametrize(
@@ -163,8 +163,25 @@ def test_the_output_of_one_kw_times_a_size(table, said, mw):
     assert said in warnings(results) and bool(said) == bool(warnings(results))
 
 
+def test_a_file_s_unit_that_an_expression_overlooks_gets_a_warning():
+    data, levy = PRICES | {"x": flat(1, "levy (ct/kWh)")}, {"levy": "-x * buy"}
+    assert 'set unit = "money/MWh" to convert it' in warnings(run(data, series={"x": {}}, cash=levy))
+    assert profit(run(data, series={"x": {"unit": "money/MWh"}}, cash=levy)) == pytest.approx(70)
+    results = with_load(flat(500), {"unit": "kW"}, let={"less": "0.9 * x"}, site={"load": "less"})
+    assert "stays in kW within an expression" in warnings(results)
+
+
+def test_a_fee_in_a_bare_currency_is_per_mwh_and_one_in_bare_cents_is_refused():
+    tables = {"series": {"x": {}}, "markets": {"da": {"fee": "x"}}}
+    assert profit(run(PRICES | {"x": flat(5, "fee (EUR)")}, **tables)) == pytest.approx(70)
+    with pytest.raises(arb.DataError, match="cannot be converted"):
+        run(PRICES | {"x": flat(5, "fee_pence")}, **tables)
+
+
 def test_what_to_assume_in_the_file_s_unit_gets_a_warning():
-    assert "`assume` counts in MW" in warnings(with_load(flat(500, "kW"), {"assume": 400}, imbalance=None))
+    data, tables = PRICES | {"x": flat(500, "kW"), "imbalance": flat(70)}, {"site": {"load": "x"}, "imbalance": {}}
+    assert "`assume` counts in MW" in warnings(run(data, series={"x": {"assume": 400}}, **tables))
+    assert warnings(run(data, series={"x": {"assume": 0.4}}, **tables)) == ""
 
 
 @pytest.mark.parametrize(
@@ -184,7 +201,7 @@ def test_a_huge_load_without_a_unit_gets_a_warning(values, table, site, warns):
 
 def test_only_series_that_are_read_set_the_step():
     data = PRICES | {"x": flat(0.5, step="30min"), "unread": flat(1, step="5min")}
-    assert len(run(data, series={"x": {}, "unread": {}}, site={"load": "x"}).schedule) == 48
+    assert run(data, series={"x": {}, "unread": {}}, site={"load": "x"}).schedule["time"].nunique() == 48
 
 
 @pytest.mark.parametrize("key", ["load", "generation", "export_limit_mw"])

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from arb.dsl.measures import Measure, measure_of
-from arb.reader.cells.units import names_money, unit_of
+from arb.reader.cells.units import mentions_unit, names_money, unit_of, with_prefixes_joined
 from arb.reader.known import KNOWN, plain
 
 _SPELLINGS = {plain(spelling): unit for unit, spellings in KNOWN["measures"].items() for spelling in spellings}
@@ -25,7 +25,14 @@ def measure_in(text: str) -> Measure | None:
     if found:
         return (bracketed or found)[-1][1]
     is_money = any(map(names_money, re.findall(r"[(\[](\S+)[)\]]$|$", text) + re.findall("[£$€]", text)))
-    return Measure("other", text=text) if is_money else None
+    is_in_cents = unit_of(text).is_stated and not mentions_unit(text)
+    return Measure("other", text=text) if is_money or is_in_cents else None
+
+
+def is_bare_currency(measure: Measure) -> bool:
+    """Above a fee, as above a price, '(EUR)' leaves open what it is paid for."""
+    is_money = measure.kind == "other" and names_money(measure.text)
+    return is_money and not unit_of(measure.text).is_stated and not _mentions(measure.text)
 
 
 def measures_in_title(title: str) -> list[Measure]:
@@ -47,7 +54,7 @@ def duration_in(text: str) -> Measure | None:
 
 def _mentions(text: str) -> list[tuple[re.Match[str], Measure]]:
     apart = re.sub(r"(?<=[a-z])(?=(?:k[W]|[KMG][Ww])[Hh]?\b)", " ", unicodedata.normalize("NFKC", text))
-    matches = (match for match in _UNIT.finditer(plain(apart)) if _is_meant(match))
+    matches = (match for match in _UNIT.finditer(with_prefixes_joined(plain(apart))) if _is_meant(match))
     return [(match, _measure(match, text)) for match in matches]
 
 

@@ -25,8 +25,14 @@ class Unit:
     is_stated: bool = False
 
 
+def with_prefixes_joined(text: str) -> str:
+    """A program that writes names as words turns kWh into 'k Wh'."""
+    return re.sub(r"(?<![^\W_])([kmg])[ _](wh?)(?![^\W_])", r"\1\2", text, flags=re.IGNORECASE)
+
+
 @lru_cache(maxsize=4096)
 def _tokens(text: str) -> list[str]:
+    text = with_prefixes_joined(text)
     spaced = re.sub(r"(?<=[a-z])(?=Per|EUR|GBP|USD|[kK]Wh|MWh)|(?<=Per)|(?<=[a-z]{2})(?=Cent|Pence)", " ", text)
     return _TOKEN.findall(plain(unicodedata.normalize("NFKC", spaced).replace("GBp", "pence")))
 

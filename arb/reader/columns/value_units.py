@@ -9,7 +9,7 @@ from arb.arrays.axis import Floats, Ints
 from arb.dsl.measures import Measure, measure_of
 from arb.errors import DataError
 from arb.reader.advice import Advice, ask, option
-from arb.reader.cells.measures import duration_in, measure_in, measures_in_title
+from arb.reader.cells.measures import duration_in, is_bare_currency, measure_in, measures_in_title
 from arb.reader.cells.units import unit_of
 from arb.reader.columns.layout import Layout
 from arb.reader.columns.series_rows import unit_column
@@ -69,12 +69,15 @@ def _stated(
     own = _distinct([*in_cells, measure_in(heading)])
     if len(own) > 1 and (joined := measure_in(f"({min(cell_units)}) {heading}")) and joined.kind == "price":
         return [joined], None  # one completes the other, as with 12p under 'per kWh'
+    if wanted and wanted.kind == "price":
+        own = [measure for measure in own if not is_bare_currency(measure)]
     if own:
         return own, None
     if (place := unit_column(table, layout)) is not None:
         texts, codes = table.column(place, lines).categories()
         by_text = [measure_in(text) for text in texts]
-        if found := _distinct(by_text):
+        found = _distinct(by_text)
+        if found and not (wanted and wanted.kind == "price" and all(map(is_bare_currency, found))):
             known = found if len(found) == 1 else [*found, Measure("other", text="")] if None in by_text else found
             return known, np.array([known.index(measure or known[-1]) for measure in by_text])[codes]
     publisher = layout.publisher
@@ -99,7 +102,8 @@ def _in_titles(table: Table, name: str, wanted: Measure | None) -> list[Measure]
             of_units += filter(None, (measure_of(word) for word in title.split() if word.lower().endswith(("w", "wh"))))
     fitting = [measure for measure in found if measure.converts_to(wanted or measure)]
     usable = [measure for measure in of_units if measure.converts_to(wanted or measure)]
-    return _distinct([*(usable or of_units or fitting)])
+    foreign = [measure for measure in of_units if measure.kind == "other"]  # such as a gas meter's therms
+    return _distinct([*(usable or fitting or foreign)])
 
 
 def _unconvertible(table: Table, layout: Layout, stated: list[Measure], wanted: Measure) -> DataError:
