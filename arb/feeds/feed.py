@@ -160,8 +160,8 @@ def align_versions(readings: Readings, timeline: Timeline, otherwise: float | No
     position = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
     overlap = np.minimum(end[row], timeline.time[position] + step) - np.maximum(start[row], timeline.time[position])
     keys, version = np.unique(np.stack([position, issued[row]]), axis=1, return_inverse=True)
-    covered = np.bincount(version.ravel(), overlap)
-    total = np.bincount(version.ravel(), overlap * value[row])
+    covered = np.bincount(version.ravel(), overlap).astype(float)
+    total = np.bincount(version.ravel(), overlap * value[row]).astype(float)
     final, known_at = np.full(len(timeline), np.nan), np.full(len(timeline), NEVER)
     if otherwise is not None:
         rest = np.maximum(step - covered, 0)

@@ -35,8 +35,8 @@ def _common(step: int, spans: list[Ints]) -> int:
 
 
 def _edges_within(readings: Readings, day_edges: Ints) -> Ints:
-    edges = np.concatenate([readings.start, readings.start + readings.length])
-    return edges[(edges > day_edges[0]) & (edges < day_edges[-1])]
+    edges: Ints = np.concatenate([readings.start, readings.start + readings.length])
+    return edges.compress((edges > day_edges[0]) & (edges < day_edges[-1]))
 
 
 def changes_within_periods(readings: Readings, timeline: Timeline) -> Ints:

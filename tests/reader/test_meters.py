@@ -93,6 +93,7 @@ def test_nem12_never_mixes_meters_or_channels(rows, refusal):
     assert suggestions(refusal(text, **MW)) == [("--where", "NMI=4001")]
     assert suggestions(refusal(nem12(*first), **MW)) == [("--where", "direction=import")]
     assert set(rows(text, where=(("NMI", "4001"), ("suffix", "E2")), **MW).values()) == {0.006}
+    assert set(rows(nem12(*first), column="B1", **MW).values()) == {0.002}
 
 
 def test_nem12_leaves_null_data_missing_and_takes_the_latest_version(reading, rows):
@@ -388,6 +389,14 @@ def test_a_typical_year_keeps_standard_time_and_has_no_leap_day(reading, rows):
     assert "no 29 February" in reading(text, **options).warnings[0]
 
 
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_year_of_numbered_hours(rows, refusal, first):
+    text = lines("Hour,Load (kW)", *(f"{first + hour},{hour}" for hour in range(8760)))
+    assert "--year YEAR" in refusal(text, **MW)
+    found = rows(text, year=2023, timezone="UTC", **MW)
+    assert (len(found), found["2023-01-01T00:00"], found["2023-02-01T01:00"]) == (8760, 0, pytest.approx(0.745))
+
+
 def test_months_of_different_years_are_put_into_one(rows):
     text = "time(UTC),kW\n20120228:2300,1\n20120229:0000,9\n20070301:0000,2\n20070301:0100,3"
     expected = {"2023-02-28T23:00": 0.001, "2023-03-01T00:00": 0.002, "2023-03-01T01:00": 0.003}
@@ -427,6 +436,7 @@ def test_no_hint_names_a_volume(refusal):
         (["start,end,mw", "2024-01-01T00:00Z,2024-01-04T00:00Z,1"], [72]),
         (["start,end,mw", "2024-01-31 08:00,2024-01-31 10:00,1", "2024-02-05 09:07,2024-02-05 11:07,0"], [2, 2]),
         (["from,to,mw", "2024-03-30 12:00,2024-03-31 12:00,1", "2024-03-31 12:00,2024-04-02 12:00,0"], [23, 48]),
+        (["time,mw", "2024-01-30 08:00 - 2024-02-01 09:00,1", "2024-02-01 09:00 - 2024-02-01 10:00,0"], [49, 1]),
         (["date,from,to,mw", "2024-01-31,08:00,09:30,1", "2024-01-31,22:00,06:00,0"], [1.5, 8]),
         (["from,to,mw", "2024-01-01,2024-01-10,1", "2024-01-11,2024-01-13,0"], [240, 72]),
         (["from,to,mw", "2024-01-01,2024-01-10,1", "2024-01-10,2024-01-13,0"], [216, 72]),

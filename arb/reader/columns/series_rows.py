@@ -16,6 +16,7 @@ from arb.reader.cells.slots import slot_groups
 from arb.reader.cells.spellings import is_clock, is_date
 from arb.reader.cells.units import is_quantity, mentions_money, mentions_unit
 from arb.reader.columns.layout import Layout
+from arb.reader.columns.value_column import names_rows
 from arb.reader.known import listed, plain, says, words
 from arb.reader.readings import Request
 from arb.reader.tables.table import Table
@@ -42,7 +43,8 @@ def unit_column(table: Table, layout: Layout) -> int | None:
 def wanted_rows(table: Table, layout: Layout, time: Column, request: Request, notes: list[str]) -> Column:
     for name, wanted in request.where:
         time = time.take(_matching(table, time.lines, name, wanted))
-    if request.column and len(layout.values) > 1 and plain(request.column) not in map(plain, slot_groups(table.names)):
+    names_days = len(layout.values) > 1 and plain(request.column or "") not in map(plain, slot_groups(table.names))
+    if request.column and (names_days or names_rows(table, layout.publisher, request)):
         time = time.take(_labelled(table, layout, time.lines, request.column))
     for place in text_columns(table, layout) if request.is_price else ():
         if table.sample[place] and all(map(mentions_unit, table.sample[place])):
@@ -69,7 +71,7 @@ def _matching(table: Table, lines: Ints, name: str, wanted: str) -> Flags:
 
 
 def _labelled(table: Table, layout: Layout, lines: Ints, name: str) -> Flags:
-    """Where each row holds a day of one series, `column` names the series by the label of its rows."""
+    """Where the series are rows and not columns, `column` names one by the label of its rows."""
     known = list(table.names)
     for place in text_columns(table, layout):
         texts, codes = table.column(place, lines).categories()

@@ -24,8 +24,14 @@ def names_price(table: Table, place: int) -> bool:
     return says(table.names[place], "price") or mentions_money(table.headings[place])
 
 
+def names_rows(table: Table, publisher: Publisher, request: Request) -> bool:
+    """Where a meter's channels are rows of one table, `column` may name one of them."""
+    return bool(request.column and publisher.series and not table.fitting(request.column))
+
+
 def value_column(table: Table, time: int, others: tuple[int, ...], publisher: Publisher, request: Request) -> int:
-    if name := request.column or (publisher.column if request.is_price else publisher.quantity):
+    asked = None if names_rows(table, publisher, request) else request.column
+    if name := asked or (publisher.column if request.is_price else publisher.quantity):
         return table.find(name, "column", [p for p in range(table.width) if p != time and _has_numbers(table, p)])
     names = table.names
     if len(others) == 1 and not says(names[others[0]], "quantity", "identity"):

@@ -79,7 +79,7 @@ def _records(block: _Entry, reading_type: Node) -> Iterator[dict[str, str]]:
         "unit": (_UNITS.get(code, "not electricity") if is_electric else "not electricity") if code else "",
     }
     power = int(reading_type.get("powerOfTenMultiplier") or 0)
-    end = (block.body.get("interval") or {}).get("start")
+    end: Any = (block.body.get("interval") or {}).get("start")  # a reading without a period follows the one before
     for reading in as_list(block.body.get("IntervalReading", [])):
         period = reading.get("timePeriod") or {}
         start = int(period.get("start") or end)

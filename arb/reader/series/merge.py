@@ -75,7 +75,7 @@ def _steps(readings: Readings, zone: tzinfo, blame: Blame, notes: list[str]) -> 
         length = find_steps(readings.start[firsts], readings.length[firsts], blame_first)
     else:
         notes.append("rows are months or years, and each value holds until the next row")
-    return length[np.cumsum(is_new) - 1]
+    return np.repeat(length, np.diff(firsts, append=len(is_new)))
 
 
 def _with_own_lengths(readings: Readings, ends: RowEnds, zone: tzinfo, blame: Blame) -> Readings:

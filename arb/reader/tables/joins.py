@@ -9,11 +9,11 @@ from arb.reader.cells.grid import Grid
 from arb.reader.cells.spellings import is_clock, is_date, is_past_midnight, month_named
 from arb.reader.known import KNOWN, says, words
 from arb.reader.readings import Request
-from arb.reader.tables.typical_year import ANY_LEAP_YEAR, needs_year, with_year_in_times
+from arb.reader.tables.typical_year import ANY_LEAP_YEAR, is_dated, needs_year, with_year_in_times
 
 _PARTS: dict[tuple[str, ...], tuple[str, str, Callable[[str], bool]]] = {
     ("year", "month", "day"): ("date", "{}-{}-{}", is_date),
-    ("month", "day"): ("date", f"{ANY_LEAP_YEAR}-{{}}-{{}}", is_date),
+    ("month", "day"): ("date", f"{ANY_LEAP_YEAR}-{{}}-{{}}", is_dated),
     ("hour", "minute"): ("time", "{}:{:0>2}", lambda cell: is_clock(cell) or is_past_midnight(cell)),
 }
 _LONGEST_PREAMBLE = 30

@@ -10,6 +10,8 @@ from arb.dsl.times import DAY
 from arb.errors import DataError
 from arb.reader.advice import ask, option
 from arb.reader.cells.grid import Grid
+from arb.reader.cells.spellings import is_date, is_date_number
+from arb.reader.known import says
 from arb.reader.readings import Caution, Request
 from arb.reader.tables.title_dates import is_yearless
 
@@ -24,14 +26,34 @@ def needs_year(grid: Grid) -> DataError:
 
 
 def with_year_in_times(grid: Grid, request: Request) -> Grid:
-    """For a first column of times such as '01/31 23:00' or 'Jan 31, 11:00 pm'."""
+    """For a first column of times such as '01/31 23:00' or 'Jan 31, 11:00 pm', or of a year's hours by number."""
     lines = grid.filled_lines()
-    if len(lines) < 3 or not all(_with_year(grid.row(line)[0]) for line in lines[[len(lines) // 2, -2]]):
+    samples = [grid.row(line) for line in lines[[len(lines) // 2, -2]]] if len(lines) > 2 else []
+    if not samples or any(map(is_dated, samples[0])):
+        return grid
+    times = _hours_of_a_year(grid, lines)
+    if not times and not all(_with_year(row[0]) for row in samples):
         return grid
     if request.year is None:
         raise needs_year(grid)
-    rows = (grid.row(line) for line in range(len(grid.widths)))
-    return grid.rewritten(enumerate([_with_year(first) or first, *rest] for first, *rest in rows))
+    rows = enumerate(grid.row(line) for line in range(len(grid.widths)))
+    return grid.rewritten((n, [times.get(n) or _with_year(first) or first, *rest]) for n, (first, *rest) in rows)
+
+
+def is_dated(cell: str) -> bool:
+    """A date, or Unix time. A spreadsheet's day number looks too much like a number of watts."""
+    return is_date(cell) or (len(cell) > 9 and is_date_number(cell))
+
+
+def _hours_of_a_year(grid: Grid, lines: Ints) -> dict[int, str]:
+    """By line, if the table's rows count them from 0 or from 1 under a heading that says so."""
+    for year, count in ((ANY_LEAP_YEAR + 1, 365 * 24), (ANY_LEAP_YEAR, 366 * 24)):
+        if len(lines) > count and says(grid.row(lines[-count - 1])[0], "hour"):
+            numbers = grid.column(0, lines[-count:]).cells
+            if any(np.array_equal(numbers, np.arange(first, first + count).astype("S")) for first in (0, 1)):
+                starts = np.datetime_as_string(np.datetime64(str(year), "h") + np.arange(count), "m").tolist()
+                return dict(zip(lines[-count - 1 :].tolist(), ["start", *starts], strict=True))
+    return {}
 
 
 def _with_year(text: str) -> str | None:

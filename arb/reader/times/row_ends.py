@@ -1,6 +1,6 @@
 """The instant at which each row ends, where a table states it. Such rows may be events of any length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
@@ -8,10 +8,11 @@ import numpy as np
 from arb.arrays.axis import Ints
 from arb.dsl.times import DAY, HOUR
 from arb.reader.cells.dates import to_days
-from arb.reader.cells.spellings import is_clock, is_date
+from arb.reader.cells.grid import Column
+from arb.reader.cells.spellings import dates_in, is_clock, is_date
 from arb.reader.cells.stamps import ABSENT, Stamps, read_stamps
 from arb.reader.columns.records import Records
-from arb.reader.known import says
+from arb.reader.known import plain, says
 from arb.reader.zones import offsets
 
 
@@ -53,6 +54,8 @@ def _written_ends(records: Records, wall: Ints, times: Stamps, order: str | None
     no_offsets = np.full(len(wall), ABSENT)
     last_day = None if dated is None else to_days(records.column(dated), read_stamps(records.column(dated)), order)
     if (clock != ABSENT).all():
+        if place is None and (closing := _ends_of_ranges(records.time)):
+            last_day = to_days(closing, read_stamps(closing), order)
         end = (wall // DAY if last_day is None else last_day) * DAY + clock
         return end + DAY * ((end < wall) & (last_day is None)), no_offsets
     if last_day is None or (times.clock != ABSENT).any():
@@ -60,12 +63,26 @@ def _written_ends(records: Records, wall: Ints, times: Stamps, order: str | None
     return (last_day + _includes_last_day(records, wall // DAY, last_day)) * DAY, no_offsets
 
 
+def _ends_of_ranges(column: Column) -> Column | None:
+    """The second halves of cells such as '2024-01-30 08:00 - 2024-02-01 09:00'."""
+    cells = column.cells.copy()
+    for shape in column.shapes():
+        text = plain(column.text(shape.rows[0]))
+        dates = [date for _, date, _ in dates_in(text)]
+        if len(dates) != 2:
+            return None
+        size = len(text) - text.rfind(dates[1])
+        cells[shape.rows] = [cell.strip()[-size:] for cell in column.cells[shape.rows].tolist()]
+    return replace(column, cells=cells)
+
+
 def _end_dates(records: Records) -> int | None:
     """The column of the dates on which rows end. One that never changes may be the end of the whole file."""
     table = records.table
     for place, name in enumerate(table.names):
         cells = table.sample[place]
-        if place != records.layout.time and says(name, "end") and cells and all(map(is_date, cells)):
+        is_full = len(cells) == table.sampled and all(map(is_date, cells))
+        if place != records.layout.time and says(name, "end") and cells and is_full:
             is_of_rows = len(set(cells)) > 1 or says(table.names[records.layout.time], "start")
             return place if is_of_rows else None
     return None
