@@ -23,6 +23,7 @@ from arb.policies.timing import Timed
 from arb.policies.workings import Workings
 from arb.settlement.fills import audit_fills
 from arb.solver.threads import Threads
+from arb.venues.price_limits import within_price_limits
 from arb.view.decisions import Decisions, Events
 from arb.view.frames import products_of
 from arb.view.knowledge import Knowledge
@@ -181,7 +182,10 @@ class Clock:
         return np.array([state.holds(calling, *each) for each in zip(events.window, since, strict=True)])
 
     def _submit(self, orders: Orders, journal: Journal, actual: Evaluator) -> None:
-        venue = self.knowledge.sources.venues[orders.ticket.market]
+        sources, market = self.knowledge.sources, orders.ticket.market
+        if not (allowed := within_price_limits(orders, sources.spec.settings.traded[market])):
+            return
+        orders, venue = allowed, sources.venues[market]
         submitted = Submitted(orders.elements, orders.at, orders, venue.expected_fill(orders))
         journal.append(submitted)
         if real := rows_of(submitted, self.frame.axis.committed[orders.elements]):  # the lookahead is only a plan

@@ -34,6 +34,10 @@ def check_setting(settings: Settings, document: Document) -> Iterator[Fault]:
         yield from _check_battery(battery, document.at("batteries", name))
     for name in settings.reserves.keys() & settings.markets.keys():
         yield document.at("reserves", name).fault(f"'{name}' is also a market", "rename one of the two")
+    for name, traded in settings.traded.items():
+        if traded.min_price is not None and traded.max_price is not None and traded.max_price < traded.min_price:
+            place = document.at("markets" if name in settings.markets else "reserves", name, "max_price")
+            yield place.fault(f"is below min_price, {traded.min_price:g}", "swap or correct them")
     yield from _check_names(settings, document)
     if (own := site_market(settings)) and (own in settings.on_call or settings.markets[own].pays == "bid"):
         message = f"the site's energy cannot count on '{own}' to take it at the market's price"

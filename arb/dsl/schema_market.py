@@ -35,6 +35,10 @@ class Traded(Priced):
     """The last time at which an order is accepted."""
     lot_mw: f.Size | None = None
     """Orders are whole multiples of this. A plan may then end up to one lot's energy above `soc_end`."""
+    min_price: f.Number | None = None
+    """The lowest limit that an order may have. A lower offer is raised to it, and a lower bid is not placed."""
+    max_price: f.Number | None = None
+    """The highest limit that an order may have. A higher bid is lowered to it, and a higher offer is not placed."""
 
 
 class Market(Traded):
