@@ -11,7 +11,7 @@ from arb.dsl import schema_strategy as schema
 from arb.dsl import tree
 from arb.dsl.expression_types import Checker
 from arb.dsl.parts import with_part
-from arb.dsl.scope import Rule, Scope, Variable, decisions_under, nodes_under
+from arb.dsl.scope import Rule, Scope, decisions_under, nodes_under
 from arb.dsl.spec import context_of
 from arb.journal.entries import Expectation
 from arb.journal.journal import Journal
@@ -51,14 +51,18 @@ def _physics(scope: Scope, checker: Checker, moves_level: bool) -> Scope:
         nodes = list(nodes_under(scope, [rule.term]))
         return tree.Name("soc") in nodes or any(isinstance(n, tree.Call) and n.function == "prev" for n in nodes)
 
+    def is_made_of(name: str, variables: set[str]) -> bool:
+        return not variables.isdisjoint(decisions_under(scope, tree.Name(name)))
+
     rules = {n: r for n, r in scope.constraints.items() if is_physics(r) and (moves_level or not needs_level(r))}
     scope_of_rules = replace(scope, constraints=rules, cash={}, outputs={})
     if not moves_level:
         scope_of_rules = with_part(scope_of_rules, "unmetered")
     held = {name for rule in scope_of_rules.constraints.values() for name in decisions_under(scope, rule.term)}
     built_in = {name: rule for name, rule in scope.penalties.items() if rule.place.document.built_in}
+    dropped = scope.variables.keys() - held
     return replace(
         scope_of_rules,
-        names={name: entry for name, entry in scope.names.items() if name in held or not isinstance(entry, Variable)},
+        names={name: entry for name, entry in scope.names.items() if not is_made_of(name, dropped)},
         penalties={name: rule for name, rule in built_in.items() if decisions_under(scope, rule.term) <= held},
     )

@@ -16,7 +16,7 @@ from arb.clock.clock import Clock
 from arb.clock.outcome import conclude, trades_of
 from arb.clock.preparation import Prepared, gather_sources
 from arb.compiler.lowering import fixing_rule
-from arb.dsl.inputs import site_market
+from arb.dsl.inputs import SITE, site_market
 from arb.dsl.reads import calling_feeds
 from arb.dsl.scope import Series, names_under
 from arb.dsl.strategies import Strategy
@@ -127,7 +127,7 @@ def _facts(clock: Clock, journal: Journal, state: State) -> dict[object, _Fact]:
         whole[rows] = values
         return whole
 
-    for orders in (each.orders for each in trades_of(clock, journal)):
+    for orders in (each.orders for each in trades_of(clock, journal) if not each.ticket.of_site):
         stage, market, _, step, _ = orders.ticket
         what = f"stage {stage + 1}'s " + ("clawback" if step == CLAWBACK else f"order on '{market}'")
         decided = spread(orders.elements, orders.at, NEVER)
@@ -144,6 +144,15 @@ def _facts(clock: Clock, journal: Journal, state: State) -> dict[object, _Fact]:
     return facts
 
 
+def _nominated(state: State, now: int) -> dict[object, _Fact]:
+    """A later stage may replace the site's nomination, so it is compared as it stood at the instant."""
+    if SITE not in state.contracts:
+        return {}
+    time = state.frame.axis.time
+    fact = _Fact("the site's nomination", state.contracts[SITE].values, np.full(len(time), now), time)
+    return {(fact.what, SITE): fact}
+
+
 def _is_metered(name: str, clock: Clock, state: State) -> bool:
     """A monthly peak, say, is no choice: it follows from the levels, which are compared."""
     scope = clock.knowledge.strategy.scope
@@ -154,7 +163,9 @@ def _is_metered(name: str, clock: Clock, state: State) -> bool:
 
 def _changes(clock: Clock, truth: Journal, other: Clock, found: Journal, now: int) -> Iterator[str]:
     """Each fact that was fixed by `now` in either run, and is not the same in the other."""
-    facts, twins = _facts(clock, truth, truth.latest), _facts(other, found, found.as_of(now))
+    state = found.as_of(now)
+    facts = _facts(clock, truth, truth.latest) | _nominated(truth.as_of(now), now)
+    twins = _facts(other, found, state) | _nominated(state, now)
     text, noise = clock.knowledge.sources.data.timeline.calendar.text, _TOLERANCE * clock.frame.scale.max()
     for key, fact in (twins | facts).items():
         if isinstance(key, str) and key not in facts:  # a peak that was metered in the true run

@@ -19,6 +19,10 @@ DAY_AHEAD, INTRADAY = "synthetic_day_ahead.csv", "synthetic_intraday.csv"
 _DAY, _HOUR, _HALF_HOUR = dt.timedelta(days=1), dt.timedelta(hours=1), dt.timedelta(minutes=30)
 _PRICE_HISTORY, _OTHER_HISTORY, _LOOKAHEAD = 150 * _DAY, 30 * _DAY, 2 * _DAY
 _WIND_MW, _SOLAR_MW = 20_000, 50
+_BANS = """start,end,export limit (kW)
+2024-02-01T16:00Z,2024-02-01T19:30Z,0
+2024-02-02T11:00Z,2024-02-04T00:00Z,20000
+"""
 _RESERVE_LEVELS = {"DCL": 3.0, "DCH": 2.0, "DML": 2.5, "DMH": 1.5, "DRL": 6.0, "DRH": 1.0}
 
 
@@ -54,6 +58,7 @@ def further_files() -> dict[str, str]:
         "synthetic_imbalance.csv": _csv("time,price", ((time, price + next(surprise)) for time, price in intraday)),
         "synthetic_reserves.csv": _csv(",".join(("time", *_RESERVE_LEVELS)), _reserves(hours)),
         "synthetic_health.csv": "month,health\n" + "".join(f"2024-{n + 1:02},{1 - n / 500:g}\n" for n in range(5)),
+        "synthetic_bans.csv": _BANS,
     }
 
 
