@@ -26,6 +26,9 @@ def fetch(
     no_balancing: Annotated[
         bool, typer.Option("--no-balancing", help="Leave out GB's response prices, system price and imbalance volume.")
     ] = False,
+    reserves: Annotated[
+        bool, typer.Option("--reserves", help="Add the prices of GB's Quick, Balancing and Slow Reserve.")
+    ] = False,
 ) -> None:
     """Download open prices, and forecasts of wind, solar and demand, for GB or a European bidding zone.
 
@@ -38,7 +41,14 @@ def fetch(
     terminal = _Terminal()
     try:
         outcome = fetch_zone(
-            zone, first, last, out, terminal, with_forecasts=not no_forecasts, with_balancing=not no_balancing
+            zone,
+            first,
+            last,
+            out,
+            terminal,
+            with_forecasts=not no_forecasts,
+            with_balancing=not no_balancing,
+            with_reserves=reserves,
         )
     finally:
         terminal.end_bar()

@@ -3,13 +3,15 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache, partial
 
 from arb.fetch.elexon import ELEXON, licence
-from arb.fetch.issues import oldest_issue, thinned
+from arb.fetch.issues import GB_CLOCK, oldest_issue, thinned
 from arb.fetch.series import Batch, Series, forecast, number, seconds, stamp
 from arb.fetch.web import Web
 
+_HOUR = 3600
 _DAYS_PER_REQUEST = 14  # streams have no limit, but NDF takes up to 1 MB a day
 _LAST_ISSUE_H = 8  # each data set has an issue in the evening before a day
 
@@ -21,12 +23,18 @@ class _DataSet:
     field: str
     step: int
     forecasts: Mapping[str, Mapping[str, str]]  # each forecast's name, and the fields that mark its records
+    is_stamped_early: bool = False  # in winter, an hour before the time at which it is said to be issued
+
+    def issued(self, stamped: str) -> int:
+        """The later of the stamp and the documented time, so that nothing is known too early."""
+        at = seconds(stamped)
+        return at + _HOUR if self.is_stamped_early and not datetime.fromtimestamp(at, GB_CLOCK).dst() else at
 
 
 _EVENING_TYPES = {"evening_onshore": "Wind Onshore", "evening_offshore": "Wind Offshore", "evening_solar": "Solar"}
 _DATA_SETS = (
     _DataSet("NDF", "National Demand", "demand", 1800, {"demand": {"boundary": "N"}}),
-    _DataSet("WINDFOR", "metered wind", "generation", 3600, {"wind": {}}),
+    _DataSet("WINDFOR", "metered wind", "generation", _HOUR, {"wind": {}}, is_stamped_early=True),
     _DataSet(
         "DGWS",
         "wind and solar for the day ahead",
@@ -61,7 +69,7 @@ def _download(web: Web, data_set: _DataSet, start: int, end: int) -> dict[str, B
             raise TypeError("it is not a list of records")
         for name, marks in data_set.forecasts.items():
             issues = (
-                (seconds(record["startTime"]), seconds(record["publishTime"]), number(record[data_set.field]))
+                (seconds(record["startTime"]), data_set.issued(record["publishTime"]), number(record[data_set.field]))
                 for record in records
                 if all(record[field] == mark for field, mark in marks.items())
             )

@@ -117,6 +117,6 @@ def _warning(reply: dict[str, Any]) -> str:
 def _unit(stated: str) -> str:
     if stated == "No Unit":  # some replies say this; the service documents all its prices as EUR/MWh
         return "EUR/MWh"
-    if not re.fullmatch(r"[A-Z]{3}/MWh", unit := stated.replace(" ", "")):
+    if not re.fullmatch(r"[A-Z]{3}/MWh", unit := stated.replace(" ", "").replace("megawatt_hour", "MWh")):
         raise ValueError(f"its prices are in '{stated}', not in a currency per MWh")
     return unit

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from urllib.parse import quote
@@ -11,7 +12,9 @@ from urllib.parse import quote
 from arb.fetch.series import Batch, Row, Series, by_start, number, seconds
 from arb.fetch.web import Service, Web
 
-NESO = Service("NESO", "https://api.neso.energy", "ARB_NESO_URL")
+# NESO may block an address that asks its catalogue more than once a second, or its data store more than twice a minute.
+NESO = Service("NESO", "https://api.neso.energy", "ARB_NESO_URL", pause_s=1)
+DATASTORE = replace(NESO, pause_s=30, extra_timeout_s=240)  # a query may search millions of rows
 _DATA_SET = "day-ahead-power-exchange-prices-nordpool"
 _STEP = 3600
 LICENCE = "Supported by National Energy SO Open Data. Licence: https://www.neso.energy/data-portal/neso-open-licence"
@@ -25,7 +28,7 @@ def resources(web: Web, data_set: str) -> list[dict[str, Any]]:
 
 def dump(web: Web, file: str) -> Iterator[dict[str, str]]:
     """All rows of the file with this id."""
-    text = web.get(NESO, f"/datastore/dump/{quote(file, safe='')}").decode("utf-8-sig")
+    text = web.get(DATASTORE, f"/datastore/dump/{quote(file, safe='')}").decode("utf-8-sig")
     if not text.endswith("\n"):
         raise ValueError("it is not a whole CSV file")
     return csv.DictReader(text.splitlines())

@@ -3,23 +3,21 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache, partial
 from typing import Any
 
 from arb.fetch.issues import DAYS_AHEAD, GB_CLOCK, SECOND_GATE, Issue, auction_day, thinned
-from arb.fetch.neso import LICENCE, NESO, resources
+from arb.fetch.neso import DATASTORE, LICENCE, NESO, resources
 from arb.fetch.series import Batch, Series, forecast, number
 from arb.fetch.web import Web
 
-# NESO asks for at most two queries a minute, and each one searches millions of rows.
-_DATASTORE = replace(NESO, pause_s=30, extra_timeout_s=240)
 _DATA_SET = "embedded-wind-and-solar-forecasts"
 _FIELDS = {"solar": "EMBEDDED_SOLAR_FORECAST", "embedded_wind": "EMBEDDED_WIND_FORECAST"}
 _STEP = 1800
 _DAYS_PER_REQUEST = 61  # at some 380 rows a day, within the 32,000 at which the portal cuts a reply
-_MORNING = (time(7), SECOND_GATE)  # in UTC, this holds the hourly issues before both gates in summer and in winter
+_MORNING = (time(7), SECOND_GATE)  # on either clock, this holds the hourly issues before both gates
+_NEW_SYSTEM = datetime(2026, 6, 12, 11)  # from which another system issues the forecasts
 _LAST_ISSUE_H = 16
 _COVERAGE = "NESO's archives start in 2019, and may lack the latest days"
 _CREDIT = f"Forecasts of embedded generation in MW, from NESO's data portal. {LICENCE}"
@@ -55,7 +53,7 @@ def _query(web: Web, archive: str, first: date, last: date) -> list[dict[str, An
         f"AND {issued}::time BETWEEN '{_MORNING[0]}' AND '{_MORNING[1]}' "
         f"AND {day} <= ({issued}::date + {DAYS_AHEAD})"
     )
-    result = json.loads(web.get(_DATASTORE, "/api/3/action/datastore_search_sql", {"sql": sql}))["result"]
+    result = json.loads(web.get(DATASTORE, "/api/3/action/datastore_search_sql", {"sql": sql}))["result"]
     if result.get("records_truncated"):
         raise NESO.error(f"the forecasts from {first} to {last} exceed one reply", "fetch a month at a time")
     return list(result["records"])
@@ -63,13 +61,19 @@ def _query(web: Web, archive: str, first: date, last: date) -> list[dict[str, An
 
 def _issues(records: list[dict[str, Any]], field: str) -> Iterator[Issue]:
     for record in records:
-        day = datetime.fromisoformat(record["SETTLEMENT_DATE"])
-        start = _midnight(day.date()) + (int(record["SETTLEMENT_PERIOD"]) - 1) * _STEP
-        # A few rows have a time in their date or a period that their day lacks, and cannot be placed.
-        if day.time() == time() and _midnight(day.date()) <= start < _midnight(day.date() + timedelta(days=1)):
-            # The issue time states no zone. UTC is the later of the two readings, so nothing is known too early.
-            issued = datetime.fromisoformat(record["Forecast_Datetime"])
-            yield start, int(issued.replace(tzinfo=issued.tzinfo or UTC).timestamp()), number(record[field])
+        day = datetime.fromisoformat(record["SETTLEMENT_DATE"]).date()  # a few rows have their period's time in it
+        start = _midnight(day) + (int(record["SETTLEMENT_PERIOD"]) - 1) * _STEP
+        if _midnight(day) <= start < _midnight(day + timedelta(days=1)):  # a few have a period that their day lacks
+            yield start, _issued(record["Forecast_Datetime"]), number(record[field])
+
+
+def _issued(text: str) -> int:
+    """The old system wrote London's clock, even before a Z. The new one's is unknown: UTC is the later reading."""
+    written = datetime.fromisoformat(text)
+    clock_time = written.replace(tzinfo=None)
+    if written.utcoffset():
+        return int(written.timestamp())
+    return int(clock_time.replace(tzinfo=GB_CLOCK if clock_time < _NEW_SYSTEM else UTC).timestamp())
 
 
 def _midnight(day: date) -> int:

@@ -1,40 +1,89 @@
-"""The clearing prices of GB's six dynamic response services, from the auction results on NESO's data portal."""
+"""The clearing prices of GB's response and reserve services, from the auction results on NESO's data portal."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from arb.fetch.neso import LICENCE, NESO, dump, resources
 from arb.fetch.series import AUCTION_CLOCK, Batch, Series, by_start, number, stamp
 from arb.fetch.web import Web
 
-FILE = "response.csv"
-SERVICES = ("DCL", "DCH", "DML", "DMH", "DRL", "DRH")
 _DATA_SET = "eac-auction-results"
 _SUMMARY = re.compile(r"NESO Response-Reserve Results Summary(?: FY(\d{4}) \(Archive\))?")
-_HOUR, _BLOCK_H = 3600, 4
-_COVERAGE = "NESO's results start on 3 November 2023, and a block in which nothing cleared has no price"
-_CREDIT = f"Clearing prices of the dynamic response services in GBP/MW/h, from NESO's data portal. {LICENCE}"
+_HOUR = 3600
+_Records = Callable[[str], list[dict[str, str]]]  # by a file's id
 
 
-def response(web: Web) -> Series:
-    return Series(FILE, SERVICES, NESO.name, (_HOUR,), None, partial(_download, web), _COVERAGE, block_h=_BLOCK_H)
+@dataclass(frozen=True)
+class Family:
+    """Services that are sold for the same periods, and so share a file."""
+
+    file: str
+    services: tuple[str, ...]
+    name: str
+    step: int  # of the grid on which their products start
+    block_h: int | None
+    coverage: str
 
 
-def _download(web: Web, start: int, end: int) -> Batch:
+RESPONSE = Family(
+    "response.csv",
+    ("DCL", "DCH", "DML", "DMH", "DRL", "DRH"),
+    "the dynamic response services",
+    _HOUR,
+    4,
+    "NESO's results start on 3 November 2023, and a block in which nothing cleared has no price",
+)
+RESERVE = Family(
+    "reserve.csv",
+    ("PQR", "NQR", "PBR", "NBR", "PSR", "NSR"),
+    "Quick, Balancing and Slow Reserve",
+    _HOUR // 2,
+    None,
+    "NESO's results have Quick Reserve from December 2024, and the other two from when they joined its auction",
+)
+
+
+def auction_results(web: Web) -> list[Series]:
+    """Of response, and of reserve. One reply serves both."""
+    listed = cache(partial(resources, web, _DATA_SET))
+    records = cache(lambda file: list(dump(web, file)))
+    return [
+        Series(
+            family.file,
+            family.services,
+            NESO.name,
+            (family.step,),
+            None,
+            partial(_download, family, listed, records),
+            family.coverage,
+            block_h=family.block_h,
+            by_service=True,
+        )
+        for family in (RESPONSE, RESERVE)
+    ]
+
+
+def _download(
+    family: Family, listed: Callable[[], list[dict[str, Any]]], records: _Records, start: int, end: int
+) -> Batch:
     blocks: dict[int, dict[str, float]] = {}
     with NESO.reading_reply():
-        for file in _files(resources(web, _DATA_SET), start, end):
-            for record in dump(web, file):
+        for file in _files(listed(), start, end):
+            for record in records(file):
                 service = record["auctionProduct"]
-                if service in SERVICES and start <= (at := _start(record["deliveryStart"])) < end:
+                if service in family.services and start <= (at := _start(record["deliveryStart"])) < end:
+                    if family.block_h and datetime.fromtimestamp(at, AUCTION_CLOCK).hour % family.block_h:
+                        raise ValueError(f"{stamp(at)} is not the start of an EFA block")
                     _add(blocks.setdefault(at, {}), service, record, at)
-        rows = by_start(((at, tuple(map(prices.get, SERVICES))) for at, prices in blocks.items()), _HOUR)
-    lacking = {service: sum(service not in prices for prices in blocks.values()) for service in SERVICES}
+        rows = by_start(((at, tuple(map(prices.get, family.services))) for at, prices in blocks.items()), family.step)
+    lacking = {service: sum(service not in prices for prices in blocks.values()) for service in family.services}
     counts = ", ".join(f"{count:,} of {service}" for service, count in lacking.items() if count)
-    return Batch(rows, _CREDIT, counts and f"blocks in which nothing cleared are left empty: {counts}")
+    credit = f"Clearing prices of {family.name} in GBP/MW/h, from NESO's data portal. {LICENCE}"
+    return Batch(rows, credit, counts and f"blocks in which nothing cleared are left empty: {counts}")
 
 
 def _files(listed: list[dict[str, Any]], start: int, end: int) -> Iterator[str]:
@@ -54,8 +103,6 @@ def _start(text: str) -> int:
 
 
 def _add(prices: dict[str, float], service: str, record: dict[str, str], at: int) -> None:
-    if datetime.fromtimestamp(at, AUCTION_CLOCK).hour % _BLOCK_H:
-        raise ValueError(f"{stamp(at)} is not the start of an EFA block")
     price, volume = number(record["clearingPrice"]), number(record["clearedVolume"])
     if price is not None and (price, volume) != (0, 0) and prices.setdefault(service, price) != price:
         raise ValueError(f"{stamp(at)} has two prices for {service}, {prices[service]} and {price}")

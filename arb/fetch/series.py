@@ -39,11 +39,12 @@ class Series:
     noun: str = "price"
     last_issue_h: int | None = None  # with issue times: a day's last issue is out within these hours before it
     published: str = ""  # for a forecast without issue times: what a spec should say instead
-    block_h: int | None = None  # for services sold in blocks on the auction's clock, with a price in each column
+    block_h: int | None = None  # for services sold in blocks on the auction's clock
+    by_service: bool = False  # each column is the price of one service
 
     def values(self, row: Row) -> Row:
         """The cells that the file is for, without those that only describe them, such as a volume."""
-        return row if self.block_h else row[:1]
+        return row if self.by_service else row[:1]
 
     @property
     def is_dated(self) -> bool:

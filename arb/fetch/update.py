@@ -45,15 +45,25 @@ class Outcome:
 
 
 def fetch_zone(
-    zone: str, first: date, last: date, out: Path, listener: Listener, *, with_forecasts: bool, with_balancing: bool
+    zone: str,
+    first: date,
+    last: date,
+    out: Path,
+    listener: Listener,
+    *,
+    with_forecasts: bool,
+    with_balancing: bool,
+    with_reserves: bool = False,
 ) -> Outcome:
     """Fetch the auction days from `first` to `last`, inclusive. The prices are on disk before any forecast is asked."""
     zone = "GB" if zone.upper() == "GB" else energy_charts.spelling(zone)
+    if with_reserves and zone != "GB":
+        raise SpecError(Fault(f"only GB's reserve prices can be fetched, not those of {zone}", "leave out --reserves"))
     days = _days(first, last)
     folder = Folder(out, zone)
     with connect(f"bess-arb/{__version__}", listener.warn) as web, folder.locked():
-        prices, balancing, forecasts = _offered(web, zone)
-        further = balancing * with_balancing + forecasts * with_forecasts
+        prices, balancing, reserves, forecasts = _offered(web, zone)
+        further = balancing * with_balancing + reserves * with_reserves + forecasts * with_forecasts
         folder.check_owner([series.file for series in prices])
         held = [folder.read(series) for series in prices]
         fetched: list[Fetched] = []
@@ -78,13 +88,13 @@ def fetch_zone(
         return Outcome(tuple(fetched), tuple(failed), tuple(folder.credits()))
 
 
-def _offered(web: Web, zone: str) -> tuple[list[Series], list[Series], list[Series]]:
-    """A zone's energy prices, what it has of balancing, and its forecasts."""
+def _offered(web: Web, zone: str) -> tuple[list[Series], list[Series], list[Series], list[Series]]:
+    """A zone's energy prices, what it has of balancing and of further reserves, and its forecasts."""
     if zone != "GB":
-        return [energy_charts.day_ahead(web, zone)], [], energy_charts.forecasts(web, zone)
-    balancing = [neso_response.response(web), *elexon_system.system(web)]
+        return [energy_charts.day_ahead(web, zone)], [], [], energy_charts.forecasts(web, zone)
+    response, reserve = neso_response.auction_results(web)
     forecasts = elexon_forecasts.forecasts(web) + neso_embedded.forecasts(web)
-    return [neso.day_ahead(web), elexon.intraday(web)], balancing, forecasts
+    return [neso.day_ahead(web), elexon.intraday(web)], [response, *elexon_system.system(web)], [reserve], forecasts
 
 
 def _days(first: date, last: date) -> list[date]:
@@ -191,7 +201,7 @@ def _merge(series: Series, rows: Table, fresh: Table, days: list[date]) -> list[
             pairs = list(zip(series.values(held), series.values(row), strict=True))
             if any(old is not None and new not in (None, old) for old, new in pairs):
                 revised.add(start)
-            if series.block_h:
+            if series.by_service:
                 rows[start][issued] = tuple(new if old is None else old for old, new in pairs)
             elif held[0] is None and row != blank:
                 rows[start][issued] = row

@@ -26,7 +26,7 @@ class Service:
     name: str
     default_address: str
     variable: str  # the environment variable that overrides the address
-    pause_s: float = 0  # the least time from one request to the next
+    pause_s: float = 0  # the least time from one request to the next, a second try included
     extra_timeout_s: float = 0
 
     @property
@@ -67,10 +67,10 @@ class Web:
             raise given_up
         if (pause := self._free_at.get(service, 0) - monotonic()) > 0:
             sleep(pause)
-        self._free_at[service] = monotonic() + service.pause_s
         waits = iter(BACK_OFF_S)
         while True:
             asked_wait = 0.0
+            self._free_at[service] = monotonic() + service.pause_s
             try:
                 response, body = self._request(service, path, query)
             except (httpx.InvalidURL, httpx.UnsupportedProtocol, UnicodeError):
@@ -90,8 +90,9 @@ class Web:
                 raise self._given_up.setdefault(service.address + path, outage)
             if asked_wait > LONGEST_WAIT_S:
                 raise service.error(f"{trouble} and asks for a wait of {asked_wait:,.0f} s")
-            self._warn(f"{service.name}: {trouble}; trying again in {max(wait, asked_wait):.0f} s")
-            sleep(max(wait, asked_wait))
+            pause = max(wait, asked_wait, service.pause_s)
+            self._warn(f"{service.name}: {trouble}; trying again in {pause:.0f} s")
+            sleep(pause)
 
     def _request(self, service: Service, path: str, query: Mapping[str, str] | None) -> tuple[httpx.Response, bytes]:
         body = bytearray()

@@ -14,6 +14,7 @@ from arb.starter.project import BRITISH_ZONE, Outline, Source
 
 _MARKETS = {"da": "day_ahead.csv", "id": "intraday.csv"}
 _UNCOUPLED = ("CH", "ME", "RS", "MK", "AL", "BA", "XK", "UA")  # zones with an auction of their own
+_OWN_AUCTIONS = {"NO2NSL": {"da": "eu/nsl"}}
 
 
 def fetched_outline(folder: Path, timezone: str | None) -> Outline | None:
@@ -26,11 +27,11 @@ def fetched_outline(folder: Path, timezone: str | None) -> Outline | None:
     if not paths:
         raise DataError(Fault("holds no prices", "run `arb fetch` for this folder again", str(folder)))
     if zone != "GB":
-        presets = {} if zone.startswith(_UNCOUPLED) else presets_in(AUCTION_CLOCK.key)
+        presets = {} if zone.startswith(_UNCOUPLED) else presets_in(AUCTION_CLOCK.key) | _OWN_AUCTIONS.get(zone, {})
         outline = own_outline(paths, Request((), timezone=timezone or AUCTION_CLOCK.key), presets)
         return replace(outline, currency="EUR", series=_series(folder, _deadlines(outline.timezone)))
-    response = folder / neso_response.FILE
-    services = neso_response.SERVICES if response.exists() else ()
+    response = folder / neso_response.RESPONSE.file
+    services = neso_response.RESPONSE.services if response.exists() else ()
     reserves = {name.lower(): {"path": [str(response)], "column": name} for name in services}
     presets = {"da": "gb/n2ex", "id": "gb/index"} | {name: f"gb/{name}" for name in reserves}
     outline = own_outline(paths, Request((), timezone=timezone or BRITISH_ZONE), presets, reserves)

@@ -90,7 +90,9 @@ class Services(ThreadingHTTPServer):
                     for process, kind, factor in (*kinds, ("Intraday total", "Solar", 0))
                 ],
             }
-            records += [{"startTime": iso(start), "publishTime": iso(issued), **own} for own in fields[data_set]]
+            is_early = data_set == "WINDFOR" and not utc(issued).astimezone(LONDON).dst()
+            stamps = {"startTime": iso(start), "publishTime": iso(issued - HOUR * is_early)}
+            records += [stamps | own for own in fields[data_set]]
         return 200, records[::-1]
 
     def datastore(self, sql):
@@ -104,7 +106,10 @@ class Services(ThreadingHTTPServer):
             if archive == ("b" if issued >= at("2026-06-13T00:00Z") else "a") + f"-{utc(issued).year}":
                 midnight = utc(start).astimezone(ZoneInfo("Europe/London")).replace(hour=0, minute=0, fold=0)
                 period, value = (utc(start) - midnight) // timedelta(minutes=30) + 1, megawatts(start, issued)
-                rows.append((f"{midnight.date()}T00:00:00", period, value, 2 * value, iso(issued)[:-1]))
+                is_old = issued < at("2026-06-12T11:00Z")  # then on London's clock, with a Z all the same
+                written = f"{utc(issued).astimezone(LONDON):%FT%T}Z" if is_old else iso(issued)[:-1]
+                day = midnight if period % 2 else utc(start).astimezone(LONDON)  # some dates hold a time
+                rows.append((f"{day:%FT%T}", period, value, 2 * value, written))
         columns = (
             "SETTLEMENT_DATE, SETTLEMENT_PERIOD, EMBEDDED_SOLAR_FORECAST, EMBEDDED_WIND_FORECAST, Forecast_Datetime"
         )
@@ -132,9 +137,11 @@ class Services(ThreadingHTTPServer):
         lines = ["auctionID,auctionProduct,deliveryStart,clearedVolume,clearingPrice"]
         for block in range(30 * 6):
             start = int((first_day + timedelta(hours=4 * block - 1)).timestamp())
-            for number, service in enumerate(("DCH", "DCL", "DMH", "DML", "DRH", "DRL", "PQR")):
+            for number, service in enumerate(("DCH", "DCL", "DMH", "DML", "DRH", "DRL", "FFR")):
                 price, volume = self.response_rows.get((start, service), (utc(start).hour + number / 10, 400))
                 lines.append(f"1,{service},{iso(start)[:-1]},{volume},{price}")
+        for start in range(int(first_day.timestamp()) - HOUR, int(first_day.timestamp()) + 30 * DAY, 1800):
+            lines += [f"1,{service},{iso(start)[:-1]},300,{self.price(start)}" for service in ("PQR", "NBR")]
         return 200, "\r\n".join([*lines, ""])
 
     def system_prices(self, day):
@@ -190,6 +197,7 @@ class Services(ThreadingHTTPServer):
         if path == "/public_power_forecast":
             return self.charts_forecast(query)
         licence = {"DE-LU": "CC BY 4.0 from Bundesnetzagentur | SMARD.de", "IT-South": "For private use only."}
+        licence["NO2NSL"] = licence["IT-South"]
         if query["bzn"] not in licence:
             return 400, "unknown bidding zone"
         quarters = range(max(int(query["start"]), at("2018-09-30T22:00Z")), int(query["end"]) + 1, 900)
@@ -244,6 +252,7 @@ def waits(monkeypatch):
     """The seconds that the command would have slept."""
     slept = []
     monkeypatch.setattr("arb.fetch.web.sleep", slept.append)
+    monkeypatch.setattr("arb.fetch.web.monotonic", lambda: sum(slept))
     return slept
 
 
@@ -267,10 +276,10 @@ class Outcome:
 
 @pytest.fixture
 def fetch(monkeypatch, capsys, out):
-    def run(zone, start, end, forecasts=False, balancing=False):
+    def run(zone, start, end, *flags, forecasts=False, balancing=False):
         options = ["--start", start, "--end", end, "--out", str(out), *([] if forecasts else ["--no-forecasts"])]
         options += [] if balancing else ["--no-balancing"]
-        monkeypatch.setattr(sys, "argv", ["arb", "fetch", zone, *options])
+        monkeypatch.setattr(sys, "argv", ["arb", "fetch", zone, *options, *flags])
         with pytest.raises(SystemExit) as stop:
             main()
         return Outcome(stop.value.code, *capsys.readouterr())

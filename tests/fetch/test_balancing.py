@@ -46,6 +46,20 @@ def test_the_day_on_which_the_clock_goes_back(fetch, services, lines, out):
     assert "stack" not in spec["backtest"]["strategies"] and "three weeks" in said
 
 
+def test_the_further_reserves_come_from_the_same_reply(fetch, services, lines, out):
+    outcome = fetch("gb", *LONG_DAY, "--reserves", balancing=True)
+    assert "reserve.csv: 50 of 50 prices" in outcome.stdout and "50 of NQR" in outcome.stderr
+    assert lines("reserve.csv")[:2] == ["time,PQR,NQR,PBR,NBR,PSR,NSR", "2025-10-25T22:00:00Z,102522.0,,,102522.0,,"]
+    assert len(services.requests["neso"]) == 5  # two listings, the auction's prices, and two files of results
+    assert "leave out --reserves" in fetch("DE-LU", *LONG_DAY, "--reserves").stderr
+
+
+def test_the_north_sea_link_closes_with_n2ex(fetch, out):
+    fetch("no2nsl", "2024-01-10", "2024-01-10")
+    started(out)
+    assert load_spec(read_document(out)).settings.markets["da"].gate == "D-1 10:50"
+
+
 def test_a_download_of_release_1_1_is_complete_as_it_is(fetch, services, contents, out):
     shutil.copytree(ROOT / "tests/compatibility/release_1_1/synthetic_download", out)
     before = contents()
@@ -67,7 +81,7 @@ def test_two_commands_lead_to_the_stack(fetch, out):
     backtest = started(out)[0]["backtest"]
     assert (backtest["strategies"], str(backtest["start"])) == (["stack"], "2025-10-27")
     settings = load_spec(read_document(out).overriding({"backtest.strategies": ["backed"]})).settings
-    assert {name: market.gate for name, market in settings.markets.items()} == {"da": "D-1 09:50", "id": "T-15min"}
+    assert {name: market.gate for name, market in settings.markets.items()} == {"da": "D-1 09:50", "id": "T-60min"}
     services = {r.prices.column: (r.direction, r.energy_h, r.recovery_share) for r in settings.reserves.values()}
     terms = {"DC": (0.25, 0.1), "DM": (0.5, 0.2), "DR": (1, 0.4)}
     assert services == {n + end: (way, *terms[n]) for n in terms for end, way in (("L", "up"), ("H", "down"))}

@@ -20,6 +20,18 @@ def test_passing_faults_are_retried_with_back_off(fetch, services, waits, lines)
     assert len(lines("intraday.csv")) == 49
 
 
+def test_nesos_data_store_is_never_asked_twice_in_half_a_minute(fetch, services, waits):
+    services.faults["neso"] = [(503, ""), None, *[(503, "")] * 6]
+    assert fetch("gb", *DAY).status == 0
+    assert waits == [1, 30, 30, 30, 30, 30, 32]
+
+
+def test_the_unit_may_be_spelt_out(fetch, services, lines):
+    services.faults["charts"] = [(200, CHARTS | {"unit": "EUR / megawatt_hour"})]
+    assert fetch("DE-LU", *DAY).status == 0
+    assert "prices in EUR/MWh" in lines("ATTRIBUTION.txt")[-1]
+
+
 def test_retry_after_may_be_a_date(fetch, services, waits):
     later = format_datetime(datetime.now(UTC) + timedelta(seconds=100), usegmt=True)
     services.faults["charts"] = [(429, "", {"Retry-After": later}), (429, "", {"Retry-After": "soon"})]

@@ -63,15 +63,21 @@ def test_the_gates_follow_the_uk_clock_across_its_change(fetch, issues):
     outcome = fetch("gb", "2025-10-26", "2025-10-27")
     assert outcome.stdout.count("98 of 98 forecasts") == 6
     assert issues("demand", "2025-10-26T13:30") == ["25T07:46", "25T08:46", "25T21:46"]
-    assert issues("solar", "2025-10-26T13:30") == ["24T08:12", "25T08:12", "25T09:12"]
+    assert issues("solar", "2025-10-26T13:30") == ["24T08:12", "25T08:12"]
     assert issues("solar", "2025-10-27T13:30") == ["25T08:12", "26T09:12"]
+
+
+def test_nesos_new_system_is_read_as_utc_which_is_the_later_reading(fetch, services, issues):
+    services.neso_hours = range(at("2026-07-01T00:00Z"), at("2026-07-03T00:00Z"), 3600)
+    fetch("gb", "2026-07-02", "2026-07-02")
+    assert issues("solar", "2026-07-02T12:00") == ["30T08:12", "01T08:12", "01T09:12"]
 
 
 def test_new_years_day_needs_several_archives_which_are_asked_slowly(fetch, services, issues, waits):
     services.neso_hours = range(at("2026-01-01T00:00Z"), at("2026-01-03T00:00Z"), 3600)
     fetch("gb", "2026-01-02", "2026-01-02")
     assert issues("embedded_wind", "2026-01-02T12:00") == ["31T09:12", "01T09:12"]
-    assert len(waits) == 2 and all(0 < wait <= 30 for wait in waits)
+    assert sum(waits) == 90  # the prices' dump, and then three archives
 
 
 def test_late_issues_keep_their_time_and_missing_days_stay_missing(fetch, services, issues):
