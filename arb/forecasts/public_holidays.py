@@ -5,7 +5,9 @@ from datetime import date
 from functools import cache
 from importlib.resources import files
 
-_MAIN_REGION = {"GB": "ENG"}  # only some of its holidays hold in all its nations
+_MAIN_REGION = {"GB": "ENG", "CH": "ZH"}  # of countries in which only some holidays hold everywhere
+# The zone database links these names to a zone of another country, or of one among many.
+_MISLINKED = {"Iceland": "Atlantic/Reykjavik"} | dict.fromkeys(("CET", "EET", "EST", "MET", "MST", "WET"), "")
 
 
 @cache
@@ -26,5 +28,12 @@ def holidays_in(place: str | None, timezone: str) -> Container[date]:
 
 
 def _country_of(timezone: str) -> str:
-    lines = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8").splitlines()
-    return next((row[0] for row in (line.split("\t") for line in lines) if row[2:3] == [timezone]), "none")
+    """An old name, such as US/Central, has the country of the zone that it stands for."""
+    countries = {row[2]: row[0] for row in _rows("zone.tab") if row[2:] and not row[0].startswith("#")}
+    aliases = {row[2]: row[1] for row in _rows("tzdata.zi") if row[:1] == ["L"]} | _MISLINKED
+    return countries.get(timezone) or countries.get(aliases.get(timezone, ""), "none")
+
+
+def _rows(file: str) -> list[list[str]]:
+    lines = files("tzdata").joinpath("zoneinfo", file).read_text(encoding="utf-8").splitlines()
+    return [line.split() for line in lines]

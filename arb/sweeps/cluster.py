@@ -102,7 +102,7 @@ class Cluster(Workers):
     def _has_workers(self, patience: float) -> bool:
         self._require_connection()
         try:
-            found = bool(self._client.sync(self._client.scheduler.ncores, callback_timeout=CONNECT_SECONDS))
+            found = bool(self._client.nthreads(callback_timeout=CONNECT_SECONDS))
         except TimeoutError:  # a busy scheduler
             found = False
         except Exception:

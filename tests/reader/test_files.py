@@ -2,7 +2,7 @@ import hashlib
 import io
 import json
 import zipfile
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 
 import pandas as pd
 import polars as pl
@@ -19,10 +19,10 @@ EXPECTED = {"2024-01-31T00:00": 1.125, "2024-01-31T01:00": 2}
 RECORDS = [{"time": TIMES[0], "price": 1.125}, {"time": TIMES[1], "price": 2}]
 
 
-def parquet(zone):
+def parquet(zone, **others):
     times = pl.Series([datetime(2024, 1, 31, hour, tzinfo=UTC) for hour in (0, 1)]).dt.convert_time_zone(zone)
     content = io.BytesIO()
-    pl.DataFrame({"price": [1.125, 2], "time": times}).write_parquet(content)
+    pl.DataFrame({"price": [1.125, 2], "time": times, **others}).write_parquet(content)
     return content.getvalue()
 
 
@@ -55,6 +55,7 @@ FILES = {
         P=[["Date", "Time (UTC)", "Price"], [date(2024, 1, 31), time(0), 1.125], [date(2024, 1, 31), time(1), 2]]
     ),
     "parquet": parquet("UTC"),
+    "parquet with a duration": parquet("UTC", length=[timedelta(hours=1)] * 2),
     "parquet in a zone": parquet("Asia/Kolkata"),
 }
 

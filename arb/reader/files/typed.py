@@ -114,7 +114,8 @@ def parquet(content: bytes, file: str) -> Grid:
         limits.check(height * len(schema), limits.CELLS, "cells", file)
         flat = [name for name, kind in schema.items() if not kind.is_nested() and kind != pl.Binary]
         frame = scan.collect()
-        texts = [frame[name].cast(pl.String) for name in flat]
+        # A duration has no text of its own, so it is written as a workbook's is.
+        texts = [frame[name] if schema[name] == pl.Duration else frame[name].cast(pl.String) for name in flat]
         texts = [text.str.replace(r"(\.\d{3})$", "${1}0") if schema[text.name].is_numeric() else text for text in texts]
         return _of_columns(file, flat, [text.to_list() for text in texts])
 
