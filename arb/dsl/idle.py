@@ -7,7 +7,7 @@ from arb.dsl import inputs, library, schema_forecast, tree
 from arb.dsl.expression_types import Checker
 from arb.dsl.idle_stages import idle_in_stages, no_effect
 from arb.dsl.reads import stage_reads
-from arb.dsl.schema_market import Market, Reserve
+from arb.dsl.schema_market import Market, Reserve, Traded
 from arb.dsl.scope import Param, Rule, Scope, Series, Variable, names_under, nodes_under
 from arb.dsl.spec import Spec, context_of
 from arb.dsl.strategies import Stage
@@ -139,6 +139,8 @@ def _keys(spec: Spec) -> Iterator[str]:
                 yield no_effect(
                     place.at(key), "it applies to `gate` and `published` on the clock; the file's zone goes in `prices`"
                 )
+        if isinstance(table, Traded) and table.gate_span and moment(table.gate).on_the_clock:
+            yield no_effect(place.at("gate_span"), "a gate on the clock closes the whole day at once")
         if name in settings.reserves and name not in traded:
             yield f"{place}: no strategy of this run sells the reserve '{name}'; add it to a stage's `trade`"
         if name in settings.on_call and name not in traded:

@@ -33,6 +33,8 @@ class Priced(Table):
 class Traded(Priced):
     gate: f.Time = "T"
     """The last time at which an order is accepted."""
+    gate_span: f.PositiveSpan | None = None
+    """The products within each such span of the clock, such as "1h", all close at the gate of the first."""
     lot_mw: f.Size | None = None
     """Orders are whole multiples of this. A plan may then end up to one lot's energy above `soc_end`."""
     min_price: f.Number | None = None

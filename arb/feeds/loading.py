@@ -11,7 +11,7 @@ from arb.dsl.document import Place
 from arb.dsl.inputs import IMBALANCE, internal
 from arb.dsl.measures import Measure
 from arb.dsl.schema_forecast import File
-from arb.dsl.schema_market import Priced
+from arb.dsl.schema_market import Priced, Traded
 from arb.dsl.schema_source import Source
 from arb.dsl.scope import Series
 from arb.dsl.series_uses import Use, series_uses
@@ -135,11 +135,16 @@ def load_data(
             feeds[key] = align(readings[key], tiled(key), periods, timeline, _rules_for(entry, readings[key]))
         else:
             feeds[key] = align_versions(readings[key], timeline, otherwise.get(key))
-    gates = {
-        name: wanted[name].rules.calendar.when(t.gate, feeds[name].product) for name, t in spec.settings.traded.items()
-    }
+    gates = {n: _gates(t, wanted[n].rules.calendar, feeds[n].product) for n, t in spec.settings.traded.items()}
     origins = {key: _origin(wanted[key], readings[key], timeline, otherwise.get(key)) for key in wanted}
     return FeedSet(timeline, feeds, gates, origins)
+
+
+def _gates(table: Traded, calendar: Calendar, starts: Ints) -> Ints:
+    """For products with these starts."""
+    if table.gate_span:
+        starts = starts - (calendar.local(starts) - calendar.day_start) % seconds(table.gate_span)
+    return calendar.when(table.gate, starts)
 
 
 def reading_needs(spec: Spec) -> object:

@@ -45,6 +45,11 @@ def test_the_european_gate_is_at_noon_in_brussels(zone, start, gate):
     assert {utc(instant) for instant in data.gates["da"][first:stop]} == {gate}
 
 
+def test_new_yorks_bids_close_75_minutes_before_the_hour():
+    data = load_data(loaded({"preset": "nyiso/real-time"}), {"da": series(range(288), "5min", "2024-01-10")})
+    assert [utc(instant) for instant in data.gates["da"][[0, 11, 12]]] == ["09 22:45", "09 22:45", "09 23:45"]
+
+
 def test_european_products_go_from_hours_to_quarters():
     prices = pd.concat([series(range(24), start="2025-09-29 22:00"), series(range(96), "15min", "2025-09-30 22:00")])
     feed = load_data(loaded({"preset": "eu/day-ahead"}, "Europe/Berlin"), {"da": prices}).feeds["da"]
@@ -66,7 +71,7 @@ def test_keys_override_and_the_assumptions_say_so():
     market = spec.settings.markets["da"]
     assert (market.gate, market.published, market.lot_mw) == ("D-1 09:00", "D-1 09:30", None)
     assert next(preset_assumptions(spec)).endswith(
-        "Unverified: published D-1 09:30. "
+        "Unverified: max_price 4000, published D-1 09:30. "
         "Overridden: gate D-1 09:00 in place of D-1 09:20, lot_mw none in place of 0.1."
     )
 
