@@ -135,7 +135,24 @@ def _of_stage(view: View, trace: Trace) -> Iterator[Caveat]:
     if count := trace.workings[view.index].unplanned:
         message = f"{view.title} had no plan in {count} runs, which ordered nothing"
         yield Caveat("no_plan", message, view.strategy.name, view.stage.name)
+    yield from _of_searches(view, trace.workings[view.index])
     yield from findings.of_own_rules(view.strategy, view.stage, gave_way(trace.journal, view.index), view.frame)
+
+
+def _of_searches(view: View, workings: Workings) -> Iterator[Caveat]:
+    gap = f"within {workings.gap:.2%} of the optimum" if workings.gap < 1 else "with no useful bound on the optimum"
+    names = view.strategy.name, view.stage.name
+    if workings.late:
+        days = findings.days_text(workings.late)
+        message = f"{view.title} reached the time limit on {days}, and kept its best plan, {gap}"
+        yield Caveat("time_limit", message, *names)
+    if workings.unproven:
+        message = (
+            f"{view.title} has very many plans that are nearly as good, as where export earns more than import costs, "
+            f"and kept one {gap} on {findings.days_text(workings.unproven)}; "
+            "to search on, set [solver] gap and time_limit"
+        )
+        yield Caveat("unproven", message, *names)
 
 
 def _of_unsold_reserves(view: View, trades: list[Trades]) -> Iterator[Caveat]:

@@ -9,6 +9,7 @@ from arb.arrays.axis import Floats, Ints
 from arb.arrays.places import describe_cell
 from arb.compiler.affine import Affine, row_of_entries
 from arb.compiler.bounds import fold, propagate, switch_ranges
+from arb.compiler.envelopes import add_envelopes, rewarded_columns
 from arb.compiler.program import Builder, Program, Switch
 from arb.errors import SpecError
 
@@ -72,6 +73,8 @@ def with_hulls(program: Program) -> Program:
                 "<=",
                 switch.cells[cells],
             )
+    if len(rewarded_columns(program)):
+        add_envelopes(builder, program, *propagate(fold(replace(program, lower=lower, upper=upper))))
     return replace(builder.program(program.cost), upper=upper_bounds)
 
 

@@ -1,7 +1,7 @@
 """Lowers an expression to linear ones. What holds no decision is left to the plain evaluator."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -14,7 +14,7 @@ from arb.compiler.affine import Affine, selector
 from arb.compiler.program import Builder, Derived, Switch
 from arb.dsl import tree
 from arb.dsl.inputs import Input
-from arb.dsl.scope import Expression, Rule, Scope, Variable
+from arb.dsl.scope import Expression, Rule, Scope, Variable, nodes_under
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,14 @@ class Tail:
     threshold: Ints
     own_rows: str
     source: Expression
+
+
+def _opposite(node: tree.Call) -> tree.Node:
+    """pos(x) for pos(-x). For anything else, a node that no spec holds."""
+    match node.args:
+        case (tree.Arithmetic("-", args=(tree.Number(0), inner)),):
+            return replace(node, args=(inner,))
+    return tree.Node()
 
 
 @dataclass
@@ -53,6 +61,12 @@ class Lowerer:
 
     def has_decisions(self, node: tree.Node) -> bool:
         return any(isinstance(part, tree.Name) and self._decided[part.name] for part in tree.walk(node))
+
+    @cached_property
+    def _written(self) -> Collection[tree.Node]:
+        """Every part of the objective."""
+        terms = [rule.term for rule in (*self.scope.cash.values(), *self.scope.penalties.values())]
+        return set(nodes_under(self.scope, terms))
 
     @cached_property
     def _decided(self) -> dict[str, bool]:
@@ -126,6 +140,9 @@ class Lowerer:
                 return self.expected(self._affine(inner))
             case tree.Tail(args=(inner,), share=share):
                 return self._tail(self._affine(inner), share)
+            case tree.Call(function="pos") if (opposite := _opposite(node)) in self._written:
+                # Export is import less the net flow. With one switch for both, two prices need no binary.
+                return self._affine(opposite) - self._affine(opposite.args[0])
             case tree.Call():
                 self._open_switches += 1
                 parts = [self._affine(argument) for argument in node.args]

@@ -20,4 +20,4 @@ class Solver(Table):
     gap: Annotated[float, Field(ge=0, le=1)] | None = None
     """The share by which a plan may miss its optimum. By default none, or with `lot_mw` what a short search reaches."""
     time_limit: f.PositiveSpan | None = None
-    """For each independent block of a model. Reaching it is an error that states the gap."""
+    """For each independent block of a model. Its best plan so far is then kept, with a warning that states the gap."""

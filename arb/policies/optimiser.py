@@ -88,6 +88,9 @@ class Optimiser:
             self.workings.branched += compiled.solver.branched
             self.workings.gap = max(self.workings.gap, compiled.solver.gap)
             model, solved = compiled.model, compiled.solved
+            first_day = model.view.frame.axis.day[model.events.first]
+            self.workings.late.update(first_day[compiled.solver.late].tolist())
+            self.workings.unproven.update(first_day[compiled.solver.unproven].tolist())
             del compiled  # the solver's memory is not needed for the audit
             audit_plans(model, solved, self.workings)
 

@@ -20,6 +20,8 @@ class Workings:
     blocks: int = 0
     branched: int = 0
     gap: float = 0  # the worst of any block
+    late: set[int] = field(default_factory=set)  # the days on which a plan starts whose search ran out of time
+    unproven: set[int] = field(default_factory=set)  # and those whose search was cut short unasked
     _outputs: list[tuple[Ints, Ints, dict[str, Field]]] = field(default_factory=list)
 
     def note_forecast(self, market: str, name: str, elements: Ints, values: Floats) -> None:

@@ -26,5 +26,5 @@ def fills_from(orders: pd.DataFrame, schedule: pd.DataFrame, spec: Mapping[str, 
                 clawed = priced.loc[priced[column] > 0, [*_KEYS, "market", "price", "stage", column]]
                 parts.append(clawed.assign(side=side, volume=-clawed[column]))
     filled = [part[list(FILL_COLUMNS)] for part in parts]
-    fills = pd.concat([part for part in filled if len(part)] or filled[:1])
+    fills: pd.DataFrame = pd.concat([part for part in filled if len(part)] or filled[:1])
     return fills.sort_values(["strategy", "stage", "time"], kind="stable", ignore_index=True)

@@ -107,7 +107,11 @@ def unsold_reserves(strategy: Strategy, stage: Stage, unsold: Iterable[str], set
 
 
 def _days(frame: Frame, periods: Flags) -> str:
-    days = [str(date_of(day)) for day in np.unique(frame.axis.day[periods])]
+    return days_text(np.unique(frame.axis.day[periods]))
+
+
+def days_text(numbers: Iterable[int]) -> str:
+    days = [str(date_of(day)) for day in sorted(numbers)]
     return ", ".join(days) if len(days) <= 3 else f"{len(days)} days from {days[0]} to {days[-1]}"
 
 

@@ -80,6 +80,7 @@ class Answer:
     values: list[float] = field(default_factory=list)
     gap: float = np.inf  # NaN if the solver does not tell
     rows: list[float] = field(default_factory=list)  # their activities, if asked for
+    is_late: bool = False  # the time limit ended the search, and this is the best plan that it had
 
 
 class Duals(NamedTuple):
@@ -136,7 +137,7 @@ class Highs:
             return answer
         claimed, leak = block.cost @ answer.values, block.cost @ np.subtract(answer.values, polished.values)
         is_sound = leak <= 1e-5 * (abs(claimed) + np.abs(block.cost).max())
-        return replace(polished, gap=answer.gap) if is_sound else Answer("failed")
+        return replace(polished, gap=answer.gap, is_late=answer.is_late) if is_sound else Answer("failed")
 
     def with_integers_of(self, answer: Answer, block: Block) -> Answer:
         whole, rounded = block.integer > 0, np.round(answer.values)
@@ -216,12 +217,13 @@ class Highs:
         highs = self._highs
         ended = highs.getModelStatus()
         status, gap = _STATUS.get(ended, "failed"), highs.getInfo().mip_gap if whole else 0.0
-        if ended == highspy.HighsModelStatus.kSolutionLimit and highs.getSolution().value_valid:
+        is_late = whole and ended == highspy.HighsModelStatus.kTimeLimit
+        if (is_late or ended == highspy.HighsModelStatus.kSolutionLimit) and highs.getSolution().value_valid:
             status = "optimal"
         if status != "optimal":
             return Answer(status, gap=gap if whole else np.inf)
         solution = highs.getSolution()
-        return Answer(status, solution.col_value, gap, solution.row_value if rows else [])
+        return Answer(status, solution.col_value, gap, solution.row_value if rows else [], is_late)
 
     def _run(self, interruptible: bool) -> None:
         highs, stop = self._highs, self._stop

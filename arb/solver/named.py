@@ -42,7 +42,7 @@ class Named(Highs):
             return Answer("failed")
         leak = claimed.sum() - block.cost @ polished.values
         is_sound = leak <= 1e-5 * (np.abs(claimed).sum() + np.abs(block.cost).max())
-        return replace(polished, gap=found.gap) if is_sound else Answer("failed")
+        return replace(polished, gap=found.gap, is_late=found.is_late) if is_sound else Answer("failed")
 
     def _search(self, block: Block) -> Answer:
         model, columns = _model_of(block)
@@ -61,6 +61,8 @@ class Named(Highs):
             return Answer("optimal", values.tolist(), reached if block.gap > EXACT else 0.0)
         if is_late or condition == "time_limit":
             gap = report.mip_gap if report and report.dual_bound is not None else None  # CBC's has two decimals
+            if model.status == "ok" and _is_plan(values := _solution(model, columns), block):
+                return Answer("optimal", values.tolist(), gap or np.inf, is_late=True)
             return Answer("out of time", gap=gap or np.nan)
         if "unbounded" in words:
             return Answer("unbounded")
@@ -117,6 +119,14 @@ def _model_of(block: Block) -> "tuple[linopy.Model, NDArray[np.int32]]":
     terms = xr.Dataset({"coeffs": ("_term", np.append(-block.cost, 1)), "vars": ("_term", np.append(labels, zero))})
     model.add_objective(linopy.LinearExpression(terms, model))
     return model, labels
+
+
+def _is_plan(values: Floats, block: Block) -> bool:
+    """A solver that was stopped may hand back its relaxation, or nothing."""
+    shape = len(block.row_lower), len(block.cost)
+    sums = csr_array((block.entries, block.columns, block.pointers), shape=shape) @ values
+    excess = [block.row_lower - sums, sums - block.row_upper, np.abs(values - values.round()) * block.integer]
+    return bool(np.concatenate(excess).max(initial=0) < 1e-5)
 
 
 def _solution(model: "linopy.Model", labels: NDArray[np.int32]) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -12,6 +13,7 @@ _OVERLAP = 1e-9  # scaled: from here on, both sides of a switch count as used
 _REACH = 2  # whole steps to either side of the relaxed value, within which an integer is searched
 _NODES = 30  # of that search
 _FINEST_NEED = 0.001  # its own gap, at most
+_SWAPS = 1_000  # the most that are tried for a block
 _PHASES = (None, 0.0, 0.999, 0.5)  # of taking turns, in the order in which they are tried
 
 
@@ -58,6 +60,10 @@ def near_plan(highs: Highs, block: Block, sides: Sides, remember: Callable[[Basi
             best, directed = replace(answer, gap=gap), narrowed
         if best.gap <= block.gap / (1 + block.has_integers):
             break
+    if best.gap > block.gap and best.status == "optimal" and not block.has_integers:
+        swapped = _swapped(highs, relaxed, best, sides)
+        if swapped.status == "optimal" and (gap := gap_between(bound, float(block.cost @ swapped.values))) < best.gap:
+            best = replace(swapped, gap=gap)
     if best.status == "optimal" and block.has_integers:
         fractional = best
         for brisk in dict.fromkeys((block.brisk, False)):
@@ -84,7 +90,8 @@ def _one_sided(highs: Highs, block: Block, answer: Answer, sides: Sides, phase: 
             break
         stays_on = on[both] >= off[both]
         if phase is not None:
-            both = both[sides.family[both] == sides.family[both[0]]]
+            earns = block.cost[sides.on[both]] > 0  # the other switches mostly follow those that earn
+            both = both[sides.family[both] == sides.family[both[earns.argmax()]]]
             both = both[np.argsort(sides.lane[both], kind="stable")]
             share, lanes = on[both] / (on[both] + off[both]), Groups.where_changes(sides.lane[both])
             due = np.cumsum(share) - (np.cumsum(share) - share)[lanes.first][lanes.of] + phase
@@ -94,6 +101,29 @@ def _one_sided(highs: Highs, block: Block, answer: Answer, sides: Sides, phase: 
             break  # what is left lies within the solver's tolerance
         answer = highs.again(block)
     return answer, block
+
+
+def _swapped(highs: Highs, block: Block, answer: Answer, sides: Sides) -> Answer:
+    """Of the switches that earn money, turn one or two neighbours to their other sides for as long as that pays."""
+    earning = np.flatnonzero(block.cost[sides.on] > 0)
+    if not len(earning):
+        return answer
+    on, off = sides.amounts(answer, block)
+    is_on = on[earning] > off[earning]
+    directed = sides.closing(block, earning, is_on)
+    best = highs.again(directed)
+    moves = [slice(first, first + size) for first in range(len(earning)) for size in (1, 2)]
+    waiting = len(moves)  # moves that are left to try since the last gain
+    for move in islice(cycle(moves), _SWAPS if best.status == "optimal" else 0):
+        if (waiting := waiting - 1) < 0:
+            break
+        turned = is_on.copy()
+        turned[move] ^= True
+        if len(turned[move]) == 1 or turned[move].sum() == 1:  # two are only turned to swap their sides
+            trial = highs.again(closed := sides.closing(block, earning, turned))
+            if trial.status == "optimal" and block.cost @ trial.values > block.cost @ best.values + 1e-9:
+                is_on, best, directed, waiting = turned, trial, closed, len(moves)
+    return _one_sided(highs, directed, best, sides, None)[0]
 
 
 def _whole(highs: Highs, block: Block, relaxed: Answer, sides: Sides) -> Answer:

@@ -10,6 +10,7 @@ from arb.arrays.axis import Floats, Ints, ranges, spans_of
 from arb.compiler import big_m
 from arb.compiler.affine import rows_times
 from arb.compiler.bounds import TOLERANCE, fold
+from arb.compiler.envelopes import rewarded_columns
 from arb.compiler.parts import part_of
 from arb.compiler.program import Program
 from arb.solver.blocks import Blocks, cut, sides_by_block
@@ -23,6 +24,9 @@ from arb.solver.threads import Threads
 _NOISE = 1e-10  # relative to a column's scale
 _FEW_COLUMNS = 2_000  # of some LPs together, which are then solved sooner than handed to other threads
 _LAZY_PASSES = 3  # after these, a block gets all its binaries at once
+# Where a switch earns money, as export above the import price does, very many plans are nearly as good as the best.
+_FEW_REWARDED, _NODES_FOR_FEW = 24, 1_000  # so many such switches in a block are searched, and mostly to the end
+_GAP_FOR_MANY, _NODES_FOR_MANY = 0.08, 20  # with more, the plan near the relaxation will do; it is nearer than its gap
 
 
 @dataclass
@@ -60,7 +64,8 @@ class Solver:
         self.values = np.zeros(len(program.cost)) if values is None else values
         self.solved = self.branched = 0  # counts of blocks
         self._threads, self._effort, self._slow = threads, effort, slow
-        self._looks_near = bool(effort.gap) and threads.options.relax
+        rewarded = rewarded_columns(program) if effort == Effort() else np.arange(0)
+        self._looks_near = bool(effort.gap or len(rewarded)) and threads.options.relax
         tightened = big_m.with_hulls(program) if self._looks_near else program
         self._blocks = cut(tightened, matrix(tightened))
         self._sides = sides_by_block(tightened, self._blocks) if self._looks_near else None
@@ -68,6 +73,9 @@ class Solver:
         self._precedents = Precedents.of(program, self._blocks, *twins) if twins and not self._looks_near else None
         self._columns_each = np.inf if program.integer.any() else len(program.cost) / max(len(self._blocks), 1)
         self._gaps = np.zeros(len(self._blocks))
+        self._rewarded = np.bincount(self._blocks.of_column[rewarded], minlength=len(self._blocks))
+        self._enough = np.where(self._rewarded > _FEW_REWARDED, _GAP_FOR_MANY, effort.gap or 0)  # by block
+        self._is_late = np.zeros(len(self._blocks), dtype=bool)
         self._scaled = np.zeros(len(program.cost))
         self._enforced = np.full(len(program.cost), not threads.options.relax)  # by a switch's positive column
         self._switch_windows = [program.window[switch.positive] for switch in program.switches]
@@ -79,7 +87,18 @@ class Solver:
     @property
     def gap(self) -> float:
         """The worst that any block has reached."""
-        return float(self._gaps.max(initial=0)) if self._effort.gap else 0.0
+        may_miss = bool(self._effort.gap) | self._is_late | (self._rewarded > 0)
+        return float(self._gaps[may_miss].max(initial=0))
+
+    @property
+    def late(self) -> Ints:
+        """The windows in which the time limit ended a search."""
+        return np.unique(self._blocks.window[self._is_late])
+
+    @property
+    def unproven(self) -> Ints:
+        """The windows whose plans may miss the optimum, although no gap was asked for."""
+        return np.unique(self._blocks.window[(self._rewarded > 0) & (self._gaps > 1e-6) & ~self._is_late])
 
     def solve(self, windows: Ints, progress: Callable[[float], None] = lambda share: None) -> dict[int, Answer]:
         """Write the optimum of each of these windows, which are in order. Returns those that have none."""
@@ -100,7 +119,7 @@ class Solver:
                 self._precedents.forget(afresh)
             if self._looks_near:
                 self._gaps[doubtful] = np.inf
-                doubtful = solved[self._gaps[solved] > (self._effort.gap or 0)]
+                doubtful = solved[self._gaps[solved] > self._enough[solved]]
             # Binaries may yet bound a block, and a search may find what was not near.
             hopeful = ("unbounded", "failed") if self._looks_near else ("unbounded",)
             again = np.array([n for n, answer in failed.items() if answer.status in hopeful], dtype=np.int64)
@@ -125,7 +144,7 @@ class Solver:
             progress(1 / len(active))
 
     def _relaxed(self, highs: Highs, number: int) -> Answer:
-        block = self._limited(self._blocks.block(number))
+        block = self._limited(self._blocks.block(number), number)
         if not self._sides:
             return self._precedents.solve(highs, number, block) if self._precedents else highs.exactly(block)
         block = replace(block, brisk=True) if self._effort.brisk else block
@@ -135,8 +154,10 @@ class Solver:
             )
         return near_plan(highs, block, self._sides(number))
 
-    def _limited(self, block: Block) -> Block:
+    def _limited(self, block: Block, number: int) -> Block:
         effort = self._effort
+        if rewarded := self._rewarded[number]:
+            return replace(block, nodes=_NODES_FOR_MANY if rewarded > _FEW_REWARDED else _NODES_FOR_FEW)
         return replace(block, gap=effort.gap or EXACT, nodes=effort.nodes) if effort.gap or effort.nodes else block
 
     def _tell_slow(self, block: int, gap: float) -> None:
@@ -157,6 +178,7 @@ class Solver:
         if answer.status == "optimal":
             self._scaled[columns] = np.fromiter(answer.values, float, len(columns))  # any binaries come last
             self._gaps[block] = min(self._gaps[block], answer.gap) if self._looks_near else answer.gap
+            self._is_late[block] |= answer.is_late
         elif answer.status == "out of time":
             raise OutOfTime(int(self._blocks.window[block]), answer)
         else:
@@ -170,8 +192,8 @@ class Solver:
         literal = cut(program, stacked(program))
         switched = columns[np.concatenate([np.arange(0), *(switch.positive for switch in part.switches)])]
         for attempt in range(_LAZY_PASSES + 1):
-            if attempt == _LAZY_PASSES:
-                self._enforced[self._columns(active)] = True
+            # One that has run out of time gets only one more pass.
+            self._enforced[self._columns(active[self._is_late[active] | (attempt == _LAZY_PASSES)])] = True
             integer = np.append(part.integer, self._enforced[switched])[literal.order].astype(np.int32)
             so_far = np.append(self._scaled[columns], self._scaled[switched] > 0)
             self._solve_literal(replace(literal, integer=integer), columns, so_far, active, failed)
@@ -195,12 +217,13 @@ class Solver:
                 self._looks_near and self._gaps[relaxed[number]] < np.inf,
             )
             start = so_far[literal.columns(number)] if has_plan else None
-            answer = highs.exactly(replace(self._limited(block), start=start))
-            if start is None or answer.status == "out of time":
+            answer = highs.exactly(replace(self._limited(block, relaxed[number]), start=start))
+            if start is None:
                 return answer
             if answer.values and block.cost @ answer.values >= block.cost @ start - 1e-9:
                 return answer
-            return Answer("optimal", start.tolist(), answer.gap if answer.values else np.inf)  # it is no farther off
+            gap = answer.gap if answer.values else np.inf  # the start is no farther off
+            return Answer("optimal", start.tolist(), gap, is_late=answer.is_late or answer.status == "out of time")
 
         for number, answer in self._threads.answers(
             [*relaxed], search, lambda n, gap: self._tell_slow(relaxed[n], gap)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from support import one_day, run, series, synthetic_prices
+from support import one_day, profit, run, series, synthetic_prices
 
 import arb
+from arb.solver.highs import Answer, Highs
 from arb.solver.solve import Solver
 
 PRICES = synthetic_prices(4)
@@ -57,12 +58,22 @@ def test_an_unbounded_model_names_the_missing_limit(relax):
     assert "unbounded on 2024-01-01: nothing limits gift" in failure(PRICES, **gift)
 
 
-def test_a_time_limit_is_an_error_with_its_gap():
-    prices = {"da": series(np.random.default_rng(0).normal(-50, 10, 24 * 4 * 30).round(2), "15min")}
+def test_a_time_limit_keeps_the_best_plan_and_states_its_gap():
+    prices = {"da": series(np.random.default_rng(0).normal(-50, 10, 96 * 3).round(2), "15min")}
     tables = {"battery": {"round_trip_efficiency": 0.8, "duration_h": 0.37}, "backtest": {"horizon": "all"}}
-    text = failure(prices, solver={"time_limit": "1s", "relax": False}, **tables)
-    assert "reached the time limit from 2024-01-01 to 2024-01-30 without an optimum" in text
-    assert "gap" in text
+    near = profit(run(prices, solver={"gap": 0.2}, **tables))
+    results = run(prices, solver={"time_limit": "3s", "relax": False}, **tables)
+    (warning,) = results.warnings
+    gap = results.summary["strategies"]["da_only"]["gap"]
+    assert (warning.kind, gap > 0) == ("time_limit", True)
+    assert "reached the time limit on 2024-01-01, and kept its best plan" in warning.message
+    assert gap == 1 or profit(results) * (1 + gap) >= near
+
+
+def test_a_time_limit_without_any_plan_is_an_error(monkeypatch):
+    monkeypatch.setattr(Highs, "solve", lambda *arguments, **options: Answer("out of time"))
+    text = failure({"da": one_day(10, 50)}, solver={"time_limit": "1s"})
+    assert "reached the time limit on 2024-01-01 without" in text
 
 
 def test_a_plan_that_the_final_schedule_cannot_keep_stops_the_run():
