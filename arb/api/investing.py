@@ -8,12 +8,11 @@ from arb.clock.backtest import run_backtest
 from arb.clock.preparation import Prepared
 from arb.errors import ArbError
 from arb.forecasts.plug_in import Forecaster
-from arb.report.investment import lives_as_new
 from arb.report.results import Results, results_of
 from arb.report.summary import describe_run
 from arb.sweeps.cluster import Cluster
 from arb.sweeps.job import outcome_of
-from arb.sweeps.lives import at_once, further_solves, solve_lives, split_progress
+from arb.sweeps.lives import Tally, at_once, solve_lives
 from arb.sweeps.local import local_workers
 from arb.sweeps.run import Entry, Progress, Solving
 from arb.sweeps.scenarios import in_scenario, scenario_specs
@@ -29,14 +28,12 @@ def run_investment(
     progress: Progress,
 ) -> Results:
     spec, threads = prepared.sources.spec, prepared.sources.threads
-    if not further_solves(spec):
-        backtest = run_backtest(prepared, progress)
-        return results_of(backtest, lives_as_new(backtest))
-    shared, (progress, count) = check_scenarios(prepared, supplied, forecasters), split_progress(progress, [spec])
-    with local_workers(at_once(spec), threads) if scheduler is None else Cluster(scheduler) as workers:
-        backtest = run_backtest(prepared, progress)
+    shared, tally = check_scenarios(prepared, supplied, forecasters), Tally(progress, [spec])
+    is_local = scheduler is None or not at_once(spec)
+    with local_workers(at_once(spec), threads) if is_local else Cluster(str(scheduler)) as workers:
+        backtest = run_backtest(prepared, tally.of_backtests)
         case = Entry((), spec, outcome=outcome_of(backtest, describe_run(backtest)))
-        solve_lives([case], supplied, Solving(shared, Store(user_folder(), once(warn)), workers), count)
+        solve_lives([case], supplied, Solving(shared, Store(user_folder(), once(warn)), workers), tally)
     if isinstance(case.outcome, ArbError):
         raise case.outcome
     return results_of(backtest, case.lives)

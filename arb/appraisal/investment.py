@@ -1,7 +1,7 @@
 """What one strategy is worth to an investor, over its lives in all scenarios."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,21 +9,22 @@ import numpy as np
 
 from arb.appraisal.ageing import Health, health_of
 from arb.appraisal.cashflow import (
-    CELLS,
     REVENUES,
     Flows,
+    Project,
     cash_flows,
+    cash_lines,
     cover_ratios,
+    item_keys,
     nominal_rate,
-    price_index,
     total,
 )
 from arb.appraisal.life import Life
 from arb.appraisal.measures import LEVELS, internal_rate, payback_years, present_value
 from arb.appraisal.resampling import exceeded, resampled_revenue
 from arb.appraisal.rounding import rounded
+from arb.appraisal.sensitivities import swings
 from arb.arrays.axis import Floats
-from arb.dsl.schema_investment import Investment
 
 Json = dict[str, Any]
 _UNCERTAIN = ("npv", "revenue", "min_dscr")
@@ -32,18 +33,27 @@ FIGURES = (
     *(f"{name}_p{level}" for name in _UNCERTAIN for level in LEVELS),
     "chance_of_loss",
 )
+# The columns of the results that follow the net cash, by the key of [investment] that brings them.
+_FURTHER_COLUMNS = {
+    "inflation": ("net_cash_real",),
+    "tax_rate": ("depreciation",),
+    "debt": ("loan", "interest", "principal", "tax_shield", "equity_cash", "cfads", "dscr"),
+    "ageing": ("capacity_mwh", "cycles"),
+}
 _BINS = 40
-_SWING = 0.2  # of an amount, in the tornado
-_POINTS = {"discount_rate": 0.02, "inflation": 0.01, "tax_rate": 0.05}  # and of a rate
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """The resampled lives of all scenarios."""
+
+    outcomes: dict[str, Floats]
+    weights: Floats  # the probability of each
 
 
 @dataclass(frozen=True)
 class Appraisal:
-    lives: Sequence[Life]  # one for each scenario
-
-    @property
-    def terms(self) -> Investment:
-        return self.lives[0].terms
+    lives: Sequence[Life]  # one for each scenario, each with its own terms
 
     @cached_property
     def weights(self) -> Floats:
@@ -55,128 +65,163 @@ class Appraisal:
         return [health_of(life) for life in self.lives]
 
     @cached_property
+    def projects(self) -> list[Project]:
+        return list(map(_project, self.lives, self.healths))
+
+    @cached_property
     def flows(self) -> list[Flows]:
-        """By scenario, with what the batteries were and did."""
-        return [
-            cash_flows(life, health, life.revenue()) | (_use(life, health) if life.terms.ageing else {})
-            for life, health in zip(self.lives, self.healths, strict=True)
-        ]
+        """By scenario, with what the batteries were and did. All have the same lines and years."""
+        each = zip(self.projects, self.lives, self.healths, strict=True)
+        return aligned([cash_flows(project) | _use(life, health) for project, life, health in each])
 
     @cached_property
     def expected(self) -> Flows:
-        return {name: self.weights @ np.array([flows[name] for flows in self.flows]) for name in self.flows[0]}
+        return weighted_mean(self.flows, self.weights)
+
+    @cached_property
+    def npvs(self) -> Floats:
+        """By scenario, each at its own discount rate."""
+        return np.array([npv_of(project) for project in self.projects])
 
     def figures(self) -> Json:
         """Those of FIGURES. Each is there only if the spec has what it rests on, and is None where it is undefined."""
-        figures = _measures(self.expected, self.terms)
-        alone = np.array([year.earnings.alone.sum() for life in self.lives for year in life.years])
-        if self.terms.credit != "added" and alone.round(6).any() and not np.isnan(alone).any():
-            figures["npv_added"] = self._npv(lambda life: life.with_terms(credit="added"))
-        if self._draws:
-            draws, weights = self._draws
-            for name in [name for name in _UNCERTAIN if name in draws]:
-                figures |= {f"{name}_p{level}": rounded(exceeded(draws[name], weights, level)) for level in LEVELS}
-            figures["chance_of_loss"] = rounded(weights @ (draws["npv"] < 0))
+        figures = measures(self.expected, float(self.weights @ self.npvs), self._uses("debt"))
+        if any(map(_counts_more_than_batteries, self.lives)) and all(map(_knows_added, self.lives)):
+            added = (life.with_terms(credit="added") for life in self.lives)
+            figures["npv_added"] = self._mean_npv(map(_project, added, self.healths))
+        if draws := self._draws:
+            for name in [name for name in _UNCERTAIN if name in draws.outcomes]:
+                for level in LEVELS:
+                    value = exceeded(draws.outcomes[name], draws.weights, level)
+                    figures[f"{name}_p{level}"] = rounded(value) if np.isfinite(value) else None
+            figures["chance_of_loss"] = rounded(draws.weights @ (draws.outcomes["npv"] < 0))
         return figures
+
+    def columns(self, flows: Flows) -> dict[str, list[float | None]]:
+        """Those of cashflow.csv, for JSON."""
+        further = [name for key, names in _FURTHER_COLUMNS.items() if self._uses(key) for name in names]
+        flows = flows | {"dscr": cover_ratios(flows)}
+        return {name: _listed(flows[name]) for name in (*cash_lines(item_keys(flows)), "net_cash", *further)}
 
     def details(self) -> Json:
         """What the report draws, beyond the figures and the expected cash flows."""
         scenarios = {
-            life.scenario: {"weight": rounded(weight), **_measures(flows, life.terms), "cashflow": columns_of(flows)}
-            for life, weight, flows in zip(self.lives, self.weights, self.flows, strict=True)
+            life.scenario: {
+                "weight": rounded(weight),
+                **measures(flows, npv, bool(life.terms.debt)),
+                "cashflow": self.columns(flows),
+            }
+            for life, weight, flows, npv in zip(self.lives, self.weights, self.flows, self.npvs, strict=True)
             if life.scenario
         }
-        swings = sorted(self._sensitivities(), key=lambda each: -abs(each["npv"][1] - each["npv"][0]))
-        details = {
-            "nominal_discount_rate": round(nominal_rate(self.terms), 12),
+        rates = {round(nominal_rate(life.terms), 12) for life in self.lives}
+        details: Json = {
+            "nominal_discount_rate": rates.pop() if len(rates) == 1 else None,
             "scenarios": scenarios,
-            "sensitivities": [each for each in swings if abs(each["npv"][1] - each["npv"][0]) > 0.005],
+            "sensitivities": self._sensitivities(),
         }
-        if self._draws:
-            draws, weights = self._draws
+        if draws := self._draws:
             # Rounded, or else draws that differ by noise alone would leave the bins no width.
-            shares, edges = np.histogram(draws["npv"].round(2), _BINS, weights=weights)
+            shares, edges = np.histogram(draws.outcomes["npv"].round(2), _BINS, weights=draws.weights)
             details["npv_distribution"] = {"edges": _listed(edges), "shares": _listed(shares)}
-            details["yearly_revenue"] = {f"p{n}": _listed(exceeded(draws["yearly"], weights, n)) for n in LEVELS}
+            yearly = draws.outcomes["yearly"]
+            details["yearly_revenue"] = {f"p{n}": _listed(exceeded(yearly, draws.weights, n)) for n in LEVELS}
         return details
 
+    def _uses(self, key: str) -> bool:
+        return any(getattr(life.terms, key) for life in self.lives)
+
+    def _mean_npv(self, projects: Iterable[Project]) -> float:
+        return rounded(self.weights @ np.array([npv_of(project) for project in projects]))
+
     @cached_property
-    def _draws(self) -> tuple[dict[str, Floats], Floats] | None:
-        """The outcomes of all scenarios' draws, and the probability of each. None if nothing is uncertain."""
-        if not self.terms.resamples and not self.lives[1:]:
+    def _draws(self) -> _Draws | None:
+        """None if nothing is uncertain."""
+        if not self._uses("resamples") and not self.lives[1:]:
             return None
-        parts = []
-        for life, health in zip(self.lives, self.healths, strict=True):
-            flows = cash_flows(life, health, resampled_revenue(life))
-            yearly = (total(flows, *REVENUES) / price_index(life.terms))[:, 1:]
-            npv = present_value(flows["net_cash"], nominal_rate(life.terms))
-            parts.append({"npv": npv, "yearly": yearly, "revenue": yearly.mean(axis=1)} | _least_cover(flows))
-        count = len(parts[0]["npv"])
-        draws = {name: np.concatenate([p[name] for p in parts]) for name in parts[0] if all(name in p for p in parts)}
-        return draws, np.repeat(self.weights / count, count)
-
-    def _npv(self, change: Callable[[Life], Life] = lambda life: life, merchant: float = 1) -> float:
-        values = [
-            present_value(
-                cash_flows(life, health, life.revenue() * [merchant, 1, 1])["net_cash"], nominal_rate(life.terms)
-            )
-            for life, health in zip(map(change, self.lives), self.healths, strict=True)
+        longest = max(life.terms.life_years for life in self.lives)
+        parts = [
+            _outcomes(replace(project, revenue=resampled_revenue(life)), longest)
+            for project, life in zip(self.projects, self.lives, strict=True)
         ]
-        return rounded(self.weights @ np.array(values))
+        outcomes = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        if np.isinf(outcomes["min_dscr"]).all():
+            del outcomes["min_dscr"]
+        counts = np.array([len(part["npv"]) for part in parts])
+        return _Draws(outcomes, np.repeat(self.weights / counts, counts))
 
-    def _sensitivities(self) -> Iterator[Json]:
-        """One input at a time, down and up. The dispatch stays as it was solved."""
-        terms, factors, shares = self.terms, (1 - _SWING, 1 + _SWING), [f"−{_SWING:.0%}", f"+{_SWING:.0%}"]
+    def _sensitivities(self) -> list[Json]:
+        """Those that move the NPV, from the widest."""
+        found: list[Json] = [
+            {
+                "input": swing.name,
+                "steps": swing.steps,
+                "npv": [self._mean_npv(map(change, self.projects)) for change in swing.changes],
+            }
+            for swing in swings(self.projects)
+        ]
+        ends = [int(self.npvs.argmin()), int(self.npvs.argmax())]
+        steps = [self.lives[n].scenario for n in ends]
+        found.append({"input": "scenario", "steps": steps, "npv": _listed(self.npvs[ends])})
 
-        def swing(name: str, steps: list[str], changes: Sequence[Json]) -> Json:
-            def npv(change: Json) -> float:
-                return self._npv(lambda life: life.with_terms(**change))
+        def width(swing: Json) -> float:
+            return float(abs(swing["npv"][1] - swing["npv"][0]))
 
-            return {"input": name, "steps": steps, "npv": [npv(change) for change in changes]}
-
-        yield {"input": "merchant revenue", "steps": shares, "npv": [self._npv(merchant=factor) for factor in factors]}
-        amounts = {
-            "outlay": ("cost_per_mw", "cost_per_mwh", "fixed_cost"),
-            "running cost": ("running_cost_per_mw_year",),
-            "residual value": ("residual_value",),
-        }
-        for name, keys in amounts.items():
-            scaled = [{key: getattr(terms, key) * factor for key in keys} | _cells(terms, 1) for factor in factors]
-            yield swing(name, shares, scaled)
-        yield swing("cost of new cells", shares, [_cells(terms, factor) for factor in factors])
-        for key, points in _POINTS.items():
-            if (rate := getattr(terms, key)) or key == "discount_rate":
-                rates = [rate - points if key == "inflation" else max(rate - points, 0), min(rate + points, 1)]
-                yield swing(key.replace("_", " "), [f"{each * 100:.3g}%" for each in rates], [{key: r} for r in rates])
-        npvs = [_measures(flows, terms)["npv"] for flows in self.flows]
-        ends = [int(np.argmin(npvs)), int(np.argmax(npvs))]
-        yield {"input": "scenario", "steps": [self.lives[n].scenario for n in ends], "npv": [npvs[n] for n in ends]}
+        return sorted((swing for swing in found if width(swing) > 0.005), key=width, reverse=True)
 
 
-def columns_of(flows: Flows) -> dict[str, list[float | None]]:
-    """For JSON, with the cover ratio."""
-    return {name: _listed(values) for name, values in (flows | _cover(flows)).items()}
+def npv_of(project: Project) -> float:
+    return float(present_value(cash_flows(project)["net_cash"], nominal_rate(project.terms)))
 
 
-def _cover(flows: Flows) -> Flows:
-    return {"dscr": cover_ratios(flows)} if "cfads" in flows else {}
+def aligned(scenarios: Sequence[Flows]) -> list[Flows]:
+    """With zeros for the years after a shorter life, and for the items that only others have."""
+    names = list(dict.fromkeys(name for flows in scenarios for name in flows))
+    length = max(len(flows["net_cash"]) for flows in scenarios)
+    return [{name: _padded(flows.get(name, np.zeros(1)), length) for name in names} for flows in scenarios]
 
 
-def _least_cover(flows: Flows) -> Flows:
-    has_debt = "loan" in flows and flows["loan"].any()
-    return {"min_dscr": np.nanmin(cover_ratios(flows), axis=-1)} if has_debt else {}
+def weighted_mean(scenarios: Sequence[Flows], weights: Floats) -> Flows:
+    return {name: weights @ np.array([flows[name] for flows in scenarios]) for name in scenarios[0]}
 
 
-def _measures(flows: Flows, terms: Investment) -> Json:
-    net = flows["net_cash"]
-    found: Mapping[str, Any] = {
-        "npv": present_value(net, nominal_rate(terms)),
-        "irr": internal_rate(net),
-        "payback_years": payback_years(net),
-        **({"equity_irr": internal_rate(flows["equity_cash"]), "min_dscr": None} if terms.debt else {}),
-        **_least_cover(flows),
-    }
+def measures(flows: Flows, npv: float, has_debt: bool) -> Json:
+    found = {"npv": npv, "irr": internal_rate(flows["net_cash"]), "payback_years": payback_years(flows["net_cash"])}
+    if has_debt:
+        cover = float(_least_cover(flows))
+        found |= {"equity_irr": internal_rate(flows["equity_cash"]), "min_dscr": cover if cover < np.inf else None}
     return {name: None if value is None else rounded(value) for name, value in found.items()}
+
+
+def _project(life: Life, health: Health) -> Project:
+    return Project(life.terms, life.power, float(life.rated.sum()), life.revenue(), health.bought @ life.rated)
+
+
+def _counts_more_than_batteries(life: Life) -> bool:
+    earns_without = any(not stream.is_added and stream.amounts.round(6).any() for stream in life.backtest.streams)
+    return life.terms.credit != "added" and (earns_without or life.terms.plant is not None)
+
+
+def _knows_added(life: Life) -> bool:
+    return all(year.earnings.knows_added for year in life.years)
+
+
+def _outcomes(resampled: Project, longest_life: int) -> dict[str, Floats]:
+    """By draw."""
+    flows = cash_flows(resampled)
+    yearly = (total(flows, *REVENUES) / resampled.price_index)[:, 1:]
+    return {
+        "npv": present_value(flows["net_cash"], nominal_rate(resampled.terms)),
+        "yearly": _padded(yearly, longest_life),
+        "revenue": yearly.mean(axis=1),
+        "min_dscr": _least_cover(flows),
+    }
+
+
+def _least_cover(flows: Flows) -> Floats:
+    """Infinite where nothing is owed."""
+    ratios = cover_ratios(flows)
+    return np.asarray(np.where(np.isnan(ratios), np.inf, ratios).min(axis=-1))
 
 
 def _use(life: Life, health: Health) -> Flows:
@@ -186,16 +231,9 @@ def _use(life: Life, health: Health) -> Flows:
     return {"capacity_mwh": np.append(np.nan, capacity.sum(axis=1)), "cycles": np.append(np.nan, cycles)}
 
 
-def _cells(terms: Investment, factor: float) -> Json:
-    """The purchases at this multiple of their cost, which no longer follows the outlay's."""
-
-    def costs(price: float | None, fixed: float) -> Json:
-        return {"cost_per_mwh": factor * (terms.cost_per_mwh if price is None else price), "fixed_cost": factor * fixed}
-
-    return {
-        kind: [each.model_copy(update=costs(each.cost_per_mwh, each.fixed_cost)) for each in getattr(terms, kind)]
-        for kind in CELLS
-    }
+def _padded(values: Floats, length: int) -> Floats:
+    lacking = length - values.shape[-1]
+    return np.concatenate([values, np.zeros((*values.shape[:-1], lacking))], axis=-1)
 
 
 def _listed(values: Floats) -> list[float | None]:

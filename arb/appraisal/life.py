@@ -1,50 +1,21 @@
-"""What a strategy earned on each day, and how those days become the years of a life."""
+"""How a backtest's days become the years of a life."""
 
-import base64
-import zlib
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from arb.appraisal.curves import Curves
+from arb.appraisal.earnings import LINES, Earnings, Stream
 from arb.appraisal.measures import DAYS_PER_YEAR
-from arb.arrays.axis import Floats, Ints
-from arb.dsl.inputs import capacity_mwh, site_market
+from arb.arrays.axis import Floats
+from arb.dsl.inputs import capacity_mwh, soc_start
 from arb.dsl.schema import Settings
 from arb.dsl.schema_investment import Investment
 
 _MAY_LACK = 7  # days
-
-
-@dataclass(frozen=True)
-class Earnings:
-    """By day. What is unknown is NaN."""
-
-    first: int  # the backtest's span, with any skipped days
-    last: int
-    days: Ints
-    whole: Floats  # by day: the profit before wear, and the wear as a negative amount
-    alone: Floats  # the same with the batteries off
-    cycles: Floats  # by day and battery
-
-    def within(self, first: int, last: int) -> "Earnings":
-        kept = (self.days >= first) & (self.days <= last)
-        amounts = self.whole[kept], self.alone[kept], self.cycles[kept]
-        return Earnings(first, min(last, self.last), self.days[kept], *amounts)
-
-    def packed(self) -> dict[str, Any]:
-        """For JSON. A sweep holds thousands of these, so the numbers stay bytes."""
-        columns = np.vstack([self.days, self.whole.T, self.alone.T, self.cycles.T]).astype("<f8")
-        text = base64.b64encode(zlib.compress(columns.tobytes())).decode()
-        return {"first": self.first, "last": self.last, "days": len(self.days), "columns": text}
-
-    @classmethod
-    def unpacked(cls, packed: dict[str, Any]) -> "Earnings":
-        rows = np.frombuffer(zlib.decompress(base64.b64decode(packed["columns"])), "<f8").reshape(-1, packed["days"]).T
-        return cls(
-            packed["first"], packed["last"], rows[:, 0].astype(np.int64), rows[:, 1:3], rows[:, 3:5], rows[:, 5:]
-        )
+_SAME_LEVEL = 1e-6  # of the capacity
 
 
 @dataclass(frozen=True)
@@ -65,10 +36,11 @@ class Life:
     """One strategy in one scenario, year by year."""
 
     settings: Settings
-    backtest: Earnings
+    backtest: Earnings  # whose days the years are made of
     years: tuple[Year, ...]
     scenario: str = ""
     weight: float = 1
+    from_soc_start: Earnings | None = None  # the spec's own backtest, if `backtest` starts from other levels
 
     @property
     def terms(self) -> Investment:
@@ -84,22 +56,64 @@ class Life:
         """MWh by battery."""
         return np.array([capacity_mwh(battery) for battery in self.settings.batteries.values()])
 
-    def with_terms(self, **changes: Any) -> "Life":
-        return replace(
-            self, settings=self.settings.model_copy(update={"investment": self.terms.model_copy(update=changes)})
-        )
+    @property
+    def start_levels(self) -> Floats:
+        return np.array([soc_start(battery) for battery in self.settings.batteries.values()])
 
-    def daily_revenue(self, year: Year) -> Floats:
-        """By day: the batteries' merchant revenue, the site's own, and the wear that is paid for."""
-        whole, alone, is_added = year.earnings.whole, year.earnings.alone, self.terms.credit == "added"
-        if not is_added and (not site_market(self.settings) or np.isnan(alone).any()):
-            alone = np.zeros_like(whole)
-        wear = (whole[:, 1] - is_added * alone[:, 1]) * self.terms.pays_for_wear
-        return np.column_stack([whole[:, 0] - alone[:, 0], alone[:, 0] * (not is_added), wear])
+    @property
+    def is_in_order(self) -> bool:
+        return is_in_order(self.backtest, self.terms.life_years)
+
+    @property
+    def is_one_plan(self) -> bool:
+        """Whether the level is handed on from each year to the next, and never set back to `soc_start`."""
+        return self.is_in_order and self.backtest.plans == 1
+
+    @property
+    def repeats_start_energy(self) -> bool:
+        """Whether its years would again and again sell energy that nothing bought, or buy some that nothing sells."""
+        drift = abs(self.backtest.closing_levels - self.start_levels)
+        return not self.is_one_plan and bool((drift > _SAME_LEVEL).any())
+
+    def with_terms(self, **changes: Any) -> "Life":
+        terms = self.terms.model_copy(update=changes)
+        return replace(self, settings=self.settings.model_copy(update={"investment": terms}))
+
+    def daily_revenue(self, number: int) -> Floats:
+        """In the year of this number, by day and line, before fade and inflation."""
+        year, curves = self.years[number - 1], Curves.of(self.settings)
+        rates = (
+            self._credited(stream, number, curves) * year.earnings.daily_rate(stream, year.length)[:, None]
+            for stream in year.earnings.streams
+        )
+        return sum(rates, np.zeros((len(year.earnings.days), len(LINES))))
 
     def revenue(self) -> Floats:
-        """The same by year."""
-        return np.array([self.daily_revenue(year).mean(axis=0) * year.length for year in self.years])
+        """The same by year and line."""
+        yearly = np.array([self.daily_revenue(n).mean(axis=0) * year.length for n, year in enumerate(self.years, 1)])
+        yearly[0] += self.start_energy_value()
+        return yearly
+
+    def start_energy_value(self) -> Floats:
+        """By line, what one start from `soc_start` earns more than a start from the levels that the years repeat."""
+        if self.from_soc_start is None:
+            return np.zeros(len(LINES))
+        return (self._total(self.from_soc_start) - self._total(self.backtest)) / self.backtest.plans
+
+    def _total(self, earnings: Earnings) -> Floats:
+        curves = Curves.of(self.settings)
+        totals = (self._credited(stream, 1, curves) * earnings.total(stream) for stream in earnings.streams)
+        return sum(totals, np.zeros(len(LINES)))
+
+    def _credited(self, stream: Stream, year: int, curves: Curves) -> Floats:
+        """By line, the share of the stream that it gets in this year."""
+        shares = np.zeros(len(LINES))
+        is_left_out = self.terms.credit == "added" and not stream.is_added
+        is_no_cash = stream.line == "degradation" and not self.terms.pays_for_wear
+        if not is_left_out and not is_no_cash:
+            is_merchant = stream.line == "merchant_revenue"
+            shares[LINES.index(stream.line)] = curves.factor(stream.market, year) if is_merchant else 1
+        return shares
 
 
 def is_in_order(backtest: Earnings, life_years: int) -> bool:

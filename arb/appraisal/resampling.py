@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arb.appraisal.life import Life, Year, is_in_order
+from arb.appraisal.life import Life, Year
 from arb.appraisal.measures import DAYS_PER_YEAR
 from arb.arrays.axis import Floats
 
@@ -19,13 +19,14 @@ def resampled_revenue(life: Life) -> Floats:
     """
     if not (draws := life.terms.resamples):
         return life.revenue()[None]
-    repeats = not is_in_order(life.backtest, life.terms.life_years)
+    repeats = not life.is_in_order
     inherited = repeats * np.sqrt(DAYS_PER_YEAR / len(life.backtest.days))
 
-    def luck(year: Year, seed: int) -> Floats:
-        return year.length * _luck(life.daily_revenue(year), year, draws, np.random.default_rng(seed))
+    def luck(number: int, seed: int) -> Floats:
+        year = life.years[number - 1]
+        return year.length * _luck(life.daily_revenue(number), year, draws, np.random.default_rng(seed))
 
-    years = [luck(year, number) + inherited * luck(year, 0) for number, year in enumerate(life.years, 1)]
+    years = [luck(number, number) + inherited * luck(number, 0) for number in range(1, len(life.years) + 1)]
     return np.asarray(life.revenue() + np.stack(years, axis=1))
 
 

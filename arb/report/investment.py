@@ -1,21 +1,23 @@
-"""From a backtest to the earnings that an investment is appraised on, and from the appraisal to results."""
+"""From each strategy's earnings to its lives, and from their appraisal to results."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from arb.appraisal.basis import investment_assumptions, investment_warnings
-from arb.appraisal.investment import Appraisal, columns_of
-from arb.appraisal.life import Earnings, Life, years_of
-from arb.arrays.axis import Floats
+from arb.appraisal.assumptions import investment_assumptions
+from arb.appraisal.caveats import investment_warnings
+from arb.appraisal.earnings import Earnings
+from arb.appraisal.investment import Appraisal
+from arb.appraisal.life import Life, years_of
 from arb.clock.backtest import Backtest
 from arb.dsl.spec import Spec
 from arb.dsl.times import date_of
 from arb.errors import Caveat, DataError, SpecError
 from arb.report.caveats import caveats_of, stored
+from arb.report.earnings import earnings_of
+from arb.report.stored_lives import stored_lives
 from arb.report.summary import Json
-from arb.settlement.settle import Settlement
 
 
 @dataclass(frozen=True)
@@ -25,28 +27,7 @@ class Lives:
     by_strategy: Mapping[str, Sequence[Life]]
     runs: Mapping[str, Json] = field(default_factory=dict)  # each scenario's backtest, as in summary.json
     warnings: Sequence[Caveat] = ()  # of the scenarios and years
-
-
-def earnings_of(backtest: Backtest) -> dict[str, Earnings]:
-    axis, coverage = backtest.frame.axis, backtest.prepared.coverage
-    starts, span = axis.groups("day").first, np.append(coverage.days, coverage.skipped)
-
-    def daily(settlement: Settlement | None, wear_terms: list[str]) -> Floats:
-        if settlement is None:
-            return np.full((len(starts), 2), np.nan)
-        terms = [booked.amounts.sum(axis=1) for name, booked in settlement.cash.items() if name in wear_terms]
-        wear = sum(terms, np.zeros(len(axis)))
-        return np.add.reduceat(np.column_stack([settlement.profit.sum(axis=1) - wear, wear]), starts)
-
-    earnings = {}
-    for name, outcome in backtest.outcomes.items():
-        counted = outcome.outputs.get("cycles")
-        cycles = counted.amounts[:, :-1] if counted else np.full(outcome.capacity.shape, np.nan)
-        wear = [term for term, rule in outcome.strategy.scope.cash.items() if rule.meaning.category == "wear"]
-        amounts = daily(outcome.settlement, wear), daily(backtest.without_battery[name].settlement, wear)
-        edges = int(span.min()), int(span.max())
-        earnings[name] = Earnings(*edges, axis.day[starts], *amounts, np.add.reduceat(cycles, starts))
-    return earnings
+    own_keys: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)  # that each scenario sets
 
 
 def life_of(spec: Spec, strategy: str, earnings: Earnings) -> Life:
@@ -65,15 +46,16 @@ def life_of(spec: Spec, strategy: str, earnings: Earnings) -> Life:
 def require_usable(spec: Spec, strategy: str, earnings: Earnings) -> None:
     terms, place = spec.settings.investment, spec.document.at("investment")
     assert terms
-    if terms.credit == "added" and np.isnan(earnings.alone).any():
+    if terms.credit == "added" and not earnings.knows_added:
         message = f"the profit of '{strategy}' without its batteries is unknown, and so is what they add"
         raise SpecError(place.at("credit").fault(message, "run without this key to see why"))
-    if terms.ageing and (terms.ageing.per_cycle or terms.ageing.warranty) and np.isnan(earnings.cycles).any():
+    needs_cycles = terms.ageing and (terms.ageing.per_cycle or terms.ageing.warranty or terms.ageing.cycles_per_year)
+    if needs_cycles and np.isnan(earnings.cycles).any():
         raise SpecError(place.at("ageing").fault(f"'{strategy}' counts no cycles", "keep `cycles` in [outputs]"))
 
 
 def lives_as_new(backtest: Backtest) -> Lives:
-    """Without scenarios or ageing, the backtest is all that is needed."""
+    """From the backtest alone, where nothing further can be solved."""
     spec = backtest.prepared.sources.spec
     return Lives({name: [life_of(spec, name, earnings)] for name, earnings in earnings_of(backtest).items()})
 
@@ -92,11 +74,12 @@ def appraised(summary: Json, lives: Lives, *, in_detail: bool) -> Json:
         strategies[name] = strategies[name] | {"investment": figures}
         cases[name] = {
             "hindsight": figures.get("hindsight", strategies[name]["hindsight"]),
-            "cashflow": columns_of(appraisal.expected),
-            **(appraisal.details() if in_detail else {}),
+            "cashflow": appraisal.columns(appraisal.expected),
         }
+        if in_detail:
+            cases[name] |= appraisal.details() | {"lives": stored_lives(appraisal, lives.own_keys)}
         assumptions += investment_assumptions(appraisal)
-        warnings += (Caveat("investment", message) for message in investment_warnings(name, appraisal))
+        warnings += investment_warnings(name, appraisal)
     runs = [summary, *lives.runs.values()]
     return summary | {
         "synthetic": any(run["synthetic"] for run in runs),

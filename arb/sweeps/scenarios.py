@@ -1,24 +1,24 @@
-"""The spec of each scenario of an investment, and of a year in which the batteries have aged."""
+"""The spec of each scenario of an investment."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from arb.appraisal.life import Year
-from arb.arrays.axis import Floats
+from arb.appraisal.curves import unknown_markets
 from arb.dsl import library
 from arb.dsl.document import Place
 from arb.dsl.spec import Spec, load_spec
-from arb.dsl.times import date_of
 from arb.errors import ArbError, Fault, SpecError
 from arb.sweeps.changes import KeyPath, as_settings, changes_in, key_text, lies_in
 from arb.sweeps.misspelt import unread
 
-_SHARED = (("investment",), ("sweep",), ("backtest", "strategies"), ("backtest", "currency"))
+_SHARED = (("investment", "scenarios"), ("sweep",), ("backtest", "strategies"), ("backtest", "currency"))
 
 
 def scenario_specs(spec: Spec, supplied: Collection[str]) -> dict[str, Spec]:
     """By name. Without scenarios there is one, which has no name."""
     terms = spec.settings.investment
+    if terms and (faults := list(unknown_markets(spec.settings, spec.document.at("investment", "revenue_curve")))):
+        raise SpecError(*faults)
     if not terms or not terms.scenarios:
         return {"": spec}
     return {name: _scenario(spec, name, supplied) for name in terms.scenarios}
@@ -41,8 +41,28 @@ def _scenario(spec: Spec, name: str, supplied: Collection[str]) -> Spec:
         raise SpecError(*faults)
     if found.listed != spec.listed:
         raise SpecError(place.fault("changes which strategies run", "define strategies and benchmarks in the spec"))
-    own = terms.model_copy(update={"revenue_curve": scenario.revenue_curve or terms.revenue_curve})
-    return replace(found, settings=found.settings.model_copy(update={"investment": own}))
+    if scenario.revenue_curve and any(lies_in(path, ("investment", "revenue_curve")) for path in changes):
+        raise SpecError(place.fault("the scenario's revenue_curve is given twice", "keep one of the two"))
+    return _with_own_curve(found, name)
+
+
+def _with_own_curve(spec: Spec, name: str) -> Spec:
+    terms = spec.settings.investment
+    assert terms
+    own = terms.model_copy(update={"revenue_curve": terms.scenarios[name].revenue_curve or terms.revenue_curve})
+    settings = spec.settings.model_copy(update={"investment": own})
+    if faults := list(unknown_markets(settings, spec.document.at("investment", "scenarios", name, "revenue_curve"))):
+        raise SpecError(*faults)
+    return replace(spec, settings=settings)
+
+
+def own_keys(spec: Spec, name: str) -> list[KeyPath]:
+    """Those that the scenario sets. Without a name there are none."""
+    assert spec.settings.investment
+    if not (scenario := spec.settings.investment.scenarios.get(name)):
+        return []
+    curve = [("investment", "revenue_curve")] if scenario.revenue_curve else []
+    return [*changes_in(scenario.set, spec.document), *curve]
 
 
 def _faults(path: KeyPath, supplied: Collection[str], place: Place) -> Iterator[Fault]:
@@ -59,30 +79,12 @@ def _faults(path: KeyPath, supplied: Collection[str], place: Place) -> Iterator[
             )
 
 
-def in_scenario(error: ArbError, spec: Spec, name: str, when: str = "") -> ArbError:
+def in_scenario(error: ArbError, spec: Spec, name: str) -> ArbError:
     """The error with where it arose. A key that the scenario set is shown where the scenario stands."""
     place = spec.document.at("investment", "scenarios", name, "set")
-    context = ", ".join(filter(None, (name and f"in the scenario '{name}'", when)))
 
     def located(fault: Fault) -> Fault:
         moved = replace(fault, file=place.file, line=place.line) if name and fault.file == "--set" else fault
-        return replace(moved, message=f"{context}: {fault.message}") if context else moved
+        return replace(moved, message=f"in the scenario '{name}': {fault.message}") if name else moved
 
     return type(error)(*map(located, error.faults))
-
-
-def aged_spec(spec: Spec, strategy: str, year: Year, capacity_mwh: Floats) -> Spec:
-    """One strategy, without its benchmark, on that year's days. Power stays, and levels are shares of what is left."""
-    settings = spec.settings
-    batteries = {
-        name: battery.model_copy(update={"capacity_mwh": float(capacity), "duration_h": None})
-        for (name, battery), capacity in zip(settings.batteries.items(), capacity_mwh, strict=True)
-    }
-    span = {"start": date_of(year.earnings.first), "end": date_of(year.earnings.last)}
-    backtest = settings.backtest.model_copy(update={"strategies": [strategy], **span})
-    return replace(
-        spec,
-        settings=settings.model_copy(update={"batteries": batteries, "backtest": backtest}),
-        strategies={**spec.strategies, strategy: replace(spec.strategies[strategy], benchmark=None)},
-        listed=(strategy,),
-    )

@@ -120,7 +120,7 @@ def test_resampling_has_the_spread_of_independent_days():
         ({"scenarios": {"a": {"set": {"batteries.main.powr_mw": 2}}}}, "scenario 'a'.*did you mean 'power_mw'"),
         ({"scenarios": {"a": {"set": {"params.flor": 2}}}}, "no strategy of this run reads 'flor'"),
         ({"scenarios": {"a": {"set": {"backtest.end": "2024-02-01"}}}}, "scenario 'a'.*covers"),
-        ({"scenarios": {"a": {"set": {"investment.tax_rate": 0.2}}}}, "the same in all scenarios"),
+        ({"scenarios": {"a": {"set": {"investment.scenarios.a.weight": 2}}}}, "the same in all scenarios"),
         ({"scenarios": {"a": {"set": {"markets.da.prices": "x.csv"}}}}, "would hide this file"),
         ({"augmentation": [{"year": 2}]}, "nothing ages"),
         ({"ageing": {"per_year": 0.1}, "fade_per_year": 0.1}, "given twice"),

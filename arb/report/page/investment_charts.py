@@ -2,28 +2,34 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
-from arb.appraisal.cashflow import ITEMS
+from arb.appraisal.cashflow import ITEM_PREFIX, cash_lines, item_keys
 from arb.appraisal.measures import LEVELS
 from arb.report.page.chart import COLOURS, DASHES, NEUTRAL, Chart, Json, Style, axis, figure, named_axis, numbers, plain
 from arb.report.page.run import Run
 
-_ITEM_COLOURS = {
+_LINE_COLOURS = {
     "outlay": NEUTRAL,
+    "plant_outlay": "#44505c",
     "merchant_revenue": "#0072b2",
+    "site_savings": "#44aa99",
     "site_revenue": "#e69f00",
     "capacity_payment": "#009e73",
     "toll": "#332288",
     "floor": "#56b4e9",
+    "fixed_cash": "#8c6d31",
     "degradation": "#882255",
+    "plant_running_cost": "#ddcc77",
     "running_cost": "#aab3bc",
     "augmentation": "#d55e00",
     "replacement": "#d55e00",
     "residual_value": "#999933",
     "tax": "#cc79a7",
 }
+_ITEM_COLOURS = ("#117733", "#aa4499", "#f0e442", "#661100")
 _GAIN, _LOSS, _INK = "#0072b2", "#d55e00", "#18222c"
 _NOT_MONEY = {"capacity_mwh": 1, "cycles": 0, "dscr": 2}  # with their decimals
 _TITLES = {"cfads": "CFADS", "dscr": "DSCR", "capacity_mwh": "capacity (MWh)", "net_cash_real": "net cash, real"}
@@ -70,7 +76,7 @@ def cases_of(summary: Json, styles: dict[str, Style]) -> list[Case]:
 def investment_charts(run: Run) -> Iterator[tuple[str, Chart]]:
     if not (cases := [case for case in cases_of(run.summary, run.styles) if case.details]):
         return
-    first, unit, terms = cases[0].details, run.money, run.summary["spec"]["investment"]
+    first, unit = cases[0].details, run.money
 
     def chart(title: str, draw: Callable[[Case], Json], note: str) -> Chart:
         return Chart(title, {case.style.label: draw(case) for case in cases}, note, "Strategy")
@@ -83,7 +89,8 @@ def investment_charts(run: Run) -> Iterator[tuple[str, Chart]]:
     yield "cashflow", Chart("Cash flows by year", flows, note, "Strategy")
     if "npv_distribution" in first:
         note = "P90 is reached or passed with a probability of 90%."
-        note += " Resampling knows only the past." * bool(terms["resamples"])
+        all_terms = [life["terms"] for life in first.get("lives", ())] or [run.summary["spec"]["investment"]]
+        note += " Resampling knows only the past." * any(terms["resamples"] for terms in all_terms)
         yield "npv", chart("Distribution of the NPV", lambda case: _distribution(case, unit), note)
         note = "In the money of the day of the outlay, with contracts. Each year has its own percentiles."
         yield "revenue", chart("Revenue by year", lambda case: _revenue(case, unit), note)
@@ -98,6 +105,8 @@ def investment_charts(run: Run) -> Iterator[tuple[str, Chart]]:
 
 
 def _title(name: str) -> str:
+    if name.startswith(ITEM_PREFIX):
+        return name.removeprefix(ITEM_PREFIX)
     return _TITLES.get(name, name.replace("_", " "))
 
 
@@ -116,10 +125,12 @@ def _line(colour: str, dash: str = "solid") -> Json:
 
 
 def _cash_flows(flows: Json, unit: str) -> Json:
+    items = item_keys(flows)
+    colours = _LINE_COLOURS | dict(zip(items, cycle(_ITEM_COLOURS)))
     bars = [
-        _series(_title(item), flows[item]) | {"type": "bar", "marker": {"color": _ITEM_COLOURS[item]}}
-        for item in ITEMS
-        if any(flows[item])
+        _series(_title(line), flows[line]) | {"type": "bar", "marker": {"color": colours[line]}}
+        for line in cash_lines(items)
+        if any(flows.get(line, ()))  # older results lack some lines
     ]
     net = _series("net cash", flows["net_cash"]) | _line(_INK)
     return figure([*bars, net], _years(flows["net_cash"]), axis(f"Cash ({unit})"), barmode="relative")

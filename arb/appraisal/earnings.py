@@ -1,0 +1,87 @@
+"""What a strategy earned on each day of a backtest, and what that comes to in a year."""
+
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from arb.appraisal.categories import Term
+from arb.appraisal.periods import Period, Recurrence
+from arb.arrays.axis import Floats, Ints
+
+# The lines of the cash flows that come from a backtest.
+Line = Literal["merchant_revenue", "site_savings", "site_revenue", "fixed_cash", "degradation"]
+LINES: tuple[Line, ...] = ("merchant_revenue", "site_savings", "site_revenue", "fixed_cash", "degradation")
+
+
+@dataclass(frozen=True)
+class Stream:
+    """All the money that an investment treats alike."""
+
+    line: Line
+    is_added: bool  # by the batteries. The rest is earned with them off, too
+    due: Period
+    market: str | None
+    amounts: Floats  # by day. What falls due once a month, say, stands whole on each of that month's days
+
+
+@dataclass(frozen=True)
+class Earnings:
+    first: int  # the backtest's span, with any skipped days
+    last: int
+    days: Ints
+    window_days: int  # the longest window's
+    plans: int  # how often the batteries start from `soc_start`
+    terms: tuple[Term, ...]
+    streams: tuple[Stream, ...]
+    knows_added: bool  # whether the profit without the batteries is known
+    cycles: Floats  # by day and battery; NaN if the strategy counts none
+    levels: Floats  # likewise, at the day's end, as a share of the capacity
+    closing_levels: Floats  # by battery, the median at the ends of the plans
+
+    def within(self, first: int, last: int) -> "Earnings":
+        kept = (self.days >= first) & (self.days <= last)
+        return replace(
+            self,
+            first=first,
+            last=min(last, self.last),
+            days=self.days[kept],
+            streams=tuple(replace(stream, amounts=stream.amounts[kept]) for stream in self.streams),
+            cycles=self.cycles[kept],
+            levels=self.levels[kept],
+        )
+
+    def packed(self) -> dict[str, Any]:
+        """For JSON, which has no NaN."""
+        return dict(json.loads(json.dumps(asdict(self), default=np.ndarray.tolist), parse_constant=lambda nan: None))
+
+    @classmethod
+    def unpacked(cls, plain: dict[str, Any]) -> "Earnings":
+        terms = (Term(**each | {"recurrence": Recurrence(**each["recurrence"])}) for each in plain["terms"])
+        streams = (Stream(**each | {"amounts": np.array(each["amounts"])}) for each in plain["streams"])
+        arrays = {key: np.array(plain[key], dtype=float) for key in ("cycles", "levels", "closing_levels")}
+        return cls(**plain | arrays | {"days": np.array(plain["days"]), "terms": (*terms,), "streams": (*streams,)})
+
+    def day_shares(self, period: Period) -> Floats:
+        """Each day's share of the whole week, month, year or window that it lies in."""
+        if period in ("month", "year"):
+            span = self.days.astype("datetime64[D]").astype("datetime64[M]" if period == "month" else "datetime64[Y]")
+            length = (span + 1).astype("datetime64[D]") - span.astype("datetime64[D]")
+            return np.asarray(1 / length.astype(float))
+        return np.full(len(self.days), 1 / {"day": 1, "week": 7, "window": self.window_days}[period])
+
+    def daily_rate(self, stream: Stream, year_days: int) -> Floats:
+        """By day, such that its mean is one day of a year with twelve months, whichever months the backtest holds.
+
+        A month that the backtest holds in part has its whole charge, and weighs as much as that part.
+        """
+        shares = self.day_shares(stream.due)
+        if stream.due in ("month", "year"):
+            times_a_year = 12 if stream.due == "month" else 1
+            shares = shares / shares.mean() * times_a_year / year_days
+        return stream.amounts * shares
+
+    def total(self, stream: Stream) -> float:
+        """Over the backtest, with a charge for a month that it holds in part counted in that part."""
+        return float(stream.amounts @ self.day_shares(stream.due))
