@@ -11,12 +11,18 @@ from arb.report.summary import Json
 from arb.report.text import label
 
 CASHFLOW, BY_SCENARIO = "cashflow.csv", "cashflow_scenarios.csv"
+WORKBOOK = "investment.xlsx"
 
 
 def cashflow_files(summary: Mapping[str, Any]) -> dict[str, bytes]:
     cases = summary.get("investment", {})
     tables = {CASHFLOW: joined(cashflow_parts(cases)), BY_SCENARIO: joined(cashflow_parts(cases, by_scenario=True))}
-    return {name: csv_bytes(table) for name, table in tables.items() if table is not None}
+    files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
+    if any("lives" in case for case in cases.values()):  # releases 1.0 and 1.1 stored too little for a workbook
+        from arb.report.workbook import workbook_bytes
+
+        files[WORKBOOK] = workbook_bytes(summary)
+    return files
 
 
 def cashflow_parts(cases: Mapping[str, Json], *, by_scenario: bool = False, **first: object) -> Iterator[pd.DataFrame]:

@@ -11,7 +11,7 @@ import pandas as pd
 from arb.clock.backtest import Backtest
 from arb.errors import Caveat
 from arb.report import tables
-from arb.report.cashflow import BY_SCENARIO, CASHFLOW, cashflow_files, cashflow_parts, joined
+from arb.report.cashflow import BY_SCENARIO, CASHFLOW, WORKBOOK, cashflow_files, cashflow_parts, joined
 from arb.report.caveats import caveats_of
 from arb.report.csv_text import csv_bytes, read_csv
 from arb.report.dataset import dataset_of
@@ -106,7 +106,7 @@ class Results:
 def file_names(spec: Mapping[str, Any]) -> list[str]:
     """What a run of these tables writes, beside the summary."""
     terms = spec.get("investment")
-    cash = [CASHFLOW, *[BY_SCENARIO] * ("scenarios" in terms)] if isinstance(terms, dict) else []
+    cash = [CASHFLOW, WORKBOOK, *[BY_SCENARIO] * ("scenarios" in terms)] if isinstance(terms, dict) else []
     return [*(f"{name}.csv" for name in TABLES), *cash, REPORT]
 
 
