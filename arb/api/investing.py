@@ -9,14 +9,13 @@ from arb.clock.preparation import Prepared
 from arb.errors import ArbError
 from arb.forecasts.plug_in import Forecaster
 from arb.report.results import Results, results_of
-from arb.report.summary import describe_run
 from arb.sweeps.cluster import Cluster
-from arb.sweeps.job import outcome_of
 from arb.sweeps.lives import Tally, at_once, solve_lives
 from arb.sweeps.local import local_workers
 from arb.sweeps.run import Entry, Progress, Solving
 from arb.sweeps.scenarios import in_scenario, scenario_specs
 from arb.sweeps.shared import Shared
+from arb.sweeps.solved import Solved
 from arb.sweeps.store import Store, user_folder
 
 
@@ -32,7 +31,7 @@ def run_investment(
     is_local = scheduler is None or not at_once(spec)
     with local_workers(at_once(spec), threads) if is_local else Cluster(str(scheduler)) as workers:
         backtest = run_backtest(prepared, tally.of_backtests)
-        case = Entry((), spec, outcome=outcome_of(backtest, describe_run(backtest)))
+        case = Entry((), spec, outcome=Solved.of(backtest))
         solve_lives([case], supplied, Solving(shared, Store(user_folder(), once(warn)), workers), tally)
     if isinstance(case.outcome, ArbError):
         raise case.outcome

@@ -1,13 +1,12 @@
 """What a strategy earned on each day of a backtest, and what that comes to in a year."""
 
-import json
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from arb.appraisal.categories import Term
-from arb.appraisal.periods import Period, Recurrence
+from arb.appraisal.periods import Period
 from arb.arrays.axis import Floats, Ints
 
 # The lines of the cash flows that come from a backtest.
@@ -51,17 +50,6 @@ class Earnings:
             cycles=self.cycles[kept],
             levels=self.levels[kept],
         )
-
-    def packed(self) -> dict[str, Any]:
-        """For JSON, which has no NaN."""
-        return dict(json.loads(json.dumps(asdict(self), default=np.ndarray.tolist), parse_constant=lambda nan: None))
-
-    @classmethod
-    def unpacked(cls, plain: dict[str, Any]) -> "Earnings":
-        terms = (Term(**each | {"recurrence": Recurrence(**each["recurrence"])}) for each in plain["terms"])
-        streams = (Stream(**each | {"amounts": np.array(each["amounts"])}) for each in plain["streams"])
-        arrays = {key: np.array(plain[key], dtype=float) for key in ("cycles", "levels", "closing_levels")}
-        return cls(**plain | arrays | {"days": np.array(plain["days"]), "terms": (*terms,), "streams": (*streams,)})
 
     def day_shares(self, period: Period) -> Floats:
         """Each day's share of the whole week, month, year or window that it lies in."""

@@ -8,7 +8,7 @@ from arb.dsl.spec import Spec
 from arb.errors import ArbError
 from arb.sweeps.job import failure
 from arb.sweeps.run import Entry, Solving
-from arb.sweeps.solved import Solved, typed
+from arb.sweeps.solved import Solved
 
 Result = TypeVar("Result")
 
@@ -60,7 +60,7 @@ class Fold(Generic[Result]):
             if isinstance(entry.outcome, ArbError):
                 self.result = _with_context(entry.outcome, request.when)
                 return
-        self._advance([typed(entry.outcome) for _, entry in self._asked])
+        self._advance([entry.solved for _, entry in self._asked])
 
 
 def _with_context(error: ArbError, when: str) -> ArbError:

@@ -12,7 +12,6 @@ from arb.report.cashflow import cashflow_parts, joined
 from arb.report.investment import appraised
 from arb.report.summary import Json
 from arb.sweeps.grid import Grid, Step, value_text
-from arb.sweeps.job import EARNINGS
 from arb.sweeps.run import Entry
 from arb.version import __version__
 
@@ -49,8 +48,7 @@ def _case(grid: Grid, number: int, entry: Entry) -> Json:
         text = str(ArbError(*map(grid.located, error.faults)))
         listed = entry.spec.listed if entry.spec else ()
         return head | {"error": text, "exit_status": error.exit_status, "strategies": {name: {} for name in listed}}
-    assert entry.outcome and not isinstance(entry.outcome, ArbError)
-    summary = {key: value for key, value in entry.outcome.items() if key != EARNINGS}
+    summary = entry.solved.summary
     summary = appraised(summary, entry.lives, in_detail=False) if entry.lives else summary
     return head | {"error": None, "exit_status": 0} | summary
 

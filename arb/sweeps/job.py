@@ -1,6 +1,5 @@
 """One case as a worker gets it, complete and with no file to read, and what the worker makes of it."""
 
-import json
 import os
 import pickle
 import traceback
@@ -10,7 +9,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from arb.arrays.axis import Floats
-from arb.clock.backtest import Backtest, run_backtest
+from arb.clock.backtest import run_backtest
 from arb.clock.preparation import Prepared
 from arb.dsl.spec import Spec
 from arb.errors import ArbError, AuditError, Fault, SolveError
@@ -18,16 +17,13 @@ from arb.feeds.coverage import Coverage
 from arb.feeds.loading import FeedSet
 from arb.forecasts.history import Ask
 from arb.forecasts.service import Forecasts
-from arb.report.folder import json_text
-from arb.report.investment import earnings_of
-from arb.report.summary import Json, describe_run
 from arb.solver.precedents import Bases
+from arb.sweeps.solved import Solved
 from arb.view.frames import build_frame, lay_axis
 from arb.view.sources import Sources
 
 Made = dict[tuple[str, Ask], Floats]
-Outcome = Json | ArbError
-EARNINGS = "earnings"  # in an outcome: each strategy's, packed
+Outcome = Solved | ArbError
 LOST = SolveError(Fault("its worker died or ran out of memory", "solve fewer cases at a time, or fewer days"))
 _BASES: dict[tuple[str, type], Bases] = {}  # of the cases that this process has solved
 
@@ -81,15 +77,8 @@ def solve(case: bytes, data: bytes, forecasts: bytes, threads: int = 1) -> Outco
         return failure(error)
 
 
-def _solve(case: Case, data: FeedSet, made: Made, threads: int) -> Json:
+def _solve(case: Case, data: FeedSet, made: Made, threads: int) -> Solved:
     spec = case.spec
     frame = build_frame(spec, data, lay_axis(spec.settings, data.timeline, case.coverage.days))
     sources = Sources(spec, data, _Premade(spec, data, made=made), threads, _BASES)
-    backtest = run_backtest(Prepared(sources, case.coverage, frame, case.hindsight))
-    return outcome_of(backtest, describe_run(backtest))
-
-
-def outcome_of(backtest: Backtest, summary: Json) -> Json:
-    """Through JSON, so that a fresh case is the same as one from the store."""
-    earnings = {name: each.packed() for name, each in earnings_of(backtest).items()}
-    return dict(json.loads(json_text(summary | {EARNINGS: earnings})))
+    return Solved.of(run_backtest(Prepared(sources, case.coverage, frame, case.hindsight)))

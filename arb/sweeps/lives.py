@@ -20,7 +20,7 @@ from arb.sweeps.changes import KeyPath
 from arb.sweeps.folds import Fold, Request, Steps
 from arb.sweeps.run import Entry, Progress, Solving
 from arb.sweeps.scenarios import in_scenario, own_keys, scenario_specs
-from arb.sweeps.solved import Solved, typed
+from arb.sweeps.solved import Solved
 from arb.sweeps.years import aged_spec, starting_at
 
 _LEAST_CAPACITY = 0.01
@@ -82,8 +82,7 @@ def solve_lives(entries: Sequence[Entry], supplied: Collection[str], solving: So
     """Give each solved entry that has [investment] its lives, or else the error in place of its outcome."""
     studies = []
     for entry in entries:
-        if (case := entry.spec) and case.settings.investment and isinstance(entry.outcome, dict):
-            backtest = typed(entry.outcome)
+        if (case := entry.spec) and case.settings.investment and isinstance(backtest := entry.outcome, Solved):
             folds = {
                 (scenario, strategy): Fold(_live(case, backtest, scenario, spec, strategy), solving, tally.count)
                 for scenario, spec in scenario_specs(case, supplied).items()

@@ -11,10 +11,11 @@ from arb.dsl.spec import Spec, load_spec
 from arb.errors import ArbError, DataError, SpecError
 from arb.report.investment import Lives
 from arb.sweeps.grid import Grid
-from arb.sweeps.job import EARNINGS, Outcome, Workers, failure
+from arb.sweeps.job import Outcome, Workers, failure
 from arb.sweeps.misspelt import unread_names
 from arb.sweeps.scenarios import scenario_specs
 from arb.sweeps.shared import Shared
+from arb.sweeps.solved import Solved
 from arb.sweeps.store import Store
 
 Progress = Callable[[str, float], None]
@@ -31,6 +32,11 @@ class Entry:
     reused: bool = False
     lives: Lives | None = None  # with [investment]
 
+    @property
+    def solved(self) -> Solved:
+        assert isinstance(self.outcome, Solved)
+        return self.outcome
+
     def look_up(self, shared: Shared, store: Store) -> None:
         assert self.spec
         try:
@@ -44,7 +50,7 @@ class Entry:
     def take(self, outcome: Outcome | None) -> None:
         """Each day's earnings are most of an outcome, and only an investment needs them."""
         is_needed = self.spec and self.spec.settings.investment
-        self.outcome = outcome | {EARNINGS: {}} if isinstance(outcome, dict) and not is_needed else outcome
+        self.outcome = replace(outcome, earnings={}) if isinstance(outcome, Solved) and not is_needed else outcome
 
 
 def plan(grid: Grid, supplied: Collection[str], shared: Shared, store: Store) -> list[Entry]:

@@ -1,6 +1,5 @@
 """Finished cases on disk, one small file each, named by the fingerprint of their inputs."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,7 +7,7 @@ from arb.cache import Cache
 from arb.errors import DataError
 from arb.files import cache_folder, write_whole
 from arb.fingerprint import fingerprint
-from arb.report.summary import Json
+from arb.sweeps.solved import Solved
 
 
 def user_folder() -> Path:
@@ -22,16 +21,16 @@ class Store:
         self._folder, self._warn = folder, warn
         self._cache = Cache(user_folder())
 
-    def get(self, key: str) -> Json | None:
+    def get(self, key: str) -> Solved | None:
         """The user's folder is always searched too, so that adding --out to a finished sweep solves nothing."""
-        summary = _read(self._folder, key)
-        if summary is None and (summary := _read(self._cache.folder, key)) is not None:
-            self.put(key, summary)
+        solved = _read(self._folder, key)
+        if solved is None and (solved := _read(self._cache.folder, key)) is not None:
+            self.put(key, solved)
         self._cache.mark_used(_file_name(key))
-        return summary
+        return solved
 
-    def put(self, key: str, summary: Json) -> None:
-        content = json.dumps({"check": fingerprint(key, summary), "summary": summary}).encode()
+    def put(self, key: str, solved: Solved) -> None:
+        content = _with_check(key, solved.to_text()).encode()
         try:
             if self._folder == self._cache.folder:
                 self._cache.write(_file_name(key), content)
@@ -46,10 +45,16 @@ def _file_name(key: str) -> str:
     return f"{key}.json"
 
 
-def _read(folder: Path, key: str) -> Json | None:
+def _with_check(key: str, text: str) -> str:
+    """JSON whose first line has the fingerprint of the second."""
+    return f'{{"check": "{fingerprint(key, text)}", "case":\n{text}\n}}\n'
+
+
+def _read(folder: Path, key: str) -> Solved | None:
     """A damaged file counts as none, and its case is solved again."""
     try:
-        stored = json.loads((folder / _file_name(key)).read_bytes())
-        return dict(stored["summary"]) if stored["check"] == fingerprint(key, stored["summary"]) else None
+        content = (folder / _file_name(key)).read_text("utf-8")
+        text = content.splitlines()[1]
+        return Solved.from_text(text) if content == _with_check(key, text) else None
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
         return None
