@@ -12,7 +12,7 @@ from arb.forecasts.plug_in import Forecaster
 from arb.sweeps.cluster import Cluster
 from arb.sweeps.grid import make_grid
 from arb.sweeps.index import case_list, make_index
-from arb.sweeps.lives import at_once, solve_lives, split_progress
+from arb.sweeps.lives import Tally, at_once, solve_lives
 from arb.sweeps.local import local_workers
 from arb.sweeps.results import Sweep
 from arb.sweeps.run import Solving, plan, require_some_sound, solve_all, unsolved
@@ -60,12 +60,12 @@ def sweep_document(
     store = Store(user_folder() if cache is None else Path(cache), once(warn))
     entries = plan(grid, supplied, shared, store)
     specs = [entry.spec for entry in entries if entry.spec]
-    progress, count = split_progress(progress or (lambda what, share: None), specs)
+    tally = Tally(progress or (lambda what, share: None), specs)
     width = max(unsolved(entries), sum(map(at_once, specs)))
     with local_workers(width, threads) if scheduler is None else Cluster(scheduler) as workers:
         solving = Solving(shared, store, workers)
-        solve_all(entries, solving, progress)
-        solve_lives(entries, supplied, solving, count)
+        solve_all(entries, solving, tally.of_backtests)
+        solve_lives(entries, supplied, solving, tally)
     require_some_sound(grid, entries)
     index, cashflow = make_index(grid, entries)
     for warning in index["warnings"]:

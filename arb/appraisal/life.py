@@ -13,6 +13,9 @@ from arb.arrays.axis import Floats
 from arb.dsl.inputs import capacity_mwh, soc_start
 from arb.dsl.schema import Settings
 from arb.dsl.schema_investment import Investment
+from arb.dsl.spec import Spec
+from arb.dsl.times import date_of
+from arb.errors import DataError, SpecError
 
 _MAY_LACK = 7  # days
 _SAME_LEVEL = 1e-6  # of the capacity
@@ -114,6 +117,30 @@ class Life:
             is_merchant = stream.line == "merchant_revenue"
             shares[LINES.index(stream.line)] = curves.factor(stream.market, year) if is_merchant else 1
         return shares
+
+
+def life_of(spec: Spec, strategy: str, earnings: Earnings) -> Life:
+    """With batteries that stay as new."""
+    terms, place = spec.settings.investment, spec.document.at("investment")
+    assert terms
+    life = Life(spec.settings, earnings, years_of(earnings, terms.life_years))
+    for year in life.years:
+        if not len(year.earnings.days):
+            message = f"every day of the year from {date_of(year.earnings.first)} was skipped"
+            raise DataError(place.at("life_years").fault(message, "add that year's prices"))
+    require_usable(spec, strategy, earnings)
+    return life
+
+
+def require_usable(spec: Spec, strategy: str, earnings: Earnings) -> None:
+    terms, place = spec.settings.investment, spec.document.at("investment")
+    assert terms
+    if terms.credit == "added" and not earnings.knows_added:
+        message = f"the profit of '{strategy}' without its batteries is unknown, and so is what they add"
+        raise SpecError(place.at("credit").fault(message, "run without this key to see why"))
+    needs_cycles = terms.ageing and (terms.ageing.per_cycle or terms.ageing.warranty or terms.ageing.cycles_per_year)
+    if needs_cycles and np.isnan(earnings.cycles).any():
+        raise SpecError(place.at("ageing").fault(f"'{strategy}' counts no cycles", "keep `cycles` in [outputs]"))
 
 
 def is_in_order(backtest: Earnings, life_years: int) -> bool:

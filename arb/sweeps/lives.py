@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arb.appraisal.ageing import Fleet, next_year
-from arb.appraisal.life import Life, Year
+from arb.appraisal.life import Life, Year, life_of, require_usable
 from arb.arrays.axis import Floats
 from arb.dsl.spec import Spec
 from arb.errors import ArbError, Caveat, DataError, SpecError
 from arb.report.caveats import caveats_of
-from arb.report.investment import Lives, life_of, require_usable
+from arb.report.investment import Lives
 from arb.sweeps.changes import KeyPath
 from arb.sweeps.folds import Fold, Request, Steps
 from arb.sweeps.run import Entry, Progress, Solving
@@ -70,12 +70,6 @@ class Tally:
 
     def finish(self) -> None:
         self.count(self._further)
-
-
-def split_progress(progress: Progress, specs: Sequence[Spec]) -> tuple[Progress, Tally]:
-    """One to tell of the backtests, and one for the further solves."""
-    tally = Tally(progress, specs)
-    return tally.of_backtests, tally
 
 
 def solve_lives(entries: Sequence[Entry], supplied: Collection[str], solving: Solving, tally: Tally) -> None:
