@@ -18,6 +18,7 @@ nav:
       - Contents: README.md
       - Tutorial: tutorial.md
       - Terms: terms.md
+      - Upgrading: upgrading.md
   - Value an asset:
       - Batteries and sites: batteries.md
       - Price files: prices.md

@@ -63,7 +63,7 @@ def test_results_and_their_report_come_back_from_the_folder(name, request, tmp_p
     results = request.getfixturevalue(name)
     results.save(tmp_path)
     written = contents(tmp_path)
-    assert list(written) == ["cashflow.csv"] * ("investment" in results.summary) + NAMES
+    assert list(written) == sorted(["cashflow.csv", "investment.xlsx"] * ("investment" in results.summary) + NAMES)
     (tmp_path / "report.html").unlink()
     assert_same(arb.load(tmp_path), results)
     rebuild_report(tmp_path)
