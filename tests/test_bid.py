@@ -100,7 +100,7 @@ def test_hindsight_and_stale_data_are_refused(caplog):
     ("row", "message"),
     [
         ("2024-03-31T01:00,2024-03-31T11:00Z,da,buy,1", "the clock changes then"),
-        ("31/03/2024 10:00,2024-03-31T11:00Z,da,buy,1", "not a time"),
+        ("Sunday 10:00,2024-03-31T11:00Z,da,buy,1", "not a time"),
         ("2024-03-31T10:30Z,2024-03-31T11:00Z,da,buy,1", "not where a product of 'da' starts or ends"),
         ("2024-04-02T10:00Z,2024-04-02T11:00Z,da,buy,1", "on that day"),
         ("2024-03-31T10:00Z,2024-03-31T11:00Z,da,buy,-1", "not a volume"),

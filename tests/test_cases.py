@@ -9,7 +9,7 @@ import pytest
 from support import SHARED, command
 
 RUN_GROUPS = ("clock", "sites", "reserves", "investment", "engine", "lives")
-BID_GROUPS = ("bid", "engine_bid")
+BID_GROUPS = ("bid", "engine_bid", "desk_bid")
 CASES = tomllib.loads(path.read_text()) if (path := SHARED / "cases/cases.toml").exists() else {}
 
 

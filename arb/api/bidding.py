@@ -7,31 +7,34 @@ from numbers import Real
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from arb.api.arguments import PathName, SpecSource, as_date, as_spec_error, by_name, open_document, running, warn
+from arb.api.arguments import PathName, SpecSource, as_spec_error, by_name, open_document, running, warn
+from arb.api.instants import as_day, as_instant, is_relative
 from arb.bidding.bid import Bid, Told
-from arb.bidding.budgets import Spent, budgets, fixable, read_spent
-from arb.bidding.decision import Decision, as_known, choose_decision, days_ahead, frame_of
-from arb.bidding.positions import read_positions
+from arb.bidding.budgets import Spent, read_spent
+from arb.bidding.choice import Choice
+from arb.bidding.decision import DAYS_BACK, as_known, days_ahead, frame_of, require_causal
+from arb.bidding.positions import Positions
+from arb.bidding.products import Order, by_product
+from arb.bidding.safety import LEVEL_NOISE, broken_rules, is_dust, require_explained
 from arb.bidding.staleness import late_data
+from arb.bidding.trade_files import read_trades
+from arb.bidding.unknowns import journal_start, unknowns
 from arb.clock.preparation import gather_sources
-from arb.dsl.idle import idle_parts
 from arb.dsl.schema import Settings
-from arb.dsl.spec import load_spec
-from arb.dsl.strategies import Strategy
-from arb.dsl.times import date_of, day_number, moment
-from arb.errors import Fault, SpecError, did_you_mean
-from arb.feeds.loading import load_data
+from arb.dsl.spec import Spec, load_spec
+from arb.dsl.times import day_number, moment, span_start
+from arb.errors import Caveat, Fault, SpecError, did_you_mean
+from arb.feeds.calendar import Calendar
+from arb.feeds.loading import FeedSet, load_data
 from arb.forecasts.plug_in import Forecaster
-from arb.report.bids import bid_table, bid_warnings
+from arb.reader.readings import Request
+from arb.report.bids import about_decision, bid_table, verdict
+from arb.report.caveats import without_effect
 from arb.view.knowledge import Knowledge
-from arb.view.sources import Sources
-from arb.view.variables import LONG
 
 Levels = float | Mapping[str, float] | None
-_DAYS_BACK = 7  # that a gate can lie before its day, for the timeline to reach the decision
 
 
 def bid(
@@ -40,7 +43,7 @@ def bid(
     date: dt.date | str,
     *,
     stage: int | None = None,
-    at: str | None = None,
+    at: dt.datetime | str | None = None,
     soc: Levels = None,
     soc_now: Levels = None,
     spent: Spent | None = None,
@@ -50,95 +53,86 @@ def bid(
     prices: Mapping[str, object] | None = None,
     forecasters: Mapping[str, Forecaster] | None = None,
     threads: int | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
 ) -> pd.DataFrame:
     """One row for each order of one decision. Nothing is sent anywhere.
 
-    `stage` counts from 1. It is by default the first that trades a market in which the day has no `positions`.
-    `at`, such as "D 10:45", picks the run of a stage that repeats. `soc` is the share of capacity in store when the
-    day starts, and `soc_now` that at the decision, for every battery or by name. `spent` says by rule what the budgets
-    have used by that same time. The result's `attrs` say which decision it is.
+    `date` may be "today" or "tomorrow". `stage` counts from 1, and is by default the first that the `positions` leave
+    to do. `at` picks the next decision from a time: "D 10:45", an ISO time, a datetime or "now". `soc` is the share of
+    capacity in store when the day starts, and `soc_now` that at the decision, for every battery or by name. `spent`
+    says by rule what the budgets have used by that same time. `date_order` and `decimal` settle a doubt in a file of
+    positions. The result's `attrs` say which decision it is, whether it is `sound`, and its `warnings`.
     """
-    delivery, document = as_date(date), running(open_document(spec, set, data_dir), strategy)
+    document = running(open_document(spec, set, data_dir), strategy)
     prices = by_name(prices, document)
     checked = load_spec(document.overriding({"backtest.strategies": [strategy]}), prices)
-    day, start, settings = day_number(delivery), checked.settings.backtest.start, checked.settings
-    settings = settings.model_copy(
-        update={"backtest": settings.backtest.model_copy(update={"start": None, "end": None})}
-    )
-    checked, chosen = replace(checked, listed=(strategy,), settings=settings), checked.strategies[strategy]
-    tables = [positions] if isinstance(positions, str | PathLike | pd.DataFrame) else positions
-    held = read_positions(tables or (), settings) if tables or soc_now is not None else None
-    budget_start = day_number(start) if start and start <= delivery else None
-    new_year = day_number(dt.date(delivery.year, 1, 1))
-    reach = [
-        day - _DAYS_BACK,
-        day + 2 * days_ahead(settings)[1],
-        *([new_year - 7] if spent else []),
-        *(held.days if held else ()),
-    ]
-    sources = gather_sources(checked, load_data(checked, prices, reach), forecasters, threads)
+    start, checked = checked.settings.backtest.start, _on_any_day(checked, strategy)
+    settings, chosen, calendar = checked.settings, checked.strategies[strategy], Calendar.of(checked.settings.backtest)
+    clock = as_instant(None, calendar, "")
+    day, since = as_day(date, calendar, clock), _since(at, calendar)
+    budget_start = day_number(start) if start and day_number(start) <= day else None
 
-    with as_spec_error():
-        _ = at is None or moment(at)
-    markets = held.markets_on(day, day + days_ahead(settings)[0]) if held else frozenset[str]()
-    decision = choose_decision(sources, chosen, day, _stage_index(chosen, stage, markets, at), at)
-    frame = as_known(Knowledge(sources, chosen, hindsight=False), frame_of(sources, day, day), decision.now)
-    sums, fixed = read_spent(spent or {}, chosen, settings, frame)
-    told = Told(held, _levels(soc, soc_now, settings), soc_now is not None, sums, fixed)
-    since = _journal_start(sources, decision, told, budget_start)
-    notes = [
-        *idle_parts(checked),
-        *late_data(sources, decision, held is None),
-        *_unknowns(sources, decision, told, since, budget_start),
-    ]
-    if (calling := decision.stage.table.once_called) and not told.is_now and markets.isdisjoint(calling):
-        notes.append(f"this stage runs only after an acceptance in '{calling[0]}', or on a level from --soc-now")
+    tables = [positions] if isinstance(positions, str | PathLike | pd.DataFrame) else positions or ()
+    request = Request((), date_order=date_order, decimal=decimal)
+    held = Positions(tuple(read_trades(tables, "positions", settings, request)))
+    notes = [*without_effect(checked), *held.check(settings)]
+    committed, planned = days_ahead(settings)
+    reach = [day - DAYS_BACK, day + 2 * planned, *held.days, *([span_start("year", day) - DAYS_BACK] if spent else [])]
+    sources = gather_sources(checked, load_data(checked, prices, reach), forecasters, threads)
+    frame, levels = frame_of(sources, day, day), _levels(soc, soc_now, settings)
+    require_causal(sources, chosen, frame)
+
+    listed, cleared = (held.markets_on(day, day + committed, cleared) for cleared in (False, True))
+    decision = Choice(sources, chosen, frame, listed, cleared).decision(stage, since)
+    if isinstance(decision, str):
+        notes.append(Caveat("nothing_to_do", f"there is nothing to do: {decision}", strategy))
+        return with_warnings(bid_table([], calendar), about_decision(checked, day, None, None), notes)
+
+    known = as_known(Knowledge(sources, chosen, hindsight=False), frame, decision.now)
+    sums, fixed = read_spent(spent or {}, chosen, settings, known)
+    told = Told(held if tables or soc_now is not None else None, levels, soc_now is not None, sums, fixed)
+    notes += late_data(sources, decision, frame, replays=told.positions is None)
+    notes += unknowns(sources, decision, told, budget_start)
+    made, trace = Bid(sources, decision, told, journal_start(sources, decision, told, budget_start)).orders()
+    require_explained(made, trace.journal, sources, chosen)
+    orders = [each for each in by_product(made, trace.journal.frame, sources.data) if not is_dust(each, settings)]
+    notes += broken_rules(trace.journal, chosen, decision.index)
+    notes += _too_late(orders, sources.data, clock) if is_relative(date) else ()
+    return with_warnings(bid_table(orders, calendar), about_decision(checked, day, decision.index, decision.now), notes)
+
+
+def with_warnings(bids: pd.DataFrame, about: Mapping[str, Any], notes: Sequence[Caveat]) -> pd.DataFrame:
+    """Give them, and keep them in the table's `attrs`."""
     for note in notes:
         warn(note)
-    orders, trace = Bid(sources, decision, told, since).orders()
-    for note in bid_warnings(decision, trace):
-        warn(note)
-
-    calendar = sources.data.timeline.calendar
-    bids, decided = bid_table(orders, trace.journal.frame, sources.data), str(calendar.iso(np.array([decision.now]))[0])
-    bids.attrs = {"stage": decision.index + 1, "decided": decided, "synthetic": checked.is_synthetic}
-    bids.attrs |= {"notices": checked.notices} if checked.notices else {}
+    bids.attrs = {**about, **verdict(notes)}  # type: ignore[dict-item]
     return bids
 
 
-def _span_start(per: str | None, day: int, budget_start: int | None) -> int:
-    """The day from which a budget counts and accrues. As in a backtest, that is never before `start`."""
-    date = date_of(day)
-    starts = {"week": day - date.weekday(), "month": day - date.day + 1, "year": day_number(dt.date(date.year, 1, 1))}
-    return max(starts.get(per or "", day), budget_start or 0)
+def _on_any_day(spec: Spec, strategy: str) -> Spec:
+    """A bid is not bound to the days of the backtest, and needs no benchmark."""
+    backtest = spec.settings.backtest.model_copy(update={"start": None, "end": None})
+    return replace(spec, listed=(strategy,), settings=spec.settings.model_copy(update={"backtest": backtest}))
 
 
-def _journal_start(sources: Sources, decision: Decision, told: Told, budget_start: int | None) -> int:
-    days = [decision.day, *(told.positions.days[:1] if told.positions else ())]
-    days += [int(sources.data.timeline.calendar.day_of(decision.now)[0])] if told.is_now else []
-    days += [_span_start(getattr(node, "per", None), decision.day, budget_start) for node in told.spent]
-    return max(min(days), sources.data.timeline.first_day)
+def _since(at: dt.datetime | str | None, calendar: Calendar) -> str | int | None:
+    """An instant, or a time that counts from the delivery day."""
+    if at is None:
+        return None
+    if not isinstance(at, str) or at == "now" or at.strip()[:4].isdigit():
+        return as_instant(at, calendar, "--at")
+    with as_spec_error():
+        moment(at)
+    return at
 
 
-def _unknowns(sources: Sources, decision: Decision, told: Told, since: int, budget_start: int | None) -> Iterator[str]:
-    """What the bid has to take for granted."""
-    settings, strategy = sources.spec.settings, decision.strategy
-    if not decision.is_first and told.positions is None:
-        yield "no positions were given, so the earlier orders are taken to have cleared as in a backtest"
-    elif not decision.is_first and told.positions and not told.positions.tables:
-        yield "no positions were given, so nothing is taken to be contracted"
-    for name, (node, *_) in budgets(strategy, settings, frame_of(sources, decision.day, decision.day)).items():
-        listed = min([decision.day, *(told.positions.days if told.positions else ())])
-        if node not in told.spent and _span_start(node.per, decision.day, budget_start) < listed:
-            yield (
-                f"what '{name}' spent before {date_of(listed)} is not known, so it counts from {date_of(since)}; "
-                f"give --spent {name}=…"
-            )
-    for name, variable in decision.stage.scope.variables.items():
-        begun = variable.grain in LONG or (variable.grain != "time" and told.positions and not decision.is_first)
-        if begun and variable.key not in told.fixed:
-            fix = f"; give --spent {name}=…" if name in fixable(strategy) else ""
-            yield f"what '{name}' stands at is not known, so this bid decides it anew{fix}"
+def _too_late(orders: Sequence[Order], data: FeedSet, clock: int) -> Iterator[Caveat]:
+    for market in dict.fromkeys(order.market for order in orders):
+        position = data.timeline.time.searchsorted([order.start for order in orders if order.market == market])
+        if (gate := data.deadlines(market, position).min()) < clock:
+            closed = f"by this computer's clock, the gate of '{market}' closed at {data.timeline.calendar.text(gate)}"
+            yield Caveat("gate_closed", f"{closed}; --at now takes the next decision", subject=market)
 
 
 def _levels(at_start: Levels, now: Levels, settings: Settings) -> Mapping[str, float]:
@@ -149,24 +143,8 @@ def _levels(at_start: Levels, now: Levels, settings: Settings) -> Mapping[str, f
     for name, level in levels.items():
         if name not in settings.batteries:
             raise SpecError(Fault(f"unknown battery '{name}'", did_you_mean(name, settings.batteries), option))
-        if not isinstance(level, Real) or not 0 <= float(level) <= 1:
+        if not isinstance(level, Real) or not -LEVEL_NOISE <= float(level) <= 1 + LEVEL_NOISE:
             raise SpecError(Fault(f"{level!r} is not a share of capacity", "give 0 to 1: 0.4 is 40%", option))
     if now is not None and (missing := [name for name in settings.batteries if name not in levels]):
         raise SpecError(Fault(f"battery '{missing[0]}' has no level", "give the level now of every battery", option))
-    return levels
-
-
-def _stage_index(strategy: Strategy, number: int | None, held_in: frozenset[str], at: str | None) -> int:
-    stages = [stage.table for stage in strategy.trading]
-    if number is not None:
-        if not 1 <= number <= len(stages):
-            raise SpecError(Fault(f"'{strategy.name}' has no stage {number}", f"give 1 to {len(stages)}", "--stage"))
-        return number - 1
-    due = {
-        index: table for index, table in enumerate(stages) if not table.once_called or held_in & {*table.once_called}
-    }
-    repeating = [index for index, table in due.items() if table.every and at]
-    open_stages = [index for index, table in due.items() if table.every or {*table.trade} - held_in]
-    if not open_stages:
-        raise SpecError(Fault("every market of the strategy has positions", "say which stage bids, like --stage 1"))
-    return (repeating or open_stages)[0]
+    return {name: min(max(level, 0), 1) for name, level in levels.items()}

@@ -1,53 +1,30 @@
-"""Reads the contracts that are already held, from a table like the one that `arb bid` writes."""
+"""The contracts that are already held, as entries of a journal."""
 
-import datetime as dt
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from os import PathLike, fspath
-from typing import TYPE_CHECKING, TypeVar
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from arb.arrays.axis import Floats, Ints
+from arb.arrays.axis import Ints
 from arb.arrays.field import BY_PERIOD, Frame
-from arb.dsl.inputs import SIDES, SITE, SITE_ACCOUNT, Side, site_market
+from arb.bidding.safety import FAR_BEYOND, rated_power
+from arb.bidding.trade_files import TradeFile
+from arb.dsl.inputs import SITE, SITE_ACCOUNT
 from arb.dsl.schema import Settings
-from arb.dsl.times import HOUR, moment
-from arb.errors import DataError, did_you_mean
-from arb.feeds.calendar import Calendar
+from arb.dsl.times import HOUR
+from arb.errors import Caveat
 from arb.feeds.feed import ALWAYS
 from arb.journal.entries import REPORTED, Entry, Fills, Nomination, Ticket, rows_of
-from arb.reader.cells.grid import Column, Grid
-from arb.reader.cells.numbers import read_numbers
-from arb.reader.files.sources import contents, open_grid
-from arb.reader.readings import Request
 from arb.view.sources import Sources
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_REQUIRED = ("start", "end", "market", "side", "mw")
-_Name = TypeVar("_Name", bound=str)
-
-
-@dataclass(frozen=True)
-class _Table:
-    columns: dict[str, Column]
-    start: Ints
-    end: Ints
-    day: Ints
-    power: Floats
-    markets: list[str]
-    sides: list[Side]
-    accounts: list[str]
+_ROUNDING = 1.01
 
 
 @dataclass(frozen=True)
 class Positions:
     """Rows and tables add up."""
 
-    tables: tuple[_Table, ...]
+    tables: tuple[TradeFile, ...]
 
     @property
     def days(self) -> list[int]:
@@ -55,12 +32,41 @@ class Positions:
         days = [int(day) for table in self.tables for day in table.day]
         return [min(days), max(days)] if days else []
 
-    def markets_on(self, first_day: int, stop_day: int) -> frozenset[str]:
-        """Those in which a battery has a position on these days."""
-        rows = (row for table in self.tables for row in zip(table.markets, table.day, table.accounts, strict=True))
+    def markets_on(self, first_day: int, stop_day: int, cleared: bool = False) -> frozenset[str]:
+        """Those in which a battery has a row on these days, or only one that `cleared`."""
         return frozenset(
-            market for market, day, account in rows if first_day <= day < stop_day and account != SITE_ACCOUNT
+            table.markets[row]
+            for table in self.tables
+            for row in np.flatnonzero((table.day >= first_day) & (table.day < stop_day))
+            if table.accounts[row] != SITE_ACCOUNT and (table.power[row] > 0 or not cleared)
         )
+
+    def check(self, settings: Settings) -> Iterator[Caveat]:
+        """Refuse rows that add up to far more than a battery can deliver. Warn of any more."""
+        yield from (warning for table in self.tables for warning in table.warnings())
+        for battery in settings.batteries:
+            rows = [
+                (table, row)
+                for table in self.tables
+                for row, market in enumerate(table.markets)
+                if table.accounts[row] == battery and market in settings.markets
+            ]
+            if not rows:
+                continue
+            start, end = np.array([(table.start[row], table.end[row]) for table, row in rows]).T
+            bought = np.array([table.power[row] * (1 if table.sides[row] == "buy" else -1) for table, row in rows])
+            edges, which = np.unique([start, end], return_inverse=True)
+            net = np.abs(np.bincount(which.ravel(), np.append(bought, -bought)).cumsum())
+            worst, rated = edges[net.argmax()], rated_power(battery, settings)
+            table, row = rows[np.where((start <= worst) & (worst < end), np.abs(bought), -1).argmax()]
+            column, total = table.rows.columns["start"], f"{net.max():,g} MW, but '{battery}' has {rated:g} MW"
+            if net.max() > FAR_BEYOND * rated:
+                raise column.error(row, f"has positions that add up to {total}", "list each once, and in MW")
+            if net.max() > _ROUNDING * rated:
+                message = (
+                    f"{column.grid.place(column.lines[row])}: the positions from {column.text(row)} come to {total}"
+                )
+                yield Caveat("large_position", message, subject=battery)
 
     def entries(self, frame: Frame, sources: Sources, now: int) -> Iterator[Entry]:
         """As fills, and as the site's contract. On a day that it has rows for, they replace what it would have sold."""
@@ -86,96 +92,14 @@ class Positions:
             yield nomination
 
 
-def _placed(table: _Table, frame: Frame, sources: Sources, now: int) -> Iterator[tuple[int, Ints]]:
+def _placed(table: TradeFile, frame: Frame, sources: Sources, now: int) -> Iterator[tuple[int, Ints]]:
     """Each row with its elements. One beyond the frame's days has no bearing, but its gate must have closed."""
-    axis, data, settings = frame.axis, sources.data, sources.spec.settings
+    axis, data = frame.axis, sources.data
     times = axis.time[axis.delivered]
-    end = int(times[-1]) + axis.step
-    edges = {market: {*data.feeds[market].product[axis.position].tolist(), end} for market in {*table.markets}}
-    for row, (market, side, account) in enumerate(zip(table.markets, table.sides, table.accounts, strict=True)):
+    for row, market in enumerate(table.markets):
+        table.require_product(row, data, "list whole products")
         position = data.timeline.time.searchsorted(table.start[row : row + 1])
-        if table.start[row] > times[-1] and data.deadlines(market, position)[0] <= now:
-            continue
-        allowed = range(times[0], end + 1, axis.step) if account == SITE_ACCOUNT else edges[market]
-        for name, instant in (("start", int(table.start[row])), ("end", int(table.end[row]))):
-            if instant not in allowed:
-                fix = "list whole products; of later days than the bid plans, only those whose gates have closed"
-                raise table.columns[name].error(
-                    row, f"is not where a product of '{market}' starts or ends on that day", fix
-                )
-        if account == SITE_ACCOUNT and market != site_market(settings):
-            raise table.columns["market"].error(row, "is not the site's market", f"write {site_market(settings)}")
-        if market in settings.reserves and side != "sell":
-            raise table.columns["side"].error(row, "does not apply to a reserve", "a reserve is only sold")
+        if table.start[row] > times[-1] and data.deadlines(market, position)[0] > now:
+            fix = "of later days than the bid plans, list only products whose gates have closed"
+            raise table.rows.columns["start"].error(row, f"lies ahead, and '{market}' is still open on that day", fix)
         yield row, axis.delivered[slice(*times.searchsorted([table.start[row], table.end[row]]))]
-
-
-def read_positions(given: Sequence["str | PathLike[str] | pd.DataFrame"], settings: Settings) -> Positions:
-    paths = [fspath(each) for each in given if isinstance(each, str | PathLike)]
-    request = Request(tuple(paths))
-    texts = [*(contents(request) if paths else ())]
-    texts += [
-        ("positions", each.to_csv(index=False).encode()) for each in given if not isinstance(each, str | PathLike)
-    ]
-    columns = [_columns(open_grid(content, name, request, []), len(settings.batteries)) for name, content in texts]
-    return Positions(tuple(_table(each, settings) for each in columns))
-
-
-def _table(columns: dict[str, Column], settings: Settings) -> _Table:
-    backtest, rows = settings.backtest, len(columns["mw"])
-    if not rows:
-        return _Table(columns, np.arange(0), np.arange(0), np.arange(0), np.zeros(0), [], [], [])
-    power, _ = read_numbers(columns["mw"], None)
-    columns["mw"].refuse(~(power >= 0), "is not a volume", "give MW of 0 or more; `side` says which way")
-    start, end = (_instants(columns[name], ZoneInfo(backtest.timezone)) for name in ("start", "end"))
-    columns["end"].refuse(end <= start, "is not after the start", "give the end of the product")
-    day = Calendar(backtest.timezone, moment(backtest.day_start).offset).day_of(start)
-    names = [*settings.batteries, *[SITE_ACCOUNT] * bool(site_market(settings))]
-    accounts = _among(columns["battery"], names) if "battery" in columns else names[:1] * rows
-    markets, sides = _among(columns["market"], settings.traded), _among(columns["side"], SIDES)
-    return _Table(columns, start, end, day, power, markets, sides, accounts)
-
-
-def _columns(grid: Grid, batteries: int) -> dict[str, Column]:
-    required = (*_REQUIRED, "battery") if batteries > 1 else _REQUIRED
-    lines = np.array([line for line in grid.filled_lines() if any(grid.row(line))], dtype=np.int64)
-    for number, line in enumerate(lines[:20]):
-        header = [cell.lower() for cell in grid.row(line)]
-        if set(required) <= set(header):
-            names = [name for name in (*_REQUIRED, "battery") if name in header]
-            return {name: grid.column(header.index(name), lines[number + 1 :]) for name in names}
-    found = max(
-        ({cell.lower() for cell in grid.row(line)} & {*required} for line in lines[:20]), key=len, default=set()
-    )
-    raise grid.error(
-        f"has no column {', '.join(n for n in required if n not in found)}",
-        f"start it with the columns {', '.join(required)}",
-    )
-
-
-def _instants(column: Column, zone: ZoneInfo) -> Ints:
-    """A time without an offset is on the backtest's clock."""
-    instants, fix = [], "write it like 2024-06-01T17:00+01:00"
-    for row in range(len(column)):
-        try:
-            time = dt.datetime.fromisoformat(column.text(row))
-        except ValueError:
-            raise column.error(row, "is not a time", fix) from None
-        if not 1971 <= time.year <= 2200:
-            raise column.error(row, "is out of range", fix)
-        if time.tzinfo is None and zone.utcoffset(time) != zone.utcoffset(time.replace(fold=1)):
-            raise column.error(row, "needs an offset, since the clock changes then", fix)
-        instants.append(round(time.replace(tzinfo=time.tzinfo or zone).timestamp()))
-    return np.array(instants)
-
-
-def _among(column: Column, known: Collection[_Name]) -> list[_Name]:
-    """Letter case counts only where it tells two names apart. A leading apostrophe is a spreadsheet's escape."""
-    spellings = {name.lower(): name for name in known} | {str(name): name for name in known}
-    names = []
-    for row in range(len(column)):
-        text = column.text(row).removeprefix("'")
-        if (name := spellings.get(text) or spellings.get(text.lower())) is None:
-            raise DataError(column.grid.fault(column.lines[row], f"unknown name '{text}'", did_you_mean(text, known)))
-        names.append(name)
-    return names

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arb.bidding.decision import Decision, frame_of
+from arb.arrays.field import Frame
+from arb.bidding.decision import Decision
 from arb.dsl.inputs import internal
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage
-from arb.errors import DataError, Fault
+from arb.errors import Caveat, DataError, Fault
 from arb.feeds.loading import forecast_key
 from arb.policies.timing import feeds_of
 from arb.view.sources import Sources
 
 
-def late_data(sources: Sources, decision: Decision, replays: bool) -> list[str]:
+def late_data(sources: Sources, decision: Decision, frame: Frame, replays: bool) -> list[Caveat]:
     """Refuse data that ends too early. Returns a warning for each feed that lags by no more than its `max_gap`."""
     timeline, faults, warnings = sources.data.timeline, [], []
-    frame = frame_of(sources, decision.day, decision.day)
     stages = decision.strategy.stages[0 if replays else decision.index : decision.index + 1]
     cleared = {market for stage in stages[:-1] for market in stage.awaits_price}
     planned = {key for s in stages for key in stage_reads(s, sources.spec.settings).all - s.table.prices.keys()}
@@ -40,7 +40,7 @@ def late_data(sources: Sources, decision: Decision, replays: bool) -> list[str]:
             warnings.append(f"{lack}; its last value stands in")
     if faults:
         raise DataError(*faults)
-    return warnings
+    return [Caveat("late_data", message) for message in warnings]
 
 
 def _history_of(sources: Sources, stage: Stage) -> Iterator[str]:

@@ -52,3 +52,10 @@ def day_number(date: dt.date) -> int:
 
 def date_of(day: SupportsInt) -> dt.date:
     return _EPOCH + dt.timedelta(days=int(day))
+
+
+def span_start(per: str | None, day: int) -> int:
+    """The first day of this day's week, month or year. For any other span, the day itself."""
+    date = date_of(day)
+    starts = {"week": day - date.weekday(), "month": day - date.day + 1, "year": day_number(dt.date(date.year, 1, 1))}
+    return starts.get(per or "", day)

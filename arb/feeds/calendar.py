@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arb.arrays.axis import Ints
+from arb.dsl.schema_setting import Backtest
 from arb.dsl.times import DAY, moment
 from arb.reader.zones import offsets, zone_named
 
@@ -14,6 +15,10 @@ from arb.reader.zones import offsets, zone_named
 class Calendar:
     zone: str
     day_start: int = 0  # seconds on the clock from the delivery day's midnight
+
+    @classmethod
+    def of(cls, backtest: Backtest) -> "Calendar":
+        return cls(backtest.timezone, moment(backtest.day_start).offset)
 
     def local(self, instants: ArrayLike) -> Ints:
         times: Ints = np.atleast_1d(instants)
@@ -45,6 +50,9 @@ class Calendar:
 
     def text(self, instant: int | np.integer) -> str:
         return str(np.datetime64(int(self.local(instant)[0]), "s"))[:16].replace("T", " ")
+
+    def iso_text(self, instant: int | np.integer) -> str:
+        return str(self.iso(np.array([instant]))[0])
 
     def iso(self, instants: Ints) -> NDArray[np.str_]:
         """ISO 8601 with the local offset."""

@@ -89,7 +89,7 @@ def load_data(
 ) -> FeedSet:
     """`supplied` holds pandas objects that stand in for files. The timeline also has the days of `reach`."""
     backtest = spec.settings.backtest
-    calendar = Calendar(backtest.timezone, moment(backtest.day_start).offset)
+    calendar = Calendar.of(backtest)
     wanted = dict(_wanted(spec, calendar))
     readings = _read_all(spec, wanted, supplied or {}, read_files or reader.read)
     starts = np.concatenate(

@@ -30,7 +30,7 @@ from arb.reader.times.clock import LONE_HOUR_WAS_PLACED, SKIPPED_HOUR_WAS_DROPPE
 from arb.reader.times.placement import place_records
 from arb.reader.zones import zone_named
 
-__all__ = ["from_pandas", "read"]
+__all__ = ["check_options", "from_pandas", "read"]
 
 _CHOICES = {
     "date_order": ORDERS,
@@ -48,7 +48,7 @@ _UNITS = {
 
 
 def read(request: Request) -> Readings:
-    _check_options(request)
+    check_options(request)
     contents, notes = list(sources.contents(request)), list[str]()
 
     def attempt(request: Request) -> Readings:
@@ -66,13 +66,13 @@ def read(request: Request) -> Readings:
 
 def from_pandas(data: object, request: Request, name: str) -> Readings:
     """Read a Series or DataFrame by the same rules as a file. `name` stands for it in errors."""
-    _check_options(request)
+    check_options(request)
     grid = typed.pandas(data, name)
     readings = advised(lambda request: _read_grids([[grid]], request, []), request)
     return replace(readings, files=((name, hashlib.sha256(grid.content).hexdigest()),))
 
 
-def _check_options(request: Request) -> None:
+def check_options(request: Request) -> None:
     for key, choices in _CHOICES.items():
         if (given := getattr(request, key)) not in (None, *choices):
             raise DataError(Fault(f"unknown value '{given}'", f"choose from {listed(choices)}", key=key))

@@ -1,55 +1,58 @@
 """Orders to submit, as a table of products."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from arb.arrays.axis import Groups
-from arb.arrays.field import BY_PERIOD, Frame
-from arb.arrays.places import describe_cell
-from arb.bidding.decision import Decision
-from arb.clock.clock import Trace
-from arb.clock.outcome import gave_way
-from arb.dsl.inputs import KEEP_ENERGY, KEEP_RESERVES, SITE_ACCOUNT
-from arb.dsl.times import HOUR
-from arb.feeds.loading import FeedSet
-from arb.journal.entries import Orders
+from arb.bidding.products import Order
+from arb.dsl.spec import Spec
+from arb.dsl.times import date_of
+from arb.errors import Caveat
+from arb.feeds.calendar import Calendar
+from arb.report.caveats import stored
 from arb.report.text import number, table
 
 COLUMNS = ["start", "end", "battery", "market", "side", "mw", "limit"]
-_DUST = 1e-7  # relative to a battery's volumes: what the rounding of positions and levels leaves
+_UNSOUND = ("rule_broken", "gate_closed")
 
 
-def bid_table(orders: Sequence[Orders], frame: Frame, data: FeedSet) -> pd.DataFrame:
-    """One row for each product. The site's volumes go period by period."""
-    axis, zone, rows = frame.axis, data.timeline.calendar.zone, []
-    for order in orders:
-        _, market, side, _, of_site = order.ticket
-        start = axis.time[order.elements]
-        products = Groups.where_changes(start if of_site else data.feeds[market].product[axis.position[order.elements]])
-        power = order.volume[products.first] * (1 if market in frame.labels["service"] else HOUR / axis.step)
-        for product, battery in np.argwhere(power > _DUST * frame.scale.min()):
-            first, last = products.first[product], products.last[product]
-            account = SITE_ACCOUNT if of_site else frame.labels["battery"][battery]
-            span = start[first], start[last] + axis.step
-            rows.append((*span, account, market, side, power[product, battery], order.limit[first]))
-    bids = pd.DataFrame(rows, columns=COLUMNS).astype({"start": "int64", "end": "int64", "mw": float, "limit": float})
-    times = {n: pd.to_datetime(bids[n], unit="s", utc=True).dt.tz_convert(zone) for n in ("start", "end")}
-    return bids.assign(**times, mw=bids["mw"].round(9)).sort_values("start", kind="stable", ignore_index=True)
+def bid_table(orders: Sequence[Order], calendar: Calendar) -> pd.DataFrame:
+    bids = pd.DataFrame([[getattr(order, name) for name in COLUMNS] for order in orders], columns=COLUMNS)
+    bids = bids.astype({"start": "int64", "end": "int64", "mw": float, "limit": float})
+    times = {n: pd.to_datetime(bids[n], unit="s", utc=True).dt.tz_convert(calendar.zone) for n in ("start", "end")}
+    return bids.assign(**times, mw=bids["mw"].round(9))
 
 
-def bid_warnings(decision: Decision, trace: Trace) -> Iterator[str]:
-    """Where the plan behind the orders had to give way."""
-    frame = trace.journal.frame
-    failures = {
-        KEEP_ENERGY: "some contracted energy can be neither delivered nor traded back",
-        KEEP_RESERVES: "some reserve that is sold cannot be held",
+def about_decision(spec: Spec, day: int | None, stage: int | None, instant: int | None) -> dict[str, Any]:
+    """Without a stage, there was nothing to decide."""
+    return {
+        "strategy": spec.listed[0],
+        "date": None if day is None else str(date_of(day)),
+        "stage": None if stage is None else stage + 1,
+        "decided": None if instant is None else Calendar.of(spec.settings.backtest).iso_text(instant),
+        "synthetic": spec.is_synthetic,
+        **({"notices": spec.notices} if spec.notices else {}),
     }
-    for rule, periods in gave_way(trace.journal, decision.index).items():
-        problem = failures.get(rule, f"the rule '{rule}' cannot be kept")
-        when = describe_cell(frame, BY_PERIOD, periods.argmax())
-        yield f"{problem}, first {when}; these orders come as near as they can"
+
+
+def verdict(warnings: Sequence[Caveat]) -> Mapping[str, Any]:
+    """What a script needs in order to tell whether to send the orders."""
+    broken = [each.subject for each in warnings if each.kind == "rule_broken"]
+    is_sound = not any(each.kind in _UNSOUND for each in warnings)
+    return {"sound": is_sound, "broken_rules": list(dict.fromkeys(broken)), **stored(warnings)}
+
+
+def as_records(bids: pd.DataFrame) -> list[dict[str, Any]]:
+    """For JSON. A limit of None takes any price."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, pd.Timestamp):
+            return value.isoformat()
+        return None if isinstance(value, float) and np.isnan(value) else value
+
+    return [{str(name): plain(value) for name, value in row.items()} for row in bids.to_dict("records")]
 
 
 def bid_text(bids: pd.DataFrame) -> str:
@@ -64,6 +67,7 @@ def bid_text(bids: pd.DataFrame) -> str:
         [number(power, 3) for power in bids["mw"]],
         ["any" if np.isnan(limit) else number(limit) for limit in bids["limit"]],
     ]
-    return table(
-        ["product", "battery", "market", "side", "MW", "limit price"], list(zip(*columns, strict=True)), "llllrr"
-    )
+    header, align = ["product", "battery", "market", "side", "MW", "limit price"], "llllrr"
+    if "id" in bids:
+        header, columns, align = [*header, "id"], [*columns, list(bids["id"])], f"{align}l"
+    return table(header, list(zip(*columns, strict=True)), align)
