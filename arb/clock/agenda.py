@@ -50,8 +50,11 @@ class Agenda:
     turn: Ints  # events of one turn are of one stage and independent, so they are decided together
 
     @classmethod
-    def of(cls, by_stage: Sequence[Slots], linked: bool, stage_by_stage: bool) -> "Agenda":
-        """In order of time, or with nothing unforeseen `stage_by_stage`. Windows that are not `linked` go together."""
+    def of(cls, by_stage: Sequence[Slots], linked: bool, stage_by_stage: bool, singly: bool = False) -> "Agenda":
+        """In order of time, or with nothing unforeseen `stage_by_stage`.
+
+        Windows that are not `linked` go together, or `singly` where each needs much memory.
+        """
         slots, counts = Slots.joined(by_stage), [len(each.at) for each in by_stage]
         stage = np.repeat(np.arange(len(counts)), counts)
         number = np.concatenate([np.arange(count) for count in counts])
@@ -60,7 +63,7 @@ class Agenda:
         else:
             order = _sorted_by(*slots) if linked else _sorted_by(slots.window, *slots)
         in_turn = cls(stage[order], number[order], slots.window[order], slots.at[order], np.arange(len(order)))
-        if linked or not len(order):
+        if linked or singly or not len(order):
             return in_turn
         return in_turn._side_by_side(slots.is_decision[order].astype(bool), stage_by_stage)
 

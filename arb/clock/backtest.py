@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from arb.arrays.field import Frame
 from arb.clock.batteries_off import KnowledgeWhenOff, decides_when_off, idle_settlement, switched_off
 from arb.clock.clock import Clock
+from arb.clock.on_index import OnIndex, on_index
 from arb.clock.outcome import Outcome, conclude
 from arb.clock.preparation import Prepared
 from arb.clock.shortcuts import shortened
@@ -47,6 +48,7 @@ class Backtest:
     frame: Frame
     outcomes: Mapping[str, Outcome]
     without_battery: Mapping[str, WithoutBattery]
+    on_index: Mapping[str, OnIndex] = field(default_factory=dict)  # of the strategies that trade a book
 
     @property
     def warnings(self) -> list[Caveat]:
@@ -61,7 +63,7 @@ def run_backtest(prepared: Prepared, watcher: Watcher = lambda strategy, share: 
     sources, spec = prepared.sources, prepared.sources.spec
     final = build_frame(spec, sources.data, prepared.frame.axis.as_final())
     strategies = [spec.strategies[name] for name in spec.listed]
-    work = sum(len(each.trading) * (1 + decides_when_off(each, spec.settings)) for each in strategies)
+    work = sum(len(each.trading) * (1 + _trades_when_off(prepared, each)) for each in strategies)
 
     def progress_of(strategy: Strategy) -> Progress:
         return threads.relayed(lambda share: watcher(strategy.name, share * len(strategy.trading) / work))
@@ -80,7 +82,15 @@ def run_backtest(prepared: Prepared, watcher: Watcher = lambda strategy, share: 
         batches = [list(jobs)] if _go_side_by_side(prepared, strategies) else ([job] for job in jobs)
         done = [result for batch in batches for result in threads.results(batch)]
     outcomes, without = (dict(zip(spec.listed, part, strict=False)) for part in (done, done[len(strategies) :]))
-    return Backtest(prepared, final, outcomes, without)
+    indexed = {each.name: on_index(prepared, each, final) for each in strategies if each.books}
+    return Backtest(prepared, final, outcomes, without, indexed)
+
+
+def _trades_when_off(prepared: Prepared, strategy: Strategy) -> bool:
+    """In a book, an hour can be traded against its own quarters."""
+    sources = prepared.sources
+    has_overlaps = any(len(sources.data.books[market].lengths) > 1 for market in strategy.books)
+    return has_overlaps or decides_when_off(strategy, sources.spec.settings)
 
 
 def _without_battery(
@@ -89,7 +99,7 @@ def _without_battery(
     settings, known = prepared.sources.spec.settings, clock_of(prepared, strategy).knowledge
     off = switched_off(strategy, settings)
     try:
-        if not decides_when_off(strategy, settings):
+        if not _trades_when_off(prepared, strategy):
             return WithoutBattery.of(idle_settlement(off, final))
         knowledge = KnowledgeWhenOff(prepared.sources, off, known.hindsight, foresaw_all=known.foresees_all)
         outcome = _outcome_when_off(Clock(knowledge, prepared.frame), final, threads, progress)

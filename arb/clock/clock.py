@@ -19,10 +19,12 @@ from arb.journal.journal import Journal
 from arb.journal.state import State
 from arb.policies.optimiser import Optimiser
 from arb.policies.policy import Policy
+from arb.policies.taker import Taker
 from arb.policies.timing import Timed
 from arb.policies.workings import Workings
 from arb.settlement.fills import audit_fills
 from arb.solver.threads import Threads
+from arb.venues.continuous import match_together
 from arb.venues.price_limits import within_price_limits
 from arb.view.decisions import Decisions, Events
 from arb.view.frames import products_of
@@ -43,6 +45,8 @@ class Trace:
 def policy_for(view: View, threads: Threads) -> Policy:
     """The way to decide that a stage's table asks for."""
     optimiser = Optimiser(Workings(view.stage, view.frame), threads)
+    if view.stage.books:
+        return Taker(optimiser)
     return Timed(optimiser, net_purchases) if view.stage.table.timing else optimiser
 
 
@@ -76,6 +80,7 @@ class Clock:
         # With no energy to trade, a stage could not meet the rules of days for which nothing is contracted yet.
         trades_energy = not sources.spec.settings.markets.keys().isdisjoint({*stage.changed, *stage.table.recourse})
         looks_ahead = foresees_all or trades_energy or len(self.knowledge.strategy.trading) == 1
+        looks_ahead &= not stage.books  # it could not count on tomorrow's orders without taking them
         events = Decisions.of(stage, self.frame.axis, sources).events(foresees_all, looks_ahead)
         return View(self.knowledge, stage, self.frame, self.select(stage, events).renumbered(), self.linked)
 
@@ -121,8 +126,8 @@ class Clock:
     @cached_property
     def agenda(self) -> Agenda:
         deciding = [Slots.of(view.events, Phase.DECIDING, view.index, decides=True) for view in self.trading]
-        _, delivering = self._delivery
-        return Agenda.of([*deciding, delivering], self.linked, stage_by_stage=self.knowledge.foresees_all)
+        (_, delivering), has_book = self._delivery, bool(self.knowledge.strategy.books)
+        return Agenda.of([*deciding, delivering], self.linked, self.knowledge.foresees_all, has_book)
 
     def new_journal(self) -> Journal:
         journal = Journal(self.frame)
@@ -162,8 +167,11 @@ class Clock:
             if not is_due.any():
                 continue
             plan = policies[stage].decide(events if is_due.all() else events.take(is_due), state, view)
-            for orders in plan.orders:
-                self._submit(orders, journal, actual)
+            if view.stage.books:
+                journal.append(*match_together(plan.orders, self.knowledge.sources.venues, actual, state))
+            else:
+                for orders in plan.orders:
+                    self._submit(orders, journal, actual)
             journal.append(*plan.schedule)
         for policy in policies:
             policy.finish()
@@ -189,7 +197,7 @@ class Clock:
         submitted = Submitted(orders.elements, orders.at, orders, venue.expected_fill(orders))
         journal.append(submitted)
         if real := rows_of(submitted, self.frame.axis.committed[orders.elements]):  # the lookahead is only a plan
-            fills = venue.match(real, actual)
+            fills = venue.match(real, actual, journal.latest)
             is_foreseen = self.knowledge.hindsight and venue.is_foreseeable
             journal.append(replace(fills, at=np.full_like(fills.at, ALWAYS)) if is_foreseen else fills)
 

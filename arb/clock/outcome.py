@@ -16,7 +16,7 @@ from arb.dsl import tree
 from arb.dsl.inputs import SITE_CONTRACTS
 from arb.dsl.strategies import Strategy
 from arb.errors import Caveat, SolveError
-from arb.journal.entries import Concession, Fills, Orders, Submitted, Ticket, rows_of
+from arb.journal.entries import Concession, Fills, Orders, Submitted, Taken, Ticket, rows_of
 from arb.journal.journal import Journal
 from arb.policies.workings import Workings
 from arb.settlement import findings
@@ -28,7 +28,7 @@ from arb.view.view import View
 
 @dataclass(frozen=True)
 class Trades:
-    """Orders and their fills, row for row. Their elements are those of the run's axis, which may look ahead."""
+    """Orders and their fills. Their elements are those of the run's axis, which may look ahead."""
 
     orders: Orders
     fills: Fills
@@ -36,6 +36,17 @@ class Trades:
     @property
     def ticket(self) -> Ticket:
         return self.orders.ticket
+
+    @property
+    def cleared(self) -> Floats:
+        """What filled of each order."""
+        orders, fills = self.orders, self.fills
+        if not isinstance(fills, Taken):
+            return fills.volume
+        own, theirs = (orders.elements << 34) + orders.at, (fills.elements << 34) + fills.decided
+        in_order, cleared = np.argsort(own), np.zeros_like(orders.volume)
+        np.add.at(cleared, in_order[own[in_order].searchsorted(theirs)], fills.volume)
+        return cleared
 
 
 @dataclass(frozen=True)
@@ -95,7 +106,8 @@ def trades_of(clock: Clock, journal: Journal) -> list[Trades]:
         if orders := rows_of(placed, frame.axis.committed[placed.elements]):
             if orders.ticket.of_site:
                 submitted = Submitted(orders.elements, orders.at, orders, orders.volume)
-                fills[orders.ticket] = clock.knowledge.sources.venues[orders.ticket.market].match(submitted, actual)
+                venue = clock.knowledge.sources.venues[orders.ticket.market]
+                fills[orders.ticket] = venue.match(submitted, actual, journal.latest)
             trades.append(Trades(orders, fills[orders.ticket]))
 
     def place(each: Trades) -> tuple[object, ...]:

@@ -15,6 +15,7 @@ from arb.clock.backtest import clock_of
 from arb.clock.clock import Clock
 from arb.clock.outcome import conclude, trades_of
 from arb.clock.preparation import Prepared, gather_sources
+from arb.clock.scrambled_book import ScrambledBook
 from arb.compiler.lowering import fixing_rule
 from arb.dsl.inputs import SITE, site_market
 from arb.dsl.reads import calling_feeds
@@ -22,7 +23,7 @@ from arb.dsl.scope import Series, names_under
 from arb.dsl.strategies import Strategy
 from arb.errors import ArbError
 from arb.feeds.feed import NEVER, Feed
-from arb.journal.entries import CLAWBACK
+from arb.journal.entries import CLAWBACK, Orders, rows_of
 from arb.journal.journal import Journal
 from arb.journal.state import State
 from arb.view.frames import build_frame, lay_axis
@@ -115,7 +116,10 @@ def _with_noise(sources: Sources, strategy: Strategy, now: int, random: np.rando
         return replace(feed, value=value, earlier=replace(earlier, value=issues))
 
     feeds = {key: noisy(key, feed) for key, feed in data.feeds.items()}
-    return gather_sources(spec, replace(data, feeds=feeds), sources.forecasts.plug_ins, sources.threads, stored=False)
+    books = {market: ScrambledBook.of(book, now, random) for market, book in data.books.items()}
+    return gather_sources(
+        spec, replace(data, feeds=feeds, books=books), sources.forecasts.plug_ins, sources.threads, stored=False
+    )
 
 
 def _facts(clock: Clock, journal: Journal, state: State) -> dict[object, _Fact]:
@@ -127,12 +131,12 @@ def _facts(clock: Clock, journal: Journal, state: State) -> dict[object, _Fact]:
         whole[rows] = values
         return whole
 
-    for orders in (each.orders for each in trades_of(clock, journal) if not each.ticket.of_site):
+    for turn, orders in _orders_in_turns(clock, journal):
         stage, market, _, step, _ = orders.ticket
         what = f"stage {stage + 1}'s " + ("clawback" if step == CLAWBACK else f"order on '{market}'")
         decided = spread(orders.elements, orders.at, NEVER)
         for name, values in ((what, orders.volume), (f"the limit of {what}", np.nan_to_num(orders.limit))):
-            facts[name, orders.ticket] = _Fact(name, spread(orders.elements, values, 0), decided, axis.time)
+            facts[name, orders.ticket, turn] = _Fact(name, spread(orders.elements, values, 0), decided, axis.time)
     for name, variable in clock.knowledge.strategy.scope.variables.items():
         if (value := state.variables.get(variable.key)) is None:
             continue
@@ -142,6 +146,17 @@ def _facts(clock: Clock, journal: Journal, state: State) -> dict[object, _Fact]:
             fixed_at = np.where(axis.committed[first], fixed_at, NEVER)
             facts[name] = _Fact(f"'{name.lstrip('_0123456789')}'", value.values, fixed_at, axis.time[first])
     return facts
+
+
+def _orders_in_turns(clock: Clock, journal: Journal) -> Iterator[tuple[int | None, Orders]]:
+    """In a book a period is ordered again and again, so those orders go by their instant."""
+    for orders in (each.orders for each in trades_of(clock, journal) if not each.ticket.of_site):
+        if orders.ticket.market not in clock.knowledge.strategy.books:
+            yield None, orders
+            continue
+        for instant in np.unique(orders.at).tolist():
+            if own := rows_of(orders, orders.at == instant):
+                yield instant, own
 
 
 def _nominated(state: State, now: int) -> dict[object, _Fact]:

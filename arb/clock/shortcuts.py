@@ -16,7 +16,7 @@ from arb.view.links import is_switched_off
 def shortened(clock: Clock) -> Clock | None:
     """None if neither shortcut applies."""
     strategy, settings = clock.knowledge.strategy, clock.knowledge.sources.spec.settings
-    may_not_fill = any(stage.on_call or stage.awaits_price for stage in strategy.stages)
+    may_not_fill = any(stage.on_call or stage.awaits_price or stage.books for stage in strategy.stages)
     if may_not_fill or not is_paid_for_netted_contracts(strategy, settings):
         return None
     once = _closing_at_once(clock)

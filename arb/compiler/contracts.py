@@ -8,6 +8,7 @@ import numpy as np
 from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.field import AXES, BY_PERIOD, RESERVES, VOLUMES, Field, Frame, Layout
 from arb.compiler.affine import Affine
+from arb.compiler.ladders import Ladder, Rungs, add_ladder
 from arb.compiler.program import Builder, Switch
 from arb.dsl.inputs import KEEP_ENERGY, KEEP_NOW, KEEP_RESERVES, SIDES, SITE_CONTRACTS, Side
 from arb.dsl.times import HOUR
@@ -47,6 +48,7 @@ class Freedom:
     lots: Mapping[str, float] = field(default_factory=dict)  # MW, by market and service
     barred: Collection[tuple[str, str]] = ()  # markets with a side on which nothing new is traded
     repairs: bool = False  # no rule caps its recourse, which need go no further than from full power to its reverse
+    ladders: tuple[Ladder, ...] = ()  # of the books from which it takes orders
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Contracts:
     kept: dict[str, Field]  # buy and sell: what a clawback leaves
     undelivered: dict[str, Field]
     curves: dict[str, dict[str, Field]]  # by market and side; the bands lie along `scenario`
+    rungs: tuple[Rungs, ...] = ()  # of each ladder
 
 
 def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
@@ -80,6 +83,11 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
         if freedom.clawback:
             kept[side], planned[side] = _add_clawback(builder, side, held[side], freedom, markets)
         planned[side] += Affine.of_columns(new[side], VOLUMES)
+    rungs = []
+    for ladder in freedom.ladders:
+        columns_of_ladder, taken = add_ladder(builder, ladder, freedom.lots.get(ladder.market))
+        planned |= {side: planned[side] + taken[side] for side in SIDES}
+        rungs.append(columns_of_ladder)
     undelivered = _add_failures(builder, freedom.held, freedom.present) if freedom.may_fail else {}
     planned |= {key: planned[key] - Affine.of_columns(columns, LAYOUTS[key]) for key, columns in undelivered.items()}
     planned |= {side: planned[side].spread(layout, frame) for side in SIDES}
@@ -118,7 +126,8 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
         )
     by_band = {market: fields(curve, _BANDS) for market, curve in curves.items()}
     recourse = {key: Field(columns, _by_scenario(LAYOUTS[key], frame)) for key, columns in later.items()}
-    return Contracts(planned, fields(given), fields(new), recourse, fields(kept), fields(undelivered), by_band)
+    changes = fields(new), recourse, fields(kept), fields(undelivered)
+    return Contracts(planned, fields(given), *changes, by_band, tuple(rungs))
 
 
 def _by_scenario(layout: Layout, frame: Frame) -> Layout:

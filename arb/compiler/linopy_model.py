@@ -30,6 +30,12 @@ def coordinates(frame: Frame, layout: Layout) -> dict[str, "pd.Index[pd.Timestam
     return {grain: time, **{dim: pd.Index(list(frame.labels[dim]), name=dim) for dim in DIMS if dim in layout.dims}}
 
 
+def _levels(family: Columns) -> dict[str, "pd.Index[int]"]:
+    """Each family names its own, since linopy aligns all variables that share a dimension."""
+    name = f"level_of_{family.levels}"
+    return {name: pd.RangeIndex(family.levels, name=name)} if family.levels else {}
+
+
 def _name(family: Columns) -> str:
     """No variable may have the name of one of its dimensions."""
     is_taken = family.name.rstrip("_") in (family.layout.grain or "window", *family.layout.dims)
@@ -44,14 +50,14 @@ def to_linopy(program: Program) -> linopy.Model:
     model, frame = linopy.Model(), program.frame
     labels, coords_of = np.empty(len(program.cost), dtype=np.int32), cache(partial(coordinates, frame))
     for family in filter(lambda family: len(family.cells), program.columns):
-        coords = coords_of(family.layout)
+        coords = coords_of(family.layout) | _levels(family)
         shape = tuple(map(len, coords.values()))
         lower, upper, mask = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool)
-        lower.flat[family.cells], upper.flat[family.cells] = (
+        lower.flat[family.places], upper.flat[family.places] = (
             program.lower[family.numbers],
             program.upper[family.numbers],
         )
-        mask.flat[family.cells] = True
+        mask.flat[family.places] = True
         template = xr.DataArray(lower, coords)
         variable = model.add_variables(
             template,
@@ -60,7 +66,7 @@ def to_linopy(program: Program) -> linopy.Model:
             mask=None if mask.all() else template.copy(deep=False, data=mask),
             integer=family.integer,
         )
-        labels[family.numbers] = variable.labels.values.ravel()[family.cells]
+        labels[family.numbers] = variable.labels.values.ravel()[family.places]
     width = model.shape[1]
     for rows in program.rows:  # linopy leaves out a row without entries
         entries = csr_array(
@@ -85,7 +91,8 @@ def solution_of(model: linopy.Model, program: Program) -> Floats:
         raise SpecError(Fault("this model is not solved", "call model.solve() first"))
     values = np.zeros(len(program.cost))
     for family in (family for family in program.columns if len(family.cells) and family.role != "helper"):
-        name, shape = _name(family), tuple(map(len, coordinates(program.frame, family.layout).values()))
+        coords = coordinates(program.frame, family.layout) | _levels(family)
+        name, shape = _name(family), tuple(map(len, coords.values()))
         if name not in model.variables or model.variables[name].shape != shape:
             fix = "keep arb's variables, and fix one by its bounds"
             raise SpecError(Fault(f"the variable '{name}' was removed or reshaped", fix))
@@ -93,5 +100,5 @@ def solution_of(model: linopy.Model, program: Program) -> Floats:
         if model.status != "ok" or "solution" not in data:
             message = f"this model has no plan: its solver ended as '{model.termination_condition}'"
             raise SolveError(Fault(message, "loosen the change, or give the solver more time"))
-        values[family.numbers] = data["solution"].values.ravel()[family.cells]
+        values[family.numbers] = data["solution"].values.ravel()[family.places]
     return np.nan_to_num(values)  # a solver may drop a column that stands in no row

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from arb.arrays.axis import Flags, Floats, Ints
-from arb.arrays.field import Field, Frame, Layout
+from arb.arrays.field import BY_PERIOD, Field, Frame, Layout
 from arb.compiler.affine import Affine, row_of_entries
 from arb.dsl.scope import Expression
 
@@ -29,6 +29,12 @@ class Columns:
     element: Ints  # of the axis, at which each column belongs
     integer: bool = False
     signed: bool = True  # whether a given number can be negative
+    levels: int = 0  # if each cell has several columns, how many. The cell is then listed so often
+
+    @property
+    def places(self) -> Ints:
+        """Of each column among all cells and levels, in flat order."""
+        return self.cells * self.levels + np.arange(len(self.cells)) % self.levels if self.levels else self.cells
 
     @property
     def numbers(self) -> slice:
@@ -125,7 +131,7 @@ class Program:
 
     def values(self, family: Columns, solution: Floats) -> Field:
         values = np.zeros(self.frame.shape(family.layout))
-        values.flat[family.cells] = solution[family.numbers]
+        np.add.at(values.ravel(), family.cells, solution[family.numbers])
         return Field(values, family.layout)
 
 
@@ -169,6 +175,15 @@ class Builder:
         name = _unique(name, {family.name for family in self.columns})
         self.columns.append(Columns(name, role, layout, cells, self.width, element, integer))
         return numbers
+
+    def add_levels(self, name: str, elements: Ints, levels: int) -> Ints:
+        """So many trades for each of these periods, held at zero. Returns their columns, by period and level."""
+        cells, start = elements.repeat(levels), self.width
+        self.lower.append(np.zeros(len(cells)))
+        self.upper.append(np.zeros(len(cells)))
+        name = _unique(name, {family.name for family in self.columns})
+        self.columns.append(Columns(name, "trade", BY_PERIOD, cells, start, cells, levels=levels))
+        return start + np.arange(len(cells)).reshape(-1, levels)
 
     def add_given(self, name: str, layout: Layout, where: ArrayLike, signed: bool = True) -> Ints:
         columns = self.add_columns(name, "given", layout, where, 0, 0)

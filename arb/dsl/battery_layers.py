@@ -31,7 +31,7 @@ def battery_model(settings: Settings, document: Document, faults: list[Fault]) -
         "depth": (any(battery.depth_cost for battery in settings.batteries.values()), inputs.DEPTH_INPUTS),
         "lots": (bool(inputs.lots(settings)), inputs.LOT_INPUTS),
         "on_call": (bool(settings.on_call), inputs.ON_CALL_INPUTS),
-        "paid_as_bid": (any(market.pays == "bid" for market in settings.markets.values()), inputs.PAID_AS_BID_INPUTS),
+        "paid_as_bid": (settings.fills_have_own_prices, inputs.PAID_AS_BID_INPUTS),
         "site": (site is not None, inputs.SITE_INPUTS),
         "site_energy": (has_energy, inputs.SITE_ENERGY_INPUTS),
         "generation": (site is not None and site.generation is not None, inputs.GENERATION_INPUTS),

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler
 from pydantic_core import CoreSchema
 
-from arb.dsl.times import DAY, moment, seconds
+from arb.dsl.times import DAY, microseconds, moment, seconds
 from arb.errors import did_you_mean
 
 LARGEST = 1e12
@@ -116,6 +116,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(ge=0.01, le=1)]
 Days = Annotated[int, Field(ge=1, le=3660)]
 Span = Annotated[str, checked_by(seconds)]
+ShortSpan = Annotated[str, checked_by(microseconds)]
 PositiveSpan = Annotated[str, checked_by(_positive_span)]
 Horizon = Annotated[str, checked_by(_horizon)]
 Time = Annotated[str, checked_by(moment)]

@@ -34,6 +34,8 @@ def _stage_keys(spec: Spec, stages: list[Stage]) -> Iterator[str]:
                 why = (
                     "a timing stage plans on no price"
                     if table.timing
+                    else "the stage takes the book's own prices; only its profit on the index uses the forecast"
+                    if market in stage.books
                     else f"the stage neither trades nor reads '{market}'"
                 )
                 yield no_effect(place.at("prices", market), why)

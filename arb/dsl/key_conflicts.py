@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from arb.dsl import library, schema_forecast
+from arb.dsl.book_conflicts import check_book_stage, check_books
 from arb.dsl.document import Document, Place
 from arb.dsl.forecast_chains import MAX_DEPTH, circle_through, overlong_chain
 from arb.dsl.groups import for_each_member
@@ -39,6 +40,7 @@ def check_setting(settings: Settings, document: Document) -> Iterator[Fault]:
             place = document.at("markets" if name in settings.markets else "reserves", name, "max_price")
             yield place.fault(f"is below min_price, {traded.min_price:g}", "swap or correct them")
     yield from _check_names(settings, document)
+    yield from check_books(settings, document)
     if (own := site_market(settings)) and (own in settings.on_call or settings.markets[own].pays == "bid"):
         message = f"the site's energy cannot count on '{own}' to take it at the market's price"
         yield document.at("site", "market").fault(message, "name another market")
@@ -117,6 +119,7 @@ def check_stages(strategy: Strategy, settings: Settings, forecasts: Mapping[str,
         yield from _check_forecasts(stage, settings, forecasts)
         yield from _check_options(stage, settings)
         yield from _check_acceptance(stage, settings)
+        yield from check_book_stage(stage, settings)
         traded |= set(table.trade)
 
 

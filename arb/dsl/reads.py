@@ -51,7 +51,7 @@ def _traced(stage: Stage, settings: Settings) -> Reads:
     rules = [tracer.overall(rule.term) for _, rule in scope.rules]
     terms = [*scope.penalties.values(), *(() if stage.table.timing else scope.cash.values())]
     objective = _union(tracer.overall(rule.term).factor for rule in terms)
-    objective = (objective - {*stage.at_limit}) | _union(tracer.of_limit(limit) for limit in scope.limits)
+    objective = (objective - {*stage.at_limit, *stage.books}) | _union(tracer.of_limit(limit) for limit in scope.limits)
     # A site's load must be bought, whether or not a rule reads it.
     load = (
         [tracer.overall(scope.built_in("site_load")).feeds] if settings.site and settings.site.load is not None else []
@@ -64,6 +64,11 @@ def paid_at(variable: Variable, scope: Scope, settings: Settings) -> list[str]:
     tracer = _Tracer(scope, settings, (), only=variable)
     feeds = _union(tracer.overall(rule.term).factor for rule in scope.cash.values())
     return [market for market in settings.traded if market in feeds]
+
+
+def prices_in(rule: Rule, scope: Scope, settings: Settings) -> Feeds:
+    """The markets whose prices one rule reads."""
+    return _Tracer(scope, settings, ()).overall(rule.term).feeds & {*settings.markets}
 
 
 def feeds_in(scope: Scope, settings: Settings) -> Feeds:

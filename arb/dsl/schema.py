@@ -65,5 +65,13 @@ class Settings(Definitions):
         return {**self.markets, **self.reserves}
 
     @property
+    def books(self) -> list[str]:
+        return [name for name, market in self.markets.items() if market.book]
+
+    @property
+    def fills_have_own_prices(self) -> bool:
+        return any(market.pays == "bid" or market.book for market in self.markets.values())
+
+    @property
     def on_call(self) -> list[str]:
         return [name for name, market in self.markets.items() if market.is_on_call]

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from arb.dsl import fields as f
 from arb.dsl.fields import Table
-from arb.dsl.schema_source import Files, Profile
+from arb.dsl.schema_source import Files, Paths, Profile
 
 
 class Priced(Table):
@@ -50,6 +50,10 @@ class Market(Traded):
     """The part that it plays in built-in strategies and forecasts: day-ahead or intraday. By default its name."""
     fee: Profile[f.Number] = 0
     """Per MWh bought or sold."""
+    book: Paths | None = None
+    """Files of orders, in bitepy's layout or EPEX's: a path, glob or list. A stage then trades against those orders."""
+    latency: f.ShortSpan | None = None
+    """How long an order takes to reach the `book`, such as "200ms". By default no time."""
     pays: Literal["cleared", "bid"] = "cleared"
     """Whether an accepted order trades at the market's price, or at its own limit."""
     priced_ahead: f.Span | None = None

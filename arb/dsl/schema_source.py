@@ -82,6 +82,14 @@ def path_as_table(value: object) -> object:
     return {"path": value} if isinstance(value, str | list) else value
 
 
+def _as_paths(value: object) -> object:
+    value = [value] if isinstance(value, str | PathLike) else value
+    return (
+        [fspath(each) if isinstance(each, PathLike) else each for each in value] if isinstance(value, list) else value
+    )
+
+
+Paths = Annotated[list[str], Field(min_length=1), BeforeValidator(_as_paths, json_schema_input_type=str | list[str])]
 Files = Annotated[Source, BeforeValidator(path_as_table, json_schema_input_type=str | list[str] | Source)]
 
 

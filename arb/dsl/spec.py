@@ -171,11 +171,16 @@ def _check_files(spec: Spec, supplied: Collection[str]) -> Iterator[Fault]:
         *((str(series.place.key[-1]), series.table, series.place) for series in spec.series.values()),
         *((f.name, f.table, f.place) for f in spec.forecasts.values() if isinstance(f.table, File)),
     ]
+    books = {name: Source(path=paths) for name, table in spec.settings.markets.items() if (paths := table.book)}
     for name in sorted(set(supplied) - {name for name, _, _ in sources}):
         yield Fault(f"data was passed for '{name}', which the spec lacks", did_you_mean(name, [s[0] for s in sources]))
-    for name, source, place in sources:
-        if name in supplied:
-            continue
+    needed = [
+        (source, place) for name, source, place in sources if name not in supplied and (source or name not in books)
+    ]
+    for source, place in [
+        *needed,
+        *((book, spec.document.at("markets", name, "book")) for name, book in books.items()),
+    ]:
         if source is None or not source.path:
             yield place.fault("names no file", 'give it a path, like "prices.csv"')
         for path in source.path if source else ():

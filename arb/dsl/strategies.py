@@ -43,6 +43,8 @@ class Stage:
     at_limit: tuple[str, ...] = ()  # the markets in which it plans on its own limit as the price
     always_goes_on: bool = False  # no rule that gives way is a fault of the spec, which has been shown sound
     lead: int = 0  # seconds: how old its news is when it decides, since its prices are fixed ahead
+    books: tuple[str, ...] = ()  # the markets in which it takes resting orders
+    follows: tuple["Stage", ...] = field(default=(), repr=False, compare=False)  # of such a stage: the earlier ones
     traced: dict[str, frozenset[str]] = field(default_factory=dict, init=False, compare=False)  # see `stage_reads`
 
     @property
@@ -71,6 +73,10 @@ class Strategy:
     @property
     def trading(self) -> tuple[Stage, ...]:
         return tuple(stage for stage in self.stages if not stage.delivery)
+
+    @property
+    def books(self) -> list[str]:
+        return list(dict.fromkeys(market for stage in self.stages for market in stage.books))
 
     @property
     def is_on_call(self) -> bool:
@@ -124,6 +130,8 @@ class Resolver:
             outputs = tuple(n for n, r in own.outputs.items() if r)
             scope = replace(scope, reserves_vary=not self.settings.reserves.keys().isdisjoint(table.recourse))
             stage = Stage(f"stage {len(stages) + 1}", table, scope, at, outputs, last_resort=last_resort)
+            if books := tuple(market for market in table.trade if market in self.settings.books):
+                stage = replace(stage, books=books, follows=tuple(stages), always_goes_on=True)  # a book may be thin
             stages.append(
                 replace(
                     stage,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import SupportsInt
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
+MICROSECONDS = 1_000_000  # in a second
 _EPOCH = dt.date(1970, 1, 1)
 _LONGEST_DAYS = 36_600
 _UNITS = {"s": 1, "min": MINUTE, "h": HOUR, "d": DAY}
@@ -29,6 +30,13 @@ def seconds(text: str) -> int:
     if abs(total - round(total)) > 1e-6 or total > _LONGEST_DAYS * DAY:
         raise ValueError(f"'{text}' is out of range; use whole seconds and at most {_LONGEST_DAYS} days")
     return round(total)
+
+
+def microseconds(text: str) -> int:
+    """Of a span that may also be written in milliseconds."""
+    if match := re.fullmatch(r"(\d{1,9}(?:\.\d{1,3})?)\s*(ms|s)", text.strip(), re.ASCII):
+        return round(float(match[1]) * (1000 if match[2] == "ms" else MICROSECONDS))
+    return seconds(text) * MICROSECONDS
 
 
 def span_text(span: int) -> str:

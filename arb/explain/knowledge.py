@@ -33,6 +33,9 @@ def _when(subject: Subject, view: View) -> str:
     day = date_of(axis.day[axis.groups("window").first[subject.window]] if subject.day is None else subject.day)
     when = f"Decides {rule}: for {day}, at {calendar.text(view.decisions.first[subject.window])} ({calendar.zone})."
     repeats = f" Decides again every {table.every}, and commits the products whose gates close before the next run."
+    if view.stage.books and table.every:
+        when = when.replace("at the window's earliest gate", "from the day before delivery")
+        repeats = f" Decides again every {table.every}, and trades any product that is still open."
     ahead = f" Its prices are fixed {span_text(view.stage.lead)} earlier, on what was known then."
     called = f" Runs only once {', '.join(table.once_called)} has accepted an order."
     return when + repeats * bool(table.every) + ahead * bool(view.stage.lead) + called * bool(table.once_called)
@@ -70,6 +73,8 @@ def _plans_on(view: View) -> Iterator[str]:
             yield f"Plans on {label} itself."
         else:
             yield f"Plans on {label} as it was known."
+    for market in view.stage.books:
+        yield f"Takes the orders that rest in the book of '{market}' when it decides, at their own prices."
     if timing := table.timing:
         yield f"Plans as near as it can to when '{timing.of}' traded on the last {timing.days} known days."
     if scenarios := table.scenarios:

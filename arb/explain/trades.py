@@ -12,7 +12,7 @@ from arb.clock.outcome import Outcome, Trades, trades_of
 from arb.dsl.times import DAY, date_of
 from arb.explain.layout import table_lines
 from arb.explain.subject import Step, Subject
-from arb.journal.entries import CLAWBACK, Orders
+from arb.journal.entries import CLAWBACK, Orders, Taken
 from arb.report.text import number
 from arb.view.frames import products_of
 from arb.view.view import View
@@ -69,12 +69,32 @@ class DayTables:
                 yield members[0], self._span(members[0], members[-1]), name, number(totals[battery], self._decimals)
 
     def orders(self, step: Step) -> list[str]:
+        if step.view.stage.books:
+            return self._taken(step)
         rows = sorted([*self._new(step), *self._clawed_back(step)], key=lambda row: row[0])
         left = [(header, "l") for header in ("product", "battery", "market", "side")]
         right = [(header, "r") for header in ("MWh", "MW", "forecast", "limit", "price")]
         return table_lines([*left, *right, ("cleared", "l"), ("decided", "l")], [cells for _, cells in rows]) or [
             "None."
         ]
+
+    def _taken(self, step: Step) -> list[str]:
+        """Each resting order that a stage took from a book, in the order of its decisions."""
+        data, axis, rows = step.view.sources.data, step.view.frame.axis, list[Row]()
+        for fills in (each.fills for each in self._trades(step)):
+            assert isinstance(fills, Taken)
+            _, market, side, length, _ = fills.ticket
+            periods = data.books[market].lengths[length] // axis.step
+            for row in range(0, len(fills.elements), periods):
+                first, volume = int(fills.elements[row]), fills.volume[row].sum() * periods
+                if self.subject.in_day[first]:
+                    prices = (fills.price[row], fills.best_bid[row], fills.best_offer[row])
+                    cells = [data.timeline.calendar.text(fills.decided[row]), self._span(first, first + periods - 1)]
+                    cells += [market, side, number(volume, self._decimals) if volume else "lapsed"]
+                    rows.append((fills.decided[row], [*cells, *("" if np.isnan(p) else number(p) for p in prices)]))
+        left = [(header, "l") for header in ("decided", "product", "market", "side")]
+        right = [(header, "r") for header in ("MWh", "price", "best bid", "best offer")]
+        return table_lines([*left, *right], [cells for _, cells in sorted(rows, key=lambda row: row[0])]) or ["None."]
 
     def _trades(self, step: Step) -> list[Trades]:
         trades = trades_of(self.subject.clock, self.subject.trace.journal)

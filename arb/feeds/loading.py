@@ -1,7 +1,7 @@
 """Reads everything that a spec names, and aligns it to one timeline."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from arb.dsl.series_uses import Use, series_uses
 from arb.dsl.spec import Spec
 from arb.dsl.times import DAY, HOUR, day_number, moment, seconds, span_text
 from arb.errors import ArbError, DataError, Fault, SpecError
+from arb.feeds.books.book import Book
+from arb.feeds.books.loading import index_readings, read_books, require_whole_periods
 from arb.feeds.calendar import Calendar
 from arb.feeds.feed import Feed, Rules, align, align_versions
 from arb.feeds.intervals import Intervals, tile
@@ -60,6 +62,7 @@ class FeedSet:
     feeds: Mapping[str, Feed]
     gates: Mapping[str, Ints]  # by market and reserve, for each period
     origins: Mapping[str, Origin]
+    books: Mapping[str, Book] = field(default_factory=dict)  # by market
 
     def deadlines(self, market: str, position: Ints) -> Ints:
         """The last instant at which each period can be traded: its gate, or its product's start if that is earlier."""
@@ -91,7 +94,10 @@ def load_data(
     backtest = spec.settings.backtest
     calendar = Calendar.of(backtest)
     wanted = dict(_wanted(spec, calendar))
-    readings = _read_all(spec, wanted, supplied or {}, read_files or reader.read)
+    books = read_books(spec, calendar)
+    unpriced = [name for name in books if wanted[name].source is None and name not in (supplied or {})]
+    indices = {name: index_readings(spec, name, books[name], wanted[name].rules.calendar) for name in unpriced}
+    readings = _read_all(spec, wanted, supplied or {}, read_files or reader.read, indices)
     starts = np.concatenate(
         [readings[name].start[[0, -1]] + [0, readings[name].length[-1] - 1] for name in spec.priced]
     )
@@ -109,6 +115,8 @@ def load_data(
 
     def product_edges(name: str, table: Priced, place: Place) -> Ints:
         """A preset's product joins shorter rows on the market's own clock, and never splits longer ones."""
+        if name in books:
+            return _product_edges(span_text(books[name].lengths[0]), calendar, day_edges, place)
         if table.product is None:
             return intervals[name].edges
         is_preset = name in spec.presets and "product" in spec.presets[name].filled
@@ -121,6 +129,7 @@ def load_data(
     traded, read = [products[name] for name in spec.settings.traded], [readings[k] for k in wanted if wanted[k].uses]
     timeline = Timeline(calendar, choose_step(spec, traded, read, day_edges), int(min(days)), day_edges)
     _require_size(len(timeline), spec.document.at("backtest", "step"))
+    require_whole_periods(spec, books, timeline.step)
     periods = np.append(timeline.time, day_edges[-1])
     otherwise = {}
     for key, series in spec.series.items():
@@ -137,7 +146,7 @@ def load_data(
             feeds[key] = align_versions(readings[key], timeline, otherwise.get(key))
     gates = {n: _gates(t, wanted[n].rules.calendar, feeds[n].product) for n, t in spec.settings.traded.items()}
     origins = {key: _origin(wanted[key], readings[key], timeline, otherwise.get(key)) for key in wanted}
-    return FeedSet(timeline, feeds, gates, origins)
+    return FeedSet(timeline, feeds, gates, origins, books)
 
 
 def _gates(table: Traded, calendar: Calendar, starts: Ints) -> Ints:
@@ -240,12 +249,17 @@ def _read_one(
 
 
 def _read_all(
-    spec: Spec, wanted: Mapping[str, _Wanted], supplied: Mapping[str, object], read_files: Callable[[Request], Readings]
+    spec: Spec,
+    wanted: Mapping[str, _Wanted],
+    supplied: Mapping[str, object],
+    read_files: Callable[[Request], Readings],
+    indices: Mapping[str, Readings],
 ) -> dict[str, Readings]:
+    """`indices` are the prices that were worked out from books."""
     readings, faults = {}, list[Fault]()
     for key, entry in wanted.items():
         try:
-            read = _read_one(entry, _request(spec, key, entry), supplied, read_files)
+            read = indices.get(key) or _read_one(entry, _request(spec, key, entry), supplied, read_files)
         except ArbError as error:
             faults += [f if f.file else replace(f, file=entry.place.file, line=entry.place.line) for f in error.faults]
             continue

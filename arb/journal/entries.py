@@ -16,12 +16,12 @@ REPORTED = -1  # the `stage` of a fill that an operator reports, and that no dec
 
 
 class Ticket(NamedTuple):
-    """Ties fills to their orders. Under one ticket an element is ordered at most once."""
+    """Ties fills to their orders. Under one ticket an element is ordered at most once, or in a book once at a time."""
 
     stage: int
     market: str
     side: Side
-    step: int = 0  # of a bid curve
+    step: int = 0  # of a bid curve, or which of a book's lengths of product it is
     of_site: bool = False  # then a volume has one column, which is the site's
 
 
@@ -55,6 +55,16 @@ class Fills(Entry):
     volume: Floats
     price: Floats
     counted: Floats  # what stood in for the volume so far
+
+
+@dataclass(frozen=True)
+class Taken(Fills):
+    """Fills in a book. An order has one for each resting order that it took, so they are not row for row."""
+
+    decided: Ints  # the instant of the order that each belongs to
+    resting: Ints  # the number of the order that it took, or -1
+    best_bid: Floats  # of its product, just before
+    best_offer: Floats
 
 
 @dataclass(frozen=True)

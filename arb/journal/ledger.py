@@ -7,7 +7,7 @@ from arb.arrays.contracts import kind_of, no_contracts
 from arb.arrays.field import Field, Frame
 from arb.dsl.inputs import SIDES
 from arb.feeds.feed import ALWAYS, NEVER
-from arb.journal.entries import Concession, Entry, Expectation, Fills, Nomination, Reading, Submitted, Ticket
+from arb.journal.entries import Concession, Entry, Expectation, Fills, Nomination, Reading, Submitted, Taken, Ticket
 
 
 class Ledger:
@@ -27,6 +27,7 @@ class Ledger:
         self.deviates = np.zeros(elements, dtype=bool)
         self.waived: dict[str, Flags] = {}
         self.reading: Reading | None = None
+        self.taken: dict[tuple[str, int], list[Taken]] = {}
         self._surprise = no_contracts(frame)  # what fills that are not known yet will add to the contracts
         self._known_at: dict[str, Ints] = {}  # by market and element: when that will be
 
@@ -34,6 +35,10 @@ class Ledger:
         match entry:
             case Submitted(orders=orders):
                 self._of(self.contracts, orders.ticket)[entry.elements] += entry.counted
+            case Taken():
+                self._await(entry)
+                for window in set(self.frame.axis.window[entry.elements].tolist()):
+                    self.taken.setdefault((entry.ticket.market, window), []).append(entry)
             case Fills():
                 self._await(entry)
             case Nomination():

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from arb.arrays.axis import Flags, Floats
 from arb.arrays.field import Field
 from arb.dsl.inputs import SIDES
-from arb.journal.entries import Reading
+from arb.journal.entries import Reading, Taken
 from arb.journal.ledger import Ledger
 
 
@@ -51,6 +51,10 @@ class State:
     def seen(self, feed: str) -> Floats:
         """A feed that the plant's rules read, as the latest plan took it."""
         return _locked(self._ledger.seen[feed])
+
+    def taken(self, market: str, window: int) -> Sequence[Taken]:
+        """The fills in a book for one window, in order of time."""
+        return self._ledger.taken.get((market, window), ())
 
     def holds(self, markets: Sequence[str], window: int, since: int) -> bool:
         """Whether anything is contracted in these markets for the window, or for a period from that instant to it."""

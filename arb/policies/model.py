@@ -22,10 +22,12 @@ from arb.dsl.scope import Rule
 from arb.journal.state import State
 from arb.policies.limits import TICK, Curve, limit_by_rule, to_tick
 from arb.policies.past import StatePast, with_reading
+from arb.policies.takes import Takes, ladder_of
 from arb.solver.solve import Effort, derive, optimum
 from arb.solver.threads import Threads
 from arb.view.decisions import Events
 from arb.view.frames import feed_fields, products_of
+from arb.view.listings import Depth, Listing, listings_of
 from arb.view.variables import planned_share
 from arb.view.view import View
 
@@ -43,6 +45,7 @@ class Model:
     awaited: set[str] | None = None  # the markets whose contracts are given; with None, all are read at once
     recovering: bool = False
     has_past: bool = True
+    levels: int | None = None  # the resting orders that it has room for in each queue of a book. By default enough
 
     def event(self, window: int) -> Events:
         return self.events.take(np.array([window]))
@@ -57,7 +60,7 @@ class Model:
         return replace(_FOR_LOTS if effort.gap is None else effort, brisk=only_reserves)
 
     @property
-    def _told(self) -> Mapping[str, Floats] | None:
+    def told(self) -> Mapping[str, Floats] | None:
         """The variables that an operator says are fixed."""
         return self.state.reading.fixed if self.state.reading else None
 
@@ -210,7 +213,25 @@ class Model:
         if self.recovering:
             rules = {**stage.last_resort, **stage.scope.constraints}
             stage = replace(stage, scope=replace(stage.scope, constraints=rules))
-        return lower(stage, self.frame, self._freedom())
+        lowered = lower(stage, self.frame, self._freedom())
+        for takes in self._takes_of(lowered):
+            takes.write(self.depth_of(takes), lowered.program.upper, lowered.program.cost)
+        return lowered
+
+    @cached_property
+    def _listings(self) -> list[Listing]:
+        return list(listings_of(self.view, self.events, self.axis, self.elements))
+
+    @cached_property
+    def takes(self) -> list[Takes]:
+        return self._takes_of(self.lowered)
+
+    def _takes_of(self, lowered: Lowered) -> list[Takes]:
+        pairs = zip(self._listings, lowered.contracts.rungs, strict=True)
+        return [Takes(listing, rungs, self.feed(listing.venue.market)) for listing, rungs in pairs]
+
+    def depth_of(self, takes: Takes) -> Depth:
+        return takes.listing.depth(self.state, self.events.now, takes.levels)
 
     def _freedom(self) -> Freedom:
         view, stage, table = self.view, self.view.stage, self.view.stage.table
@@ -227,13 +248,13 @@ class Model:
         return Freedom(
             held=held,
             product={name: products_of(view.sources.data, self.axis, name) for name in view.sources.venues},
-            trade=tuple(table.trade),
+            trade=tuple(market for market in table.trade if market not in stage.books),
             clawback=tuple(table.clawback),
             recourse=tuple(table.recourse),
             bands={market: curve.bands for market, curve in self.curves.items()},
             closed=self.closed,
             awaited=dict(self._awaited()) if is_given_later else {},
-            fixed=view.fixed(self.events.take(self.axis.window), self.elements, self._told),
+            fixed=view.fixed(self.events.take(self.axis.window), self.elements, self.told),
             floors=[key for key, conduct in view.long_variables.items() if conduct.kind == "peak"],
             shares=shares,
             present=self.is_present,
@@ -241,6 +262,7 @@ class Model:
             lots={} if stage.on_call else view.lots,
             barred=[(market, side) for market in stage.at_limit for side in SIDES if (market, side) not in self.limits],
             repairs=stage.delivery,
+            ladders=tuple(ladder_of(each, self.state, self.events.now, self.levels) for each in self._listings),
         )
 
     @cached_property
@@ -278,8 +300,8 @@ class Model:
     def _fixed_at(self, key: str, layout: Layout, windows: Ints, part: Ints) -> Floats:
         """For each of these elements: what a variable was fixed at, or what a peak has reached."""
         view, state, elements, whole = self.view, self.state, self.elements[part], self.state.frame.axis
-        if self._told is not None:
-            return Field.of(self._told[key], "battery").values
+        if self.told is not None:
+            return Field.of(self.told[key], "battery").values
         if (conduct := view.long_variables.get(key)) and conduct.kind == "peak":
             reached = np.concatenate([self.past.reached(conduct, window) for window in windows.tolist()])
             return np.asarray(reached[windows.searchsorted(self.axis.window[part])])

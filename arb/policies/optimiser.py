@@ -74,7 +74,7 @@ class Optimiser:
         solved = np.setdiff1d(windows, list(failed)) if failed else windows
         compiled.solved[solved] = True
         plan = plan_of(model, solved, self.workings) if len(solved) else Plan()
-        plans = [self._recovered(model.event(window), state, view, failed[window]) for window in sorted(failed)]
+        plans = [self.recovered(model.event(window), state, view, failed[window]) for window in sorted(failed)]
         if events.number[-1] == self._order[-1]:  # the next stage needs the memory
             del compiled, model
             self.finish()
@@ -94,7 +94,7 @@ class Optimiser:
             del compiled  # the solver's memory is not needed for the audit
             audit_plans(model, solved, self.workings)
 
-    def _recovered(self, event: Events, state: State, view: View, answer: Answer) -> Plan:
+    def recovered(self, event: Events, state: State, view: View, answer: Answer) -> Plan:
         """For an event whose rules cannot all hold."""
         if view.stage.on_call and answer.status == "infeasible":
             return self._recovered_on_call(event, state, view)

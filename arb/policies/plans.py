@@ -29,8 +29,14 @@ def plan_of(model: Model, windows: Ints, workings: Workings) -> Plan:
         return Plan(tuple(solved.orders()))
     if stage.delivery:
         return Plan(schedule=(solved.expectation(),))
+    return Plan((*solved.clawbacks(), *solved.orders(), *solved.takes()), schedule_of(model, windows, workings))
+
+
+def schedule_of(model: Model, windows: Ints, workings: Workings) -> tuple[Entry, ...]:
+    """What the plans of a stage that trades expect and nominate."""
+    solved = _Solved(model, windows)
     solved.note_forecasts(workings)
-    return Plan((*solved.clawbacks(), *solved.orders()), (solved.expectation(), *solved.nomination()))
+    return (solved.expectation(), *solved.nomination())
 
 
 @dataclass
@@ -65,6 +71,11 @@ class _Solved:
             part = self.whole[self._is_due(market, self.whole)]
             for side, step, volume, limit in self._steps(market, part):
                 yield from self._ordered(Ticket(self.model.view.index, market, side, step), part, volume, limit)
+
+    def takes(self) -> Iterator[Orders]:
+        model = self.model
+        for each in model.takes:
+            yield from each.orders(model.view.index, model.depth_of(each), model.values, model.events.now, self.windows)
 
     def _ordered(self, ticket: Ticket, part: Ints, volume: Floats, limit: Floats) -> Iterator[Orders]:
         """Only the rows that have a volume."""

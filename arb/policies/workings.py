@@ -19,6 +19,7 @@ class Workings:
     unplanned: int = 0  # of a stage on call: the events that found no plan, and so ordered nothing
     blocks: int = 0
     branched: int = 0
+    skipped: int = 0  # of a stage that trades a book: the decisions that were proven to need no solve
     gap: float = 0  # the worst of any block
     late: set[int] = field(default_factory=set)  # the days on which a plan starts whose search ran out of time
     unproven: set[int] = field(default_factory=set)  # and those whose search was cut short unasked

@@ -10,6 +10,8 @@ LINES = 6_000_000
 UNDATED_LINES = 100_000
 CELLS = 40_000_000
 COLUMNS = 2_000
+BOOK_MEGABYTES = 4_000  # of one file of orders, unpacked
+BOOK_ROWS = 20_000_000  # for one delivery day
 YEARS = range(1970, 2101)
 
 

@@ -10,6 +10,7 @@ from arb.dsl.schema_market import Market, Priced, Reserve
 from arb.dsl.schema_setting import Battery
 from arb.dsl.schema_source import Source
 from arb.dsl.times import date_of, span_text
+from arb.report.books import book_assumptions
 from arb.report.presets import preset_assumptions
 from arb.report.reading import reading_assumptions
 
@@ -53,6 +54,7 @@ def assumptions(prepared: Prepared) -> Iterator[str]:
         yield f"{kind}: {', '.join(parts)}, published {table.published or 'after delivery'}."
     yield from preset_assumptions(spec)
     yield from reading_assumptions(data)
+    yield from book_assumptions(prepared)
     if site := settings.site:
         limits = {"import": site.import_limit_mw, "export": site.export_limit_mw}
         limits = {way: site.grid_limit_mw if limit is None else limit for way, limit in limits.items()}
@@ -63,7 +65,9 @@ def assumptions(prepared: Prepared) -> Iterator[str]:
     yield from _plans(prepared)
     if settings.solver.name != "highs":
         yield f"Blocks that need branching go to the solver {settings.solver.name}."
-    yield "The battery is a price taker: any volume trades at the one price of its product."
+    if spec.settings.traded.keys() - data.books.keys():
+        where = "Outside a book, the" if data.books else "The"
+        yield f"{where} battery is a price taker: any volume trades at the one price of its product."
 
 
 def _terms(table: Priced) -> Iterator[str]:

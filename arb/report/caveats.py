@@ -15,6 +15,7 @@ from arb.dsl.spec import Spec
 from arb.dsl.times import date_of
 from arb.errors import Caveat
 from arb.feeds.coverage import describe_gap
+from arb.report.books import book_warnings
 from arb.report.presets import preset_warnings
 from arb.report.reading import price_per_warnings, series_warnings
 
@@ -36,6 +37,7 @@ def warnings(prepared: Prepared) -> Iterator[Caveat]:
     spec, data = prepared.sources.spec, prepared.sources.data
     yield from _of_files(prepared)
     yield from series_warnings(spec, data, prepared.frame.axis.position)
+    yield from book_warnings(prepared)
     yield from _of_publication(prepared)
     yield from (Caveat("price_unit", message) for message in price_per_warnings(spec, data))
     yield from without_effect(spec)

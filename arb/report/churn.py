@@ -32,6 +32,7 @@ def _trades_for_free(backtest: Backtest, outcome: Outcome) -> bool:
     own = [rule.term for rule in scope.cash.values() if not rule.place.document.built_in]
     return not (
         sum(fees) < 0
+        or outcome.strategy.books  # which have a spread of their own
         or any(battery.degradation_on == "contracted" and battery.degradation_cost for battery in batteries)
         or {scope.built_in(side).name for side in ("buy", "sell")}.intersection(names_under(scope, own))
     )

@@ -11,6 +11,7 @@ from arb.dsl.measures import MEGAWATTS, measure_of
 from arb.dsl.spec import Spec
 from arb.dsl.times import HOUR, span_text
 from arb.errors import Caveat
+from arb.feeds.books.index import COLUMN
 from arb.feeds.loading import FeedSet, Origin
 from arb.feeds.series_units import is_unit_stated
 
@@ -21,7 +22,7 @@ _FAR_LARGER = 100  # times the battery or the connection; a file in kW that is t
 def reading_assumptions(data: FeedSet) -> Iterator[str]:
     """One sentence for all series that share a zone and a unit."""
     groups: dict[str, dict[str, list[Origin]]] = {}
-    for origin in data.origins.values():
+    for origin in (origin for origin in data.origins.values() if origin.column != COLUMN):
         unit = (f"in {origin.currency}, " if origin.currency else "") + (origin.unit or "as written")
         columns = groups.setdefault(f"times in {origin.timezone}, values {unit}", {})
         columns.setdefault(origin.column, []).append(origin)

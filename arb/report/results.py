@@ -132,7 +132,7 @@ def read_results(folder: Path, index: Mapping[str, Any]) -> Results:
     daily, schedule = loader("daily", (), ()), loader("schedule", (), ("time",))
     orders = loader("orders", ("market", "side"), ("time", "decided"), ("stage",))
     if "fills.csv" in index["files"]:
-        fills = loader("fills", ("market", "side"), ("time",), ("stage",))
+        fills = loader("fills", ("market", "side"), ("time", *["decided"] * _has_book(index)), ("stage",))
     else:
         fills = partial(_older_fills, orders, schedule, index["spec"])
     return Results(without_files(index), Tables(daily, schedule, orders, fills))
@@ -145,4 +145,9 @@ def _older_fills(orders: Loader, schedule: Loader, spec: Mapping[str, Any]) -> p
 def report_of(results: Results) -> bytes:
     from arb.report.page import Run, run_page
 
-    return run_page(Run(results.summary, results.daily, results.schedule, results.orders)).encode()
+    fills = results.fills if _has_book(results.summary) else None
+    return run_page(Run(results.summary, results.daily, results.schedule, results.orders, fills)).encode()
+
+
+def _has_book(summary: Mapping[str, Any]) -> bool:
+    return any(market.get("book") for market in summary["spec"]["markets"].values())

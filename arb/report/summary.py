@@ -19,6 +19,7 @@ from arb.dsl.times import date_of, span_text
 from arb.errors import Caveat
 from arb.forecasts.accuracy import accuracy
 from arb.report.assumptions import assumptions
+from arb.report.books import book_figures
 from arb.report.caveats import stored, warnings
 from arb.report.churn import churn_warnings
 from arb.report.tables import accounts, by_account
@@ -126,6 +127,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         "cash": {name: rounded(booked.total()) for name, booked in settlement.cash.items()},
         "markets": {name: rounded(amounts.sum()) for name, amounts in settlement.by_market.items()},
         **_months(backtest, outcome),
+        **book_figures(backtest, outcome),
         "cycles": cycles,
         "hindsight": bool(reasons),
         "hindsight_reasons": reasons,

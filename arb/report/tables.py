@@ -13,12 +13,13 @@ from arb.clock.backtest import Backtest
 from arb.clock.outcome import Outcome, Trades
 from arb.dsl.inputs import SIDES, SITE_ACCOUNT, site_market
 from arb.dsl.times import HOUR
-from arb.journal.entries import CLAWBACK
+from arb.journal.entries import CLAWBACK, Taken
 from arb.settlement.fills import contracts_of
 
 _OF_TRADES: dict[str, type] = {"time": np.int64, **dict.fromkeys(("strategy", "battery", "market", "side"), object)}
 ORDER_COLUMNS = _OF_TRADES | {"volume": float, "limit": float, "cleared": float, "stage": np.int64, "decided": np.int64}
 FILL_COLUMNS = _OF_TRADES | {"volume": float, "price": float, "stage": np.int64}
+BOOK_COLUMNS: dict[str, type] = {"decided": np.int64, "best_bid": float, "best_offer": float}  # where there is a book
 Columns = dict[str, NDArray[Any]]
 
 
@@ -83,12 +84,15 @@ def schedule_table(backtest: Backtest) -> pd.DataFrame:
 def orders_table(backtest: Backtest) -> pd.DataFrame:
     """One row for each period of an order. A reserve's volume is MW × hours."""
 
+    time = backtest.prepared.frame.axis.time
+
     def columns(trades: Trades, row: Ints, battery: Ints) -> Columns:
         orders, hours = trades.orders, _hours(backtest, trades)
         return {
+            "time": time[orders.elements[row]],
             "volume": orders.volume[row, battery] * hours,
             "limit": orders.limit[row],
-            "cleared": trades.fills.volume[row, battery] * hours,
+            "cleared": trades.cleared[row, battery] * hours,
             "stage": np.full(len(row), trades.ticket.stage + 1),
             "decided": orders.at[row],
         }
@@ -101,16 +105,23 @@ def orders_table(backtest: Backtest) -> pd.DataFrame:
 
 def fills_table(backtest: Backtest) -> pd.DataFrame:
     """One row for each period of a fill, with its own price. A clawback has a negative volume."""
+    time, has_book = backtest.prepared.frame.axis.time, bool(backtest.prepared.sources.data.books)
 
     def columns(trades: Trades, row: Ints, battery: Ints) -> Columns:
-        return {
-            "volume": trades.fills.volume[row, battery] * _hours(backtest, trades),
-            "price": trades.fills.price[row],
+        fills = trades.fills
+        found: Columns = {
+            "time": time[fills.elements[row]],
+            "volume": fills.volume[row, battery] * _hours(backtest, trades),
+            "price": fills.price[row],
             "stage": np.full(len(row), trades.ticket.stage + 1),
         }
+        if isinstance(fills, Taken):
+            return found | {name: getattr(fills, name)[row] for name in BOOK_COLUMNS}
+        return found | ({"decided": trades.orders.at[row]} if has_book else {})
 
-    table = _trade_table(backtest, lambda trades: trades.fills.volume != 0, columns, FILL_COLUMNS)
-    return _localised(table, backtest, "time")
+    kinds = FILL_COLUMNS | (BOOK_COLUMNS if has_book else {})
+    table = _trade_table(backtest, lambda trades: trades.fills.volume != 0, columns, kinds)
+    return _localised(table, backtest, "time", *["decided"] * has_book)
 
 
 def _hours(backtest: Backtest, trades: Trades) -> float:
@@ -133,12 +144,12 @@ def _trade_table(
             row, battery = np.nonzero(listed(trades))
             texts = {"strategy": strategy, "market": trades.ticket.market, "side": trades.ticket.side}
             part = {name: np.full(len(row), text, dtype=object) for name, text in texts.items()}
-            part["time"] = frame.axis.time[trades.orders.elements[row]]
             part["battery"] = np.full(len(row), SITE_ACCOUNT, object) if trades.ticket.of_site else batteries[battery]
             parts.append(part | columns(trades, row, battery))
     table = _stacked(parts)
     rank = table["strategy"].map({name: n for n, name in enumerate(backtest.outcomes)}).to_numpy()
-    return table.iloc[np.lexsort((table["time"], table["stage"], rank))].reset_index(drop=True)
+    keys = [*["decided"] * bool(backtest.prepared.sources.data.books), "time", "stage"]
+    return table.iloc[np.lexsort([*(table[key].to_numpy() for key in keys), rank])].reset_index(drop=True)
 
 
 def _with_outputs(

@@ -24,11 +24,15 @@ def broken_rules(evaluate: Evaluator, excused: Flags | None = None) -> Iterator[
 
 
 def broken_contracts(
-    frame: Frame, new: Mapping[str, Field], clawed_back: Mapping[str, Field], products: Mapping[str, Ints]
+    frame: Frame,
+    new: Mapping[str, Field],
+    clawed_back: Mapping[str, Field],
+    products: Mapping[str, Ints],
+    may_reverse: bool = False,
 ) -> Iterator[Breach]:
     """The rules of trading, which hold whatever the spec says, for what one stage has changed."""
     noise = TOLERANCE * size_of(frame, VOLUMES)
-    both = np.minimum(new["buy"].values, new["sell"].values) > noise
+    both = (np.minimum(new["buy"].values, new["sell"].values) > noise) & (not may_reverse)
     yield from _where("no stage both buys and sells a product", both, VOLUMES, frame)
     for sign, changes in (("no volume is negative", new), ("a clawback only shrinks a volume", clawed_back)):
         for change in changes.values():

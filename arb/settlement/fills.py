@@ -8,7 +8,7 @@ from arb.arrays.axis import Ints
 from arb.arrays.contracts import actual_values, kind_of, no_contracts
 from arb.arrays.field import VOLUMES, Field, Frame
 from arb.dsl.inputs import SITE_CONTRACTS
-from arb.journal.entries import CLAWBACK, Fills
+from arb.journal.entries import CLAWBACK, Fills, Taken
 from arb.settlement.audit import broken_contracts, refuse
 
 
@@ -36,4 +36,5 @@ def audit_fills(frame: Frame, fills: Sequence[Fills], products: Mapping[str, Int
     new = contracts_of(frame, (each for each in fills if each.ticket.step != CLAWBACK))
     taken_back = contracts_of(frame, (each for each in fills if each.ticket.step == CLAWBACK))
     clawed_back = {kind: Field(-volumes.values, volumes.layout) for kind, volumes in taken_back.items()}
-    refuse(broken_contracts(frame, new, clawed_back, products), whose)
+    may_reverse = any(isinstance(each, Taken) for each in fills)  # a later decision may sell what one has bought
+    refuse(broken_contracts(frame, new, clawed_back, products, may_reverse), whose)

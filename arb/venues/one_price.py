@@ -11,6 +11,7 @@ from arb.dsl.inputs import Side
 from arb.feeds.feed import ALWAYS
 from arb.feeds.loading import FeedSet
 from arb.journal.entries import Fills, Orders, Submitted
+from arb.journal.state import State
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class OnePrice:
             return np.asarray(orders.volume * np.isnan(orders.limit)[:, None])
         return orders.volume
 
-    def match(self, submitted: Submitted, actual: Evaluator) -> Fills:
+    def match(self, submitted: Submitted, actual: Evaluator, state: State) -> Fills:
         orders = submitted.orders
         price = actual_values(actual.frame, self.market)[orders.elements]
         is_taken = in_merit(orders.ticket.side, orders.limit, price) & self._is_wanted(orders, actual)

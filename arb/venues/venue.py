@@ -8,6 +8,8 @@ from arb.dsl.schema import Settings
 from arb.dsl.schema_market import Market
 from arb.feeds.loading import FeedSet
 from arb.journal.entries import Fills, Orders, Submitted
+from arb.journal.state import State
+from arb.venues.continuous import Continuous
 from arb.venues.on_call import OnCall
 from arb.venues.one_price import OnePrice
 
@@ -23,7 +25,7 @@ class Venue(Protocol):
     def expected_fill(self, orders: Orders) -> Floats:
         """The volumes that later plans may count on, until the fills are known."""
 
-    def match(self, submitted: Submitted, actual: Evaluator) -> Fills:
+    def match(self, submitted: Submitted, actual: Evaluator, state: State) -> Fills:
         """What comes of the orders, and when that is known. `actual` evaluates on the real prices and series."""
 
 
@@ -32,7 +34,9 @@ def venues_of(settings: Settings, data: FeedSet) -> dict[str, Venue]:
     venues: dict[str, Venue] = {}
     for name, table in settings.traded.items():
         pays_as_bid = isinstance(table, Market) and table.pays == "bid"
-        if isinstance(table, Market) and table.is_on_call:
+        if isinstance(table, Market) and table.book:
+            venues[name] = Continuous(name, data, table)
+        elif isinstance(table, Market) and table.is_on_call:
             venues[name] = OnCall(name, data, pays_as_bid, table)
         else:
             venues[name] = OnePrice(name, data, pays_as_bid)

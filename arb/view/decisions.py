@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from arb.arrays.axis import Axis, Flags, Ints
+from arb.arrays.axis import Axis, Flags, Ints, ranges
 from arb.dsl.strategies import Stage
 from arb.dsl.times import seconds
 from arb.feeds.feed import ALWAYS, NEVER
@@ -53,10 +53,11 @@ class Decisions:
     deadlines: dict[str, Ints]  # by element, for each market that it changes; ALWAYS where that has no product
     late: dict[str, Flags]  # by window: the stage is told to decide when the whole market has closed
     lead: int = 0  # each run knows what was published this many seconds before it
+    is_continuous: bool = False  # any run can trade, and not only the last before a gate
 
     @classmethod
     def of(cls, stage: Stage, axis: Axis, sources: Sources) -> "Decisions":
-        first, starts = _first_run(stage, axis, sources.data), axis.groups("window").first
+        first, starts = _first_run(stage, axis, sources), axis.groups("window").first
         deadlines, late = {}, {}
         for market in stage.changed:
             deadline = sources.venues[market].open_until(axis.position)
@@ -66,7 +67,7 @@ class Decisions:
             is_reopened = late[market][axis.window] & (deadline > ALWAYS)
             deadlines[market] = np.where(is_reopened, np.maximum(deadline, first[axis.window]), deadline)
         every = seconds(stage.table.every) if stage.table.every else None
-        return cls(axis, first, every, deadlines, late, stage.lead)
+        return cls(axis, first, every, deadlines, late, stage.lead, bool(stage.books))
 
     def time_for(self, deadline: Ints) -> Ints:
         """By element, the last run that is no later than its deadline, or else the first."""
@@ -95,6 +96,11 @@ class Decisions:
         axis, windows = self.axis, np.arange(len(self.first))
         if not self.every:
             return windows, self.first
+        if self.is_continuous:
+            closes = np.where(axis.committed, np.max([*self.deadlines.values()], axis=0), ALWAYS)
+            last = np.maximum(np.maximum.reduceat(closes, axis.groups("window").first), self.first)
+            counts = (last - self.first) // self.every + 1
+            return windows.repeat(counts), self.first.repeat(counts) + self.every * ranges(0 * counts, counts)
         runs = []
         for deadline in self.deadlines.values():
             is_open = axis.committed & (deadline >= self.first[axis.window])
@@ -117,15 +123,34 @@ def _in_order(window: Ints, time: Ints) -> Ints:
     return window * 2**34 + time
 
 
-def _first_run(stage: Stage, axis: Axis, data: FeedSet) -> Ints:
-    table = stage.table
+def _first_run(stage: Stage, axis: Axis, sources: Sources) -> Ints:
+    table, data = stage.table, sources.data
     if table.at:
         return data.timeline.calendar.when(table.at, axis.window_start)
+    if stage.books:
+        return _first_look(stage, axis, sources)
     first = _first_gate(stage.changed, axis, data)
     if table.every and (stage.on_call or table.once_called):  # orders and repairs take turns
         for market in (*table.recourse, *table.once_called):
             first = np.maximum(first, _first_gate([market], axis, data))
     return first
+
+
+def _first_look(stage: Stage, axis: Axis, sources: Sources) -> Ints:
+    """A stage that repeats begins with the day before delivery, or once earlier stages have their results."""
+    starts, data = axis.groups("window").first, sources.data
+    closes = np.min([sources.venues[market].open_until(axis.position[starts]) for market in stage.books], axis=0)
+    if not stage.table.every:
+        return np.asarray(closes)
+    midnight, every = data.timeline.calendar.when("D-1 00:00", axis.window_start), seconds(stage.table.every)
+    ready = midnight
+    for earlier in stage.follows:
+        ready = np.maximum(ready, _first_run(earlier, axis, sources))
+        for feed in (data.feeds[market] for market in earlier.awaits_price):
+            published = np.where(np.isnan(feed.value), feed.due_at, feed.known_at)[axis.position]
+            last = np.maximum.reduceat(np.where(axis.committed, published, ALWAYS), starts)
+            ready = np.maximum(ready, np.minimum(last, closes))
+    return np.asarray(midnight - (midnight - ready) // every * every)
 
 
 def _first_gate(markets: Iterable[str], axis: Axis, data: FeedSet) -> Ints:

@@ -58,7 +58,7 @@ def build_frame(spec: Spec, data: FeedSet, axis: Axis) -> Frame:
     values = {**_calendar(axis, data.timeline), **_batteries(settings, axis.step), **_other_settings(settings)}
     if lots := [lot * _product_hours(data, name) for name, lot in inputs.lots(settings).items()]:
         values["lot_energy"] = Field.of(max(lots))
-    if any(market.pays == "bid" for market in settings.markets.values()):  # a plan is made on the limit itself
+    if settings.fills_have_own_prices:  # a plan is made on those prices themselves
         values["short_of_price"] = Field.of(
             np.zeros((len(axis), len(power), len(settings.markets))), "battery", "market", grain="time"
         )

@@ -33,7 +33,9 @@ class Knowledge:
     @cached_property
     def foresees_all(self) -> bool:
         """Then nothing can come as a surprise, and each stage may run through all days before the next begins."""
-        if self.strategy.is_on_call:  # an acceptance is news, whatever prices it sees
+        if (
+            self.strategy.is_on_call or self.strategy.books
+        ):  # an acceptance or an order is news, whatever prices it sees
             return False
         tables = [stage.table for stage in self.strategy.trading]
         if self.sources.spec.settings.backtest.lookahead and any(t.recourse and not t.scenarios for t in tables):

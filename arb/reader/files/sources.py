@@ -24,7 +24,7 @@ def contents(request: Request) -> Iterator[tuple[str, bytes]]:
     try:
         files: dict[str, Path] = {}
         for place in request.paths:
-            files |= _matches(place, request.folder)
+            files |= matches(place, request.folder)
         limits.check(len(files), limits.FILES, "files", place)
         limits.check(sum(path.stat().st_size for path in files.values()) / 1e6, limits.MEGABYTES, "MB", place)
         for place, path in files.items():
@@ -34,7 +34,7 @@ def contents(request: Request) -> Iterator[tuple[str, bytes]]:
         raise DataError(Fault(f"cannot read: {reason}", "check the path and its permissions", place)) from None
 
 
-def _matches(pattern: str, folder: Path) -> dict[str, Path]:
+def matches(pattern: str, folder: Path) -> dict[str, Path]:
     expanded = os.path.expanduser(pattern)  # noqa: PTH111 - Path's raises on a name such as ~$prices.xlsx
     path = folder / expanded
     if path.is_file():

@@ -12,6 +12,7 @@ import pandas as pd
 
 from arb.arrays.axis import Floats
 from arb.dsl.times import HOUR
+from arb.report.page.book_fills import book_fills
 from arb.report.page.chart import Json
 from arb.report.page.run import Run
 
@@ -76,6 +77,7 @@ def explorer_data(run: Run) -> Json:
         "money": run.money,
         "zone": run.summary["timezone"],
         "markets": run.markets,
+        "books": run.books,
         "reserves": run.reserves,
         "reserveUnit": " or ".join(dict.fromkeys(map(run.price_unit, run.reserves))),
         "priced": run.priced,
@@ -121,6 +123,7 @@ def _blocks(run: Run, views: list[View], starts: list[int], store: Store) -> dic
     latest = range((len(run.dates) - 1) // BLOCK_DAYS, -1, -1)
     columns = {name: dict(_columns(run, name)) for name in run.styles}
     orders = {name: _limit_orders(run, name) for name in run.styles}
+    fills = {name: book_fills(run, name) for name in run.styles}
     offsets = (run.times.tz_localize(None) - run.times.tz_convert(None)).total_seconds().to_numpy()
     blocks: dict[int, Json] = {}
     for block in dict.fromkeys([latest[0], *extremes, *latest]):
@@ -134,6 +137,7 @@ def _blocks(run: Run, views: list[View], starts: list[int], store: Store) -> dic
                 {
                     "periods": _periods(view, columns[view.strategy], slice(first, end), store),
                     "orders": _orders(view, orders[view.strategy], first, end, store),
+                    "fills": _orders(view, fills[view.strategy], first, end, store),
                 }
                 for view in views
             ],
@@ -159,7 +163,7 @@ def _periods(view: View, columns: dict[str, Floats], rows: slice, store: Store) 
 
 
 def _limit_orders(run: Run, strategy: str) -> dict[str, Floats]:
-    limited = run.orders[run.orders["limit"].notna()]
+    limited = run.orders[run.orders["limit"].notna() & ~run.orders["market"].isin(run.books)]
     orders = limited[limited["strategy"] == strategy].sort_values("time", kind="stable")
     columns = {
         "period": run.times.searchsorted(pd.DatetimeIndex(orders["time"])),

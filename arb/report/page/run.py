@@ -26,6 +26,7 @@ class Run:
     daily: pd.DataFrame
     schedule: pd.DataFrame
     orders: pd.DataFrame
+    fills: pd.DataFrame | None = None  # where there is a book
 
     @cached_property
     def styles(self) -> dict[str, Style]:
@@ -46,6 +47,10 @@ class Run:
     @property
     def markets(self) -> list[str]:
         return list(self.summary["spec"]["markets"])
+
+    @property
+    def books(self) -> list[str]:
+        return [name for name, market in self.summary["spec"]["markets"].items() if market.get("book")]
 
     @property
     def reserves(self) -> list[str]:

@@ -58,10 +58,11 @@ async function periodsOf(view, day) {
   const [first, end] = [DAYS.starts[day], DAYS.starts[day + 1]];
   const within = [first, end].map((period) => period - DAYS.starts[number * DAYS.blockDays]);
   const packed = block.views[DAYS.views.indexOf(view)];
-  const [{ clock, offset }, values, book] = await Promise.all([
+  const [{ clock, offset }, values, book, taken] = await Promise.all([
     columns({ clock: block.clock, offset: block.offset }, ...within),
     columns(packed.periods, ...within),
     columns(packed.orders),
+    columns(packed.fills),
   ]);
   const times = timeLabels(DAYS.dates[day], clock, offset);
   const order = (n) => ({
@@ -72,6 +73,17 @@ async function periodsOf(view, day) {
     volume: book.volume[n],
     cleared: book.cleared[n] > 0,
   });
-  const orders = (book.period ?? []).flatMap((period, n) => (first <= period && period < end ? [order(n)] : []));
-  return { times, clock, values, orders };
+  const fill = (n) => ({
+    period: taken.period[n] - first,
+    time: times[taken.period[n] - first],
+    market: DAYS.priced[taken.market[n]],
+    sells: taken.sells[n] > 0,
+    ahead: taken.ahead[n],
+    price: taken.price[n],
+    volume: taken.volume[n],
+    bid: taken.best_bid[n],
+    offer: taken.best_offer[n],
+  });
+  const ofDay = (periods, made) => (periods ?? []).flatMap((period, n) => (first <= period && period < end ? [made(n)] : []));
+  return { times, clock, values, orders: ofDay(book.period, order), fills: ofDay(taken.period, fill) };
 }

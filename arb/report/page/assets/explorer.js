@@ -32,7 +32,7 @@ async function showPanels(view, periods) {
     holder.classList.toggle("low", Boolean(panel.low));
     holder.querySelector("h3").textContent = panel.title;
     if (holder.hidden) Plotly.purge(holder.querySelector(".plot"));
-    else await draw(holder, panelFigure(panel, periods, panel === panels.at(-1)));
+    else await draw(holder, (panel.figure ?? panelFigure)(panel, periods, panel === panels.at(-1)));
   }
 }
 

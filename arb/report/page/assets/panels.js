@@ -74,6 +74,7 @@ function panelsOf(view, periods) {
   const label = view.strategy + (view.hindsight ? " (hindsight)" : "");
   const panels = [
     { title: "Prices", unit: `${DAYS.money}/MWh`, traces: prices(energy, periods) },
+    ...DAYS.books.map((market) => bookPanel(market, periods)),
     { title: "Trades: bought above zero, sold below", unit: "MWh", traces: trades(values) },
     { title: "Reserve prices", unit: DAYS.reserveUnit, traces: prices(DAYS.reserves, periods), low: true },
     { title: "Reserves sold", unit: "MW", traces: reserves, low: true },

@@ -1,0 +1,1 @@
+"""Reads files of orders a piece at a time, since a day of them has millions of rows."""
