@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from arb.errors import printable
-from arb.report import text
+from arb.report.text_table import WIDTH, table
 
 
 @dataclass(frozen=True)
@@ -43,4 +43,5 @@ def table_lines(columns: Sequence[tuple[str, str]], rows: Sequence[Sequence[str]
     if not used:
         return []
     header, align = zip(*(columns[n] for n in used), strict=True)
-    return text.table(header, [[row[n] for n in used] for row in rows], "".join(align)).split("\n")
+    cells = [[row[n] for n in used] for row in rows]
+    return table(header, cells, "".join(align), width=WIDTH - 2).split("\n")  # a section indents it

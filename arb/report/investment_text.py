@@ -39,7 +39,7 @@ MEASURES = {
     "min_dscr_p90": Measure("DSCR P90", decimals=2),
     "chance_of_loss": Measure("Chance of loss", is_share=True),
 }
-_UNCERTAIN = {"npv": MEASURES["npv"], "revenue": Measure("Revenue a year"), "min_dscr": MEASURES["min_dscr"]}
+UNCERTAIN = {"npv": MEASURES["npv"], "revenue": Measure("Revenue a year", "money"), "min_dscr": MEASURES["min_dscr"]}
 
 
 def measures_in(rows: Sequence[Figures]) -> list[str]:
@@ -78,7 +78,7 @@ def _measures(heads: Sequence[str], sides: str, rows: Sequence[tuple[list[str], 
 
 
 def _levels(strategy: str, figures: Figures) -> Iterator[list[str]]:
-    for name, measure in _UNCERTAIN.items():
+    for name, measure in UNCERTAIN.items():
         if f"{name}_p50" in figures:
             cells = (measure.text(figures[f"{name}_p{level}"]) for level in LEVELS)
             yield [strategy, measure.heading, *cells, label(figures["hindsight"])]

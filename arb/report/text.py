@@ -5,22 +5,10 @@ import sys
 import textwrap
 from collections.abc import Sequence
 
-from rich.cells import cell_len
-
 from arb.errors import printable
+from arb.report.text_table import table
 
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> str:
-    """`align` has an l or an r for each column. Nothing is wrapped or cut, so a number is always whole."""
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-
-    def padded(cell: str, width: int, side: str) -> str:
-        space = " " * (width - cell_len(cell))
-        return cell + space if side == "l" else space + cell
-
-    return "\n".join("  ".join(map(padded, row, widths, align)).rstrip() for row in cells)
+__all__ = ["bullets", "label", "number", "paragraphs", "percent", "table"]
 
 
 def number(value: float | None, decimals: int = 2) -> str:

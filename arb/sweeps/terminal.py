@@ -1,10 +1,11 @@
 """A sweep for the terminal."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from arb.report.investment_text import MEASURES, investment_cell
 from arb.report.summary import Json
+from arb.report.sweep_text import short_names, why_none_pays
 from arb.report.terminal import (
     banners,
     hindsight_text,
@@ -24,7 +25,8 @@ def sweep_text(index: Mapping[str, Any]) -> str:
             reasons[name] = reasons.get(name) or figures.get("hindsight_reasons", [])
     return paragraphs(
         *banners(index),
-        _table(index),
+        why_none_pays([row for row in rows_of(index) if "error" not in row]),
+        *_tables(index),
         hindsight_text(reasons),
         bullets("Assumptions", index["assumptions"]),
     )
@@ -38,36 +40,40 @@ def failures_text(index: Mapping[str, Any]) -> str:
     return "\n".join(f"{case_list(found)} failed:\n{error}" for error, found in numbers.items())
 
 
-def _table(index: Mapping[str, Any]) -> str:
+def _tables(index: Mapping[str, Any]) -> Iterator[str]:
     """Each strategy's cases stand together, so that an uplift is beside the profits that it compares."""
     rows = list(rows_of(index))
     order = {name: n for n, name in enumerate(dict.fromkeys(row["strategy"] for row in rows if row["strategy"]))}
     rows.sort(key=lambda row: order.get(row["strategy"], len(order)))
-    columns = [(title, side, [cell(row) for row in rows]) for title, side, cell in _columns(index)]
-    titles, sides, cells = zip(*(column for column in columns if any(column[2])), strict=True)
-    return table(titles, list(zip(*cells, strict=True)), "".join(sides))
+    case, *keys, strategy = _naming(index)
+    knowledge: Column = "knowledge", "l", lambda row: label(row["hindsight"]) if "hindsight" in row else ""
+    for results in (_trading(index), map(_measure, MEASURES)):
+        if filled := [column for column in results if any(map(column[2], rows))]:
+            columns = [each for each in (case, *keys, strategy, *filled, knowledge) if any(map(each[2], rows))]
+            titles, sides, cells = zip(*columns, strict=True)
+            repeated = [n for n, column in enumerate(columns) if column in (case, strategy, knowledge)]
+            yield table(titles, [[cell(row) for cell in cells] for row in rows], "".join(sides), repeated)
 
 
-def _columns(index: Mapping[str, Any]) -> Iterator[Column]:
-    keys, currency = index["keys"], index["currency"]
-    short = dict(zip(keys, _short_names(keys), strict=True))
+def _naming(index: Mapping[str, Any]) -> Iterator[Column]:
+    def varied(key: str, title: str) -> Column:
+        is_text = any(isinstance(case["values"][key], str) for case in index["cases"])
+        return title, "l" if is_text else "r", lambda row: str(row[key])
+
+    yield "case", "r", lambda row: str(row["case"])
+    yield from (varied(key, title) for key, title in short_names(index["keys"]).items())
+    yield "strategy", "l", lambda row: row["strategy"] or ""
+
+
+def _trading(index: Mapping[str, Any]) -> Iterator[Column]:
+    keys, currency, short = index["keys"], index["currency"], short_names(index["keys"])
 
     def figure(name: str, decimals: int) -> Callable[[Json], str]:
         return lambda row: number(row.get(name), decimals)
 
-    def varied(key: str) -> Column:
-        is_text = any(isinstance(case["values"][key], str) for case in index["cases"])
-        return short[key], "l" if is_text else "r", lambda row: str(row[key])
-
     def uplift(key: str) -> Column:
         return f"uplift ({short[key]})" if keys[1:] else "uplift", "r", lambda row: _uplift(row, key)
 
-    def measure(name: str) -> Column:
-        return MEASURES[name].heading, "r", lambda row: investment_cell(row, name)
-
-    yield "case", "r", lambda row: str(row["case"])
-    yield from map(varied, keys)
-    yield "strategy", "l", lambda row: row["strategy"] or ""
     yield (
         f"profit ({currency})" if currency else "profit",
         "r",
@@ -80,10 +86,12 @@ def _columns(index: Mapping[str, Any]) -> Iterator[Column]:
     yield "per MW and year", "r", figure("profit_per_mw_year", 0)
     yield "cycles", "r", figure("cycles", 1)
     yield "capture", "r", lambda row: percent(row.get("capture_rate"))
-    yield from map(measure, MEASURES)
     yield "filled gaps", "r", lambda row: str(row.get("filled_gaps") or "")
     yield "skipped days", "r", lambda row: str(row.get("skipped_days") or "")
-    yield "knowledge", "l", lambda row: label(row["hindsight"]) if "hindsight" in row else ""
+
+
+def _measure(name: str) -> Column:
+    return MEASURES[name].heading, "r", lambda row: investment_cell(row, name)
 
 
 def _uplift(row: Json, key: str) -> str:
@@ -91,17 +99,3 @@ def _uplift(row: Json, key: str) -> str:
     if (share := row.get(f"uplift_share_{key}")) is not None:
         return f"{round(share, 3) + 0.0:+.1%}"
     return "" if (gain := row.get(f"uplift_{key}")) is None else f"{round(gain, 2) + 0.0:+,.2f}"
-
-
-def _short_names(keys: Sequence[str]) -> list[str]:
-    """The last part of each key, or more where that is not enough to tell them apart."""
-
-    def ending(key: str, parts: int) -> str:
-        return ".".join(key.split(".")[-parts:])
-
-    def short(key: str) -> str:
-        lengths = range(1, key.count(".") + 1) if '"' not in key else ()
-        unique = (n for n in lengths if all(ending(other, n) != ending(key, n) for other in keys if other != key))
-        return ending(key, next(unique, 0))
-
-    return [short(key) for key in keys]

@@ -3,7 +3,9 @@ import shutil
 
 import numpy as np
 import pytest
-from support import run, synthetic_prices
+from support import run, spec_of, synthetic_prices
+
+import arb
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -50,6 +52,37 @@ def portfolio():
 
 
 @pytest.fixture(scope="session")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+def _lent(prices):
+    """A spec with a causal strategy, and an investment that has every figure."""
+    terms = {"cost_per_mw": 200_000, "life_years": 25, "discount_rate": 0.05, "tax_rate": 0.2, "resamples": 50}
+    terms["debt"] = {"share": 0.5, "interest_rate": 0.05, "years": 10}
+    terms["scenarios"] = {"usual": {}, "crowded": {"revenue_curve": [1, 0.5]}}
+    return spec_of(prices, "online_da", battery={"power_mw": 50}, backtest={"start": "2024-01-09"}, investment=terms)
+
+
+@pytest.fixture(scope="session")
+def financed(cache):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(cache))
+        return arb.run(_lent(prices := synthetic_prices(14)), prices=prices, threads=1)
+
+
+@pytest.fixture(scope="session")
+def swept(cache):
+    """Three keys, and no case that pays."""
+    vary = {
+        "batteries.main.round_trip_efficiency": [0.9, 1],
+        "investment.cost_per_mwh": [1e6, 2e6],
+        "investment.running_cost_per_mw_year": [1_000, 2_000, 3_000],
+    }
+    return arb.sweep(_lent(prices := synthetic_prices(10)), vary=vary, prices=prices, threads=1, cache=cache)
+
+
+@pytest.fixture(scope="session")
 def small():
     return run(synthetic_prices(2))
 
@@ -77,7 +110,7 @@ def visit(browser):
         page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+        page.on("request", lambda request: request.url.partition("#")[0] == path.as_uri() or faults.append(request.url))
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-ready]")
         return page

@@ -4,7 +4,7 @@ import csv
 
 import pandas as pd
 import pytest
-from support import run, synthetic_prices
+from support import one_day, run, synthetic_prices
 
 from arb.report.page import explorer, sweep_page
 
@@ -71,13 +71,13 @@ def fits(page):
 
 def test_picking_a_day_shows_its_numbers(plain, visit, tmp_path):
     page = visit(saved(plain, tmp_path))
-    ranked = sorted(plain.summary["strategies"].items(), key=lambda item: -item[1]["profit"])
+    ranked = sorted(plain.summary["strategies"].items(), key=lambda item: (item[1]["hindsight"], -item[1]["profit"]))
     for row, (name, figures) in zip(page.locator(".ranking tbody tr").all(), ranked, strict=True):
         assert row.locator("bdi").inner_text() == name
         assert shown(row.locator("td b").inner_text()) == round(figures["profit"])
         assert row.locator(".tag").inner_text() == ("hindsight" if figures["hindsight"] else "causal")
     assert "synthetic" in page.inner_text("header")
-    assert f"{abs(ranked[0][1]['investment']['npv']):,.0f}" in page.inner_text("#investment")
+    assert f"{abs(ranked[-1][1]['investment']['npv']):,.0f}" in page.inner_text("#investment")
     assert page.locator("[data-chart]").count() == page.locator("[data-chart] .cartesianlayer").count() == 10
 
     for date, periods in (("2024-03-05", 48), ("2024-03-31", 46), ("2024-04-04", 48)):
@@ -201,7 +201,9 @@ def test_a_sweep_is_drawn_along_each_key(visit, tmp_path):
         for kind, worth in (("flat", 100), (SCRIPT, 300))
         for name, share in ((IMAGE, 1), ("timed", 0.5))
     ]
-    table = pd.DataFrame(rows).assign(profit_per_mw_year=1.0, cycles=2.0, capture_rate=None, error="")
+    table = pd.DataFrame(rows).assign(
+        case=lambda t: t.index // 2 + 1, profit_per_mw_year=1.0, cycles=2.0, capture_rate=None, error=""
+    )
     table.loc[9, ["profit", "profit_per_mw_year", "error"]] = None, None, f"infeasible {IMAGE}"
     index = {"format": 1, "currency": None, "synthetic": True, "assumptions": [IMAGE], "keys": ["hours", "kind"]}
     (tmp_path / "sweep.html").write_text(sweep_page(index, table), encoding="utf-8")
@@ -229,3 +231,37 @@ def test_periods_of_the_evening_before_show_their_own_date(visit, tmp_path):
         page.locator("[data-chart=timing] .hovertext", has_text=shown).wait_for(timeout=10_000)
     times = page.locator("#day-table td:first-child").all_text_contents()
     assert times[2:6] == ["2024-01-01 23:00", "2024-01-01 23:30", "00:00", "00:30"]
+
+
+def test_the_page_opens_on_the_best_causal_strategy_and_its_address_keeps_the_day(plain, visit, tmp_path):
+    page, strategies = visit(saved(plain, tmp_path)), plain.summary["strategies"]
+    best = max((name for name, s in strategies.items() if not s["hindsight"]), key=lambda n: strategies[n]["profit"])
+    assert page.locator("#explorer .menu bdi").first.inner_text() == best
+    assert page.inner_text("[data-chart=timing] .menu bdi") == best
+    assert "integrated (hindsight)" in page.locator("[data-chart=timing] option").all_inner_texts()
+
+    worst = strategies["integrated"]["worst_day"]
+    page.locator(".ranking tr", has=page.get_by_text("integrated", exact=True)).locator("a").click()
+    page.wait_for_selector(f"#explorer[data-day='{worst['date']}']")
+    assert shown(page.inner_text("#day-profit")) == pytest.approx(worst["profit"], abs=0.0051)
+
+    pick(page, "2024-03-07", "da_only (hindsight)")
+    assert page.url.endswith("#day=2024-03-07&strategy=da_only")
+    page.reload()
+    page.wait_for_selector("body[data-ready]")
+    [day] = rows_of(tmp_path / "daily.csv", date="2024-03-07", strategy="da_only")
+    assert shown(page.inner_text("#day-profit")) == pytest.approx(float(day["profit"]), abs=0.0051)
+    assert 0 <= page.locator("#explorer").bounding_box()["y"] < 100
+
+
+def test_upward_and_downward_reserves_stand_on_their_own_sides(visit, tmp_path):
+    directions = {"low": "up", "high": "down", "even": "both"}
+    results = run(
+        {"da": one_day(50)} | {name: one_day(9 if name == "even" else 1) for name in directions},
+        {"sold": {"stages": [{"trade": ["da", *directions]}]}},
+        battery={"soc_start": 0.5},
+        reserves={name: {"direction": way, "energy_h": 0.1, "max_mw": 0.6} for name, way in directions.items()},
+    )
+    traces = drawn(visit(saved(results, tmp_path)), "#day-panels")
+    first = {name: trace["y"][0] for name, trace in traces.items() if trace["type"] == "bar"}
+    assert first == {"low": 0.4, "high": -0.4, "even up": 0.6, "even down": -0.6}

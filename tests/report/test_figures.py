@@ -98,6 +98,14 @@ def test_a_skipped_day_is_a_break_and_rainflow_is_drawn(portfolio):
     assert list(figures["rainflow/short"].data[0].y) == counted
 
 
+def test_a_site_s_generation_is_a_source_of_its_own(portfolio):
+    figures, generation = portfolio.figures(), portfolio.summary["strategies"]["stacked"]["cash"]["generation"]
+    [bars] = figures["markets"].data
+    assert dict(zip(bars.x, bars.y, strict=True))["(generation)"] == pytest.approx(generation, abs=0.01)
+    [rate] = trace(figures["stack/stacked (hindsight)"], "(generation)").y
+    assert rate == pytest.approx(generation * 365 / 5 / 3000, abs=0.01)
+
+
 def test_importance_is_ranked_and_loses_no_share(plain):
     summary = copy.deepcopy(plain.summary)
     summary["forecasts"]["id_forecast"]["importance"] = {f"f{n}": n / 210 for n in range(1, 21)}
@@ -114,7 +122,9 @@ def test_the_notebook_display_is_a_small_table(plain):
 
 
 def test_a_sweep_in_which_every_case_failed():
-    table = pd.DataFrame({"a": [1], "strategy": "s", "profit": None, "hindsight": None, "error": "infeasible"})
+    table = pd.DataFrame(
+        {"case": 1, "a": [1], "strategy": "s", "profit": None, "hindsight": None, "error": "infeasible"}
+    )
     assert "Every case failed" in sweep_page(
         {"currency": None, "synthetic": False, "assumptions": [], "keys": ["a"]}, table
     )

@@ -3,7 +3,7 @@
 import html
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,7 @@ class Chart:
     figures: Mapping[str, Json]
     note: str = ""
     choice: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)  # in the menu, where that is more than the option
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,7 @@ def explorer_data(run: Run) -> Json:
         "markets": run.markets,
         "books": run.books,
         "reserves": run.reserves,
+        "directions": [run.summary["spec"]["reserves"][name]["direction"] for name in run.reserves],
         "reserveUnit": " or ".join(dict.fromkeys(map(run.price_unit, run.reserves))),
         "priced": run.priced,
         "views": described,

@@ -111,7 +111,7 @@ def _title(name: str) -> str:
 
 
 def _years(values: list[float]) -> Json:
-    return axis("Year", zeroline=False, **({"dtick": 1} if len(values) <= 16 else {}))
+    return axis("Year", zeroline=False, **({"dtick": 1} if len(values) <= 10 else {}))
 
 
 def _series(name: str, values: list[float], start: int = 0, decimals: int = 0) -> Json:

@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from arb.errors import printable
 from arb.report import text
-from arb.report.investment_text import MEASURES, measures_in
+from arb.report.investment_text import MEASURES, UNCERTAIN, measures_in
 from arb.report.page.chart import THEME, Chart, Json
 from arb.report.terminal import banners
 
@@ -53,7 +53,8 @@ def _environment() -> Environment:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters.update(number=_number, percent=_percent, data=_data)
-    environment.globals.update(asset=_asset, banners=banners, ABSENT=ABSENT, MEASURES=MEASURES, measures_in=measures_in)
+    environment.globals.update(asset=_asset, banners=banners, measures_in=measures_in)
+    environment.globals.update(ABSENT=ABSENT, MEASURES=MEASURES, UNCERTAIN=UNCERTAIN)
     return environment
 
 

@@ -18,7 +18,9 @@ def profit_charts(run: Run) -> Iterator[tuple[str, Chart]]:
     yield "cumulative", _cumulative(run)
     yield "monthly", _monthly(run)
     markets = by_market(run)
-    note = f"{NO_MARKET} is what belongs to no one market, such as degradation." * (NO_MARKET in markets.index)
+    note = f"{NO_MARKET} is the batteries' money that belongs to no one market, such as degradation." * (
+        NO_MARKET in markets.index
+    )
     yield "markets", Chart("Profit by market", {"": _parts(run, "Market", markets)}, note)
     yield "cash", Chart("Profit by cash term", {"": _parts(run, "Cash term", by_cash_term(run))})
     yield from _weekdays(run)
@@ -30,10 +32,12 @@ def by_cash_term(run: Run) -> pd.DataFrame:
 
 
 def by_market(run: Run) -> pd.DataFrame:
-    """By market and strategy. With the rest, such as degradation, they add up to the profit."""
-    strategies = run.summary["strategies"]
-    rest = {name: s["profit"] - sum(s["markets"].values()) for name, s in strategies.items()}
-    return _table({name: strategies[name]["markets"] | {NO_MARKET: rest[name]} for name in run.styles})
+    """By source and strategy: the markets, the site's own terms, and the rest. They add up to the profit."""
+    named = {
+        name: run.summary["strategies"][name]["markets"] | run.site_cash(name).sum().to_dict() for name in run.styles
+    }
+    rests = {name: run.summary["strategies"][name]["profit"] - sum(parts.values()) for name, parts in named.items()}
+    return _table({name: parts | {NO_MARKET: rests[name] + parts.get(NO_MARKET, 0)} for name, parts in named.items()})
 
 
 def _table(amounts: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:

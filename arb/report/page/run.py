@@ -14,10 +14,14 @@ from arb.report.page.chart import Json, Style, money
 
 
 def styles_of(summary: Json) -> dict[str, Style]:
-    """In order of profit. The colours go by the order of the spec, so that they last from run to run."""
+    """Causal strategies first, and then by profit, so that every list and menu opens on the best that can be trusted.
+
+    The colours go by the order of the spec, so that they last from run to run.
+    """
     strategies = summary["strategies"]
     styles = [Style(name, number, figures["hindsight"]) for number, (name, figures) in enumerate(strategies.items())]
-    return {style.name: style for style in sorted(styles, key=lambda style: -strategies[style.name]["profit"])}
+    styles.sort(key=lambda style: (style.hindsight, -strategies[style.name]["profit"]))
+    return {style.name: style for style in styles}
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,15 @@ class Run:
     def accounts(self, strategy: str) -> list[str]:
         """The batteries, and the site if it has rows."""
         return list(self.summary["strategies"][strategy]["batteries"])
+
+    def site_cash(self, strategy: str) -> pd.DataFrame:
+        """By date, each cash term of the site as a whole. Its name is in brackets, to tell it from a market's."""
+        terms = {}
+        if self.summary["spec"]["site"] and len(self.accounts(strategy)) > len(self.summary["spec"]["batteries"]):
+            for term in self.summary["strategies"][strategy]["cash"]:
+                if (amounts := self.by_day(strategy, f"cash_{term}")) is not None and amounts[:, -1].any():
+                    terms[f"({term})"] = amounts[:, -1]
+        return pd.DataFrame(terms, self.dates, dtype=float)
 
     @cached_property
     def profits(self) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from arb.appraisal.interval import short_run_note
 from arb.appraisal.lead import lead_of
+from arb.report.caveats import caveats_of
 from arb.report.page.chart import THEME, Chart, Json, plain
 from arb.report.page.explorer import explorer_data
 from arb.report.page.investment_charts import cases_of, investment_charts
@@ -27,6 +28,7 @@ def run_page(run: Run) -> str:
         **_ranking(run.summary),
         **_leads(run),
         run=run,
+        warnings=caveats_of(run.summary),
         parts={"market": by_market(run), "cash term": by_cash_term(run)},
         stack=per_kw_year(run),
         limit_orders=_limit_orders(run),

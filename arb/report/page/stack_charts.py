@@ -21,7 +21,6 @@ _OWN_COLOURS = {NO_MARKET: "#aab3bc", _RECOVERY: "#cfd6dc", _TRADING: COLOURS[0]
 def stack_charts(run: Run) -> Iterator[tuple[str, Chart]]:
     if not (stacked := [name for name in run.styles if "months" in run.summary["strategies"][name]]):
         return
-    stacked.sort(key=lambda name: run.styles[name].hindsight)
     note = f"Each month as a yearly rate, after fees. {NO_MARKET} is what belongs to no market, such as degradation."
     revenue = {run.styles[name].label: _revenue(run, name) for name in stacked}
     yield "stack", Chart("Revenue by source and month", revenue, note, "Strategy")
@@ -43,9 +42,10 @@ def _kilowatts(run: Run) -> float:
 def _monthly(run: Run, strategy: str) -> pd.DataFrame:
     """By month and source. A row adds up to the month's profit."""
     amounts = pd.DataFrame(run.summary["strategies"][strategy]["months"]).T
-    profit = run.profits[strategy].groupby(run.dates.strftime("%Y-%m")).sum()
-    amounts[NO_MARKET] = profit - amounts.sum(axis=1)
-    return amounts
+    months = run.dates.strftime("%Y-%m")
+    amounts = amounts.assign(**dict(run.site_cash(strategy).groupby(months).sum().items()))
+    rest = run.profits[strategy].groupby(months).sum() - amounts.sum(axis=1)
+    return amounts.assign(**{NO_MARKET: rest + amounts.get(NO_MARKET, 0)})
 
 
 def _revenue(run: Run, strategy: str) -> Json:
@@ -93,7 +93,7 @@ def _shares(run: Run, strategy: str) -> dict[int, dict[str, Floats]]:
 
 
 def _bars(run: Run, source: str, x: Sequence[str], y: ArrayLike) -> Json:
-    sources = [*run.markets, *run.reserves]
+    sources = [*run.markets, *run.reserves, *(term for name in run.styles for term in run.site_cash(name).columns)]
     hatch, colour = divmod(sources.index(source), len(COLOURS)) if source in sources else (0, 0)
     pattern = {"shape": HATCHES[hatch % len(HATCHES)], "fillmode": "overlay", "size": 5}
     marker = {"color": _OWN_COLOURS.get(source, COLOURS[colour]), "pattern": pattern}

@@ -10,9 +10,10 @@ import pandas as pd
 from arb.report.investment_text import MEASURES
 from arb.report.page.chart import Chart, Json, Style, axis, figure, money, named_axis, numbers, plain
 from arb.report.page.markup import render_page
+from arb.report.sweep_text import short_names, why_none_pays
 
 _ALONE = "profit_without_battery"
-NUMBERS = ("profit", _ALONE, "profit_per_mw_year", "cycles", "capture_rate", *MEASURES)
+NUMBERS = (*MEASURES, "profit", _ALONE, "profit_per_mw_year", "cycles", "capture_rate")
 MOST_OPTIONS = 100
 MOST_ROWS = 2000
 _MOST_LABELLED_CELLS = 64
@@ -28,7 +29,7 @@ class Measure:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`cases` is ranked, and holds each key's value as text. `values` lists those in the order of an axis."""
+    """`cases` is ranked, causal ones first, and holds each key's value as text. `values` lists those along an axis."""
 
     cases: pd.DataFrame
     values: dict[str, list[str]]
@@ -45,7 +46,7 @@ def sweep_page(index: Mapping[str, Any], table: pd.DataFrame) -> str:
     invested = "npv" in done and done["npv"].notna().any()
     goal = Measure("npv", "Net present value", unit) if invested else Measure("profit", "Profit", unit)
     sweep = Sweep(
-        done.sort_values(goal.column, ascending=False, kind="stable"),
+        done.sort_values(["hindsight", goal.column], ascending=[True, False], kind="stable"),
         {key: _in_order(cases[key].unique().tolist()) for key in keys},
         {name: Style(name, number, False) for number, name in enumerate(cases["strategy"].unique())},
     )
@@ -56,7 +57,9 @@ def sweep_page(index: Mapping[str, Any], table: pd.DataFrame) -> str:
         {f"sweep-{number}": chart for number, chart in enumerate(charts)},
         summary=index,
         keys=keys,
+        short=short_names(keys),
         goal=goal,
+        none_pays=why_none_pays(done.to_dict("records")),
         styles=sweep.styles,
         columns=[name for name in NUMBERS if name in done and done[name].notna().any()],
         cases=sweep.cases.head(MOST_ROWS).to_dict("records"),
@@ -68,7 +71,7 @@ def sweep_page(index: Mapping[str, Any], table: pd.DataFrame) -> str:
 
 
 def _cases(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    texts = {name: [_text(cell) for cell in table[name]] for name in (*keys, "strategy", "error", "hindsight")}
+    texts = {name: list(map(_text, table[name])) for name in ("case", *keys, "strategy", "error", "hindsight")}
     figures = {name: pd.to_numeric(table[name]).to_numpy(float, na_value=np.nan) for name in NUMBERS if name in table}
     return pd.DataFrame(texts | figures).assign(hindsight=[cell.lower() != "false" for cell in texts["hindsight"]])
 
@@ -108,12 +111,13 @@ def _charts(sweep: Sweep, measures: Sequence[Measure]) -> Iterator[Chart]:
 
 
 def _slices(sweep: Sweep, held: list[str]) -> tuple[dict[str, pd.DataFrame], str]:
-    """The cases for each setting of the `held` columns, those with the best case first, and a note if any are cut."""
+    """The cases for each setting of the `held` columns, the best causal case's first, and a note if any are cut."""
     if not held:
         return {"": sweep.cases}, ""
     groups, slices = sweep.cases.groupby(held, sort=False), {}
+    short = short_names(list(sweep.values))
     for (setting, cases), _ in zip(groups, range(MOST_OPTIONS), strict=False):
-        parts = [str(v) if key == "strategy" else f"{key} = {v}" for key, v in zip(held, setting, strict=True)]
+        parts = [str(v) if key == "strategy" else f"{short[key]} = {v}" for key, v in zip(held, setting, strict=True)]
         slices[", ".join(parts)] = cases
     return slices, f"Thinned to the best {MOST_OPTIONS} of {len(groups):,} settings." * (len(groups) > MOST_OPTIONS)
 
@@ -131,7 +135,7 @@ def _along(sweep: Sweep, cases: pd.DataFrame, key: str, measure: Measure) -> Jso
                 traces.append(labelled.bars([plain(value) for value in values], y))
     ticks = {"tickvals": values} if len(values) <= _MOST_TICKS else {}
     x = axis(key, zeroline=False, **ticks) if _are_numbers(values) else named_axis(key, values)
-    return figure(traces, x, axis(f"{measure.title} ({measure.unit})", rangemode="tozero"))
+    return figure(traces, x, axis(measure.unit, rangemode="tozero"))
 
 
 def _grid(sweep: Sweep, cases: pd.DataFrame, keys: list[str], measure: Measure) -> Json:
@@ -150,4 +154,5 @@ def _grid(sweep: Sweep, cases: pd.DataFrame, keys: list[str], measure: Measure) 
         "hovertemplate": "%{x}, %{y}: %{z:,.2f}<extra></extra>",
         "colorbar": {"thickness": 10, "outlinewidth": 0, "title": {"text": plain(measure.unit), "side": "right"}},
     }
-    return figure([heatmap], named_axis(keys[0], across), named_axis(keys[1], up, showgrid=False), hovermode="closest")
+    x, y = (short_names(list(sweep.values))[key] for key in keys)
+    return figure([heatmap], named_axis(x, across), named_axis(y, up, showgrid=False), hovermode="closest")

@@ -84,7 +84,8 @@ def _timing(run: Run) -> Chart:
     note += f" Thinned: each cell is the mean over {' and '.join(means)}." if means else ""
     if any(run.by_period(name, "net") is None for name in run.styles):
         note += " Where the output net is removed, the net of the contracts is shown."
-    return Chart("Charge and discharge times", figures, note, "Strategy")
+    menu = {name: style.label for name, style in run.styles.items()}
+    return Chart("Charge and discharge times", figures, note, "Strategy", menu)
 
 
 def _hover(delivery_days: pd.DatetimeIndex, row_clock: Ints) -> Json:
@@ -121,9 +122,9 @@ def _forecast_errors(run: Run) -> Chart:
                 errors = pd.Series(np.abs(forecast - price)[:, 0]).groupby(hour).mean()
                 traces.append(style.line(errors.index.tolist(), errors))
         if traces:
-            y = axis(f"Mean absolute error ({run.price_unit(market)})", rangemode="tozero")
+            y = axis(f"MAE ({run.price_unit(market)})", rangemode="tozero")
             figures[market] = figure(traces, axis(f"Hour ({run.summary['timezone']})", dtick=3, zeroline=False), y)
-    note = "The last forecast that each strategy used. Equal forecasts lie on one line."
+    note = "The mean absolute error of the last forecast that each strategy used. Equal forecasts lie on one line."
     return Chart("Forecast error by hour", figures, note, "Market")
 
 

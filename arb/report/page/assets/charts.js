@@ -73,6 +73,17 @@ function draw(holder, figure) {
   return Plotly.react(plot, data, { template: THEME, showlegend: false, margin, dragmode, ...layout }, CONFIG);
 }
 
+// A browser's own menu cuts off a long choice. This one lies unseen over text that wraps, and that can be printed.
+function showChoice(select) {
+  if (!select.parentElement.matches(".menu")) {
+    const menu = element("span", { className: "menu" }, element("bdi", { ariaHidden: "true" }));
+    select.replaceWith(menu);
+    menu.append(select);
+    select.addEventListener("change", () => showChoice(select));
+  }
+  select.previousElementSibling.textContent = select.selectedOptions[0]?.text ?? "";
+}
+
 async function drawCharts() {
   const figures = embedded("figures");
   for (const holder of document.querySelectorAll("[data-chart]")) {
@@ -85,6 +96,7 @@ async function drawCharts() {
 }
 
 async function openPage(...steps) {
+  document.querySelectorAll("select").forEach(showChoice);
   for (const step of steps) await step();
   document.body.dataset.ready = performance.now(); // for tools that wait for the page, or time it
 }

@@ -46,6 +46,8 @@ function showTable(view, { times, values }) {
     element("thead", {}, row("th", ["time", ...names.map(heading)])),
     element("tbody", {}, ...rows),
   );
+  part("table").rows[0].cells[1 + names.indexOf("profit")].classList.add("main");
+  markMainResult(part("table"));
 }
 
 function say(message) {
@@ -89,9 +91,23 @@ function refresh() {
   return drawing;
 }
 
+// The address keeps what is shown, so that it can be bookmarked or sent.
 function goTo(date) {
   if (date) part("date").value = date;
+  const { strategy, battery } = chosenView();
+  const shown = new URLSearchParams({ day: part("date").value, strategy, ...(battery === null ? {} : { battery }) });
+  history.replaceState(null, "", `#${shown}`);
   return refresh();
+}
+
+async function followAddress() {
+  const wanted = new URLSearchParams(location.hash.slice(1));
+  if (!wanted.has("day")) return;
+  part("strategy").selectedIndex = Math.max(STRATEGIES.indexOf(wanted.get("strategy")), 0);
+  listBatteries(viewsOfStrategy().findIndex((view) => view.battery === wanted.get("battery")));
+  part("date").value = wanted.get("day");
+  await refresh();
+  document.getElementById("explorer").scrollIntoView();
 }
 
 async function goToExtreme(pick) {
@@ -99,24 +115,30 @@ async function goToExtreme(pick) {
   return goTo(DAYS.dates[profits.indexOf(profits.reduce((one, other) => pick(one, other)))]);
 }
 
-function listBatteries() {
+function listBatteries(chosen = part("battery").selectedIndex) {
   const [select, views] = [part("battery"), viewsOfStrategy()];
-  const chosen = select.selectedIndex;
   select.replaceChildren(...views.map((view) => element("option", {}, view.battery ?? "All together")));
   select.selectedIndex = views[chosen] ? chosen : 0;
-  select.parentElement.hidden = views.length === 1;
+  select.closest("label").hidden = views.length === 1;
+  [part("strategy"), select].forEach(showChoice);
 }
 
-function startExplorer() {
+async function startExplorer() {
   part("strategy").onchange = () => {
     listBatteries();
-    refresh();
+    goTo();
   };
-  part("battery").onchange = part("date").onchange = refresh;
+  part("battery").onchange = part("date").onchange = () => goTo();
   part("before").onclick = () => goTo(DAYS.dates.findLast((date) => date < part("date").value));
   part("after").onclick = () => goTo(DAYS.dates.find((date) => date > part("date").value));
   part("worst").onclick = () => goToExtreme(Math.min);
   part("best").onclick = () => goToExtreme(Math.max);
+  addEventListener("hashchange", followAddress);
+  for (const link of document.querySelectorAll("a[href^='#day=']")) {
+    link.onclick = () => void (link.hash === location.hash && followAddress()); // the same address fires no event
+  }
   listBatteries();
-  return goTo(DAYS.dates.at(-1));
+  part("date").value = DAYS.dates.at(-1);
+  await refresh();
+  await followAddress();
 }

@@ -5,6 +5,7 @@ const MARKET_COLOURS = ["#5f8bb8", "#ddaa33", "#bb5566", "#44aa99", "#9970ab", "
 const VOLUME_FORMAT = `,.${DAYS.decimals}~f`;
 const INK = "#18222c";
 const marketColour = (market) => MARKET_COLOURS[DAYS.priced.indexOf(market) % MARKET_COLOURS.length];
+const negative = (volumes) => volumes?.map((volume) => -volume);
 
 function steps(name, y, color, line = {}) {
   return y && { type: "scatter", mode: "lines", name, y, line: { color, width: 2, shape: "hvh", ...line } };
@@ -46,7 +47,6 @@ function prices(markets, { values, orders }) {
 }
 
 function trades(values) {
-  const negative = (volumes) => volumes?.map((volume) => -volume);
   const each = (name, prefix, marker) =>
     DAYS.markets.flatMap((market) => {
       const [bought, sold] = [values[`${prefix}buy_${market}`], negative(values[`${prefix}sell_${market}`])];
@@ -64,10 +64,21 @@ function trades(values) {
   ];
 }
 
+// Each direction draws on the power of its own side, so the two are never stacked on each other.
+function reserves(values) {
+  return DAYS.reserves.flatMap((name, n) => {
+    const [sold, direction] = [values[`reserve_${name}`], DAYS.directions[n]];
+    const title = (side) => (direction === "both" ? `${name} ${side}` : name);
+    return [
+      direction !== "down" && bars(title("up"), sold, marketColour(name)),
+      direction !== "up" && bars(title("down"), negative(sold), marketColour(name)),
+    ];
+  });
+}
+
 function panelsOf(view, periods) {
   const { values } = periods;
   const energy = DAYS.priced.filter((market) => !DAYS.reserves.includes(market));
-  const reserves = DAYS.reserves.map((name) => bars(name, values[`reserve_${name}`], marketColour(name)));
   const generation = [bars("generated", values.generated, "#44aa99"), bars("curtailed", values.curtailed, "#bbbbbb")];
   let sum = 0;
   const running = values.profit.map((profit) => (sum += profit));
@@ -77,7 +88,7 @@ function panelsOf(view, periods) {
     ...DAYS.books.map((market) => bookPanel(market, periods)),
     { title: "Trades: bought above zero, sold below", unit: "MWh", traces: trades(values) },
     { title: "Reserve prices", unit: DAYS.reserveUnit, traces: prices(DAYS.reserves, periods), low: true },
-    { title: "Reserves sold", unit: "MW", traces: reserves, low: true },
+    { title: "Reserves sold: upward above zero, downward below", unit: "MW", traces: reserves(values), low: true },
     { title: "Generation", unit: "MWh", traces: generation, low: true },
     { title: "State of charge", unit: "MWh", traces: [level("at each period's end", values.soc, view.colour)], low: true },
     { title: "Running profit", unit: DAYS.money, traces: [level(label, running, view.colour)], low: true },
