@@ -218,7 +218,7 @@ def test_a_sweep_is_drawn_along_each_key(visit, tmp_path):
     assert (drawn(page, first)["timed"]["x"], drawn(page, first)["timed"]["y"]) == ([1, 2, 4], [150, 300, 600])
     page.select_option(f"{first} select", label="kind = flat")
     assert drawn(page, first)["timed"]["y"] == [50, None, 200]
-    assert drawn(page, "[data-chart=sweep-4]")[None]["z"] == [[100, 200, 400], [300, 600, 1200]]
+    assert drawn(page, "[data-chart=sweep-4]")[None]["z"] == [[50, None, 200], [150, 300, 600]]  # the causal one
 
 
 def test_periods_of_the_evening_before_show_their_own_date(visit, tmp_path):
