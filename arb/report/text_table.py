@@ -1,5 +1,6 @@
 """Lays out a table as plain text that fits a terminal. Nothing is left out, and no number is broken."""
 
+import re
 import textwrap
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from arb.errors import printable
 WIDTH = 100
 _GAP = "  "
 _NARROWEST_PROSE = 28
+_HEADING_BREAKS = ("", " ", " _")  # each is tried if the one before is not enough
 _KNOWLEDGE = "knowledge"  # the heading of the hindsight labels, which stand beside every figure
 
 
@@ -20,21 +22,27 @@ class _Column:
     heading: str
     cells: Sequence[str]
     is_left: bool
+    is_last: bool
     is_repeated: bool
     width: int
 
-    def narrowed(self, *, fully: bool) -> "_Column":
-        """With a line for each word of its heading. `fully` also wraps its sentences, and a heading at each _."""
+    def least_width(self, heading_breaks: str) -> int:
+        """With its sentences wrapped, and its heading broken after each of these characters."""
         width = max(map(cell_len, self.cells), default=0)
-        if fully and self.is_left and width > _NARROWEST_PROSE:
-            width = max(_NARROWEST_PROSE, *map(_longest_word, self.cells))
-        return replace(self, width=max(width, _longest_word(self.heading.replace("_", "_ " if fully else "_"))))
+        if self.is_left and width > _NARROWEST_PROSE:
+            # At the end of a line, a long word such as a path can stick out without moving any other column.
+            words = () if self.is_last else (word for cell in self.cells for word in cell.split(" "))
+            width = max([_NARROWEST_PROSE, *map(cell_len, words)])
+        pieces = re.split(f"(?<=[{heading_breaks}])", self.heading) if heading_breaks else [self.heading]
+        return max(width, *(cell_len(piece.rstrip()) for piece in pieces))
 
     def lines(self, text: str) -> list[str]:
         if cell_len(text) <= self.width:
             return [text]
-        wrapped = textwrap.wrap(text, self.width, break_long_words=False, break_on_hyphens=False)
-        return [line for each in wrapped for line in self._broken_at_underscores(each)]
+        return textwrap.wrap(text, self.width, break_long_words=False, break_on_hyphens=False)
+
+    def heading_lines(self) -> list[str]:
+        return [line for each in self.lines(self.heading) for line in self._broken_at_underscores(each)]
 
     def _broken_at_underscores(self, word: str) -> list[str]:
         end = word.rfind("_", 0, self.width) + 1
@@ -50,7 +58,7 @@ def table(
 ) -> str:
     """`align` has an l or an r for each column.
 
-    If the table is too wide, its headings wrap, and then its sentences. If that is not enough, it is split into parts.
+    If the table is too wide, its sentences wrap, and then its headings. If that is not enough, it is split into parts.
     Each part has the `repeated` columns: by default the names that the rows start with, and the hindsight labels.
     """
     names = range(max(len(align) - len(align.lstrip("l")), 1) if "r" in align else 1)
@@ -58,12 +66,9 @@ def table(
     columns = []
     for n, texts in enumerate(zip(header, *rows, strict=True)):
         heading, *cells = shown = list(map(printable, texts))
-        columns.append(_Column(heading, cells, align[n] == "l", n in repeated, max(map(cell_len, shown))))
+        is_last, widest = n == len(header) - 1, max(map(cell_len, shown))
+        columns.append(_Column(heading, cells, align[n] == "l", is_last, n in repeated, widest))
     return "\n\n".join("\n".join(_lines(_fitted(part, width))) for part in _parts(columns, width))
-
-
-def _longest_word(text: str) -> int:
-    return max(map(cell_len, text.split(" ")))
 
 
 def _width(columns: Sequence[_Column]) -> int:
@@ -71,7 +76,7 @@ def _width(columns: Sequence[_Column]) -> int:
 
 
 def _parts(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
-    narrowest = [column.narrowed(fully=True) for column in columns]
+    narrowest = [replace(column, width=column.least_width(_HEADING_BREAKS[-1])) for column in columns]
     repeated = [n for n, column in enumerate(columns) if column.is_repeated]
     if _width([narrowest[n] for n in repeated]) >= width:  # so long a name leaves no room in any part
         return [list(columns)]
@@ -86,8 +91,8 @@ def _parts(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
 def _fitted(columns: Sequence[_Column], width: int) -> list[_Column]:
     """Narrows the columns that gain the most by it, and no further than needed."""
     fitted = list(columns)
-    for fully in (False, True):
-        spare = [column.width - column.narrowed(fully=fully).width for column in fitted]
+    for breaks in _HEADING_BREAKS:
+        spare = [column.width - column.least_width(breaks) for column in fitted]
         for n in sorted(range(len(fitted)), key=lambda n: -spare[n]):
             if (excess := _width(fitted) - width) > 0 and spare[n] > 0:
                 fitted[n] = replace(fitted[n], width=fitted[n].width - min(excess, spare[n]))
@@ -95,7 +100,7 @@ def _fitted(columns: Sequence[_Column], width: int) -> list[_Column]:
 
 
 def _lines(columns: Sequence[_Column]) -> Iterator[str]:
-    headings = [column.lines(column.heading) for column in columns]
+    headings = [column.heading_lines() for column in columns]
     height = max(map(len, headings))
     blocks: list[Sequence[list[str]]]
     blocks = [[[""] * (height - len(lines)) + lines for lines in headings], [["-" * each.width] for each in columns]]

@@ -13,7 +13,14 @@ class Explained(str):
         """The rows of the table below a title, cut at the columns of its rule of dashes."""
         header, rule, *rows = self.section(title, occurrence)
         spans = [match.span() for match in re.finditer("-+", rule)]
-        return [{header[a:b].strip(): row[a:b].strip() for a, b in spans} for row in rows]
+        spans[-1] = spans[-1][0], None
+        found = []
+        for row in rows:
+            cells = {header[a:b].strip(): row[a:b].strip() for a, b in spans}
+            if found and not any(list(cells.values())[:-1]):  # the last column goes on from the line above
+                cells = {name: f"{text} {cells[name]}".strip() for name, text in found.pop().items()}
+            found.append(cells)
+        return found
 
     def section(self, title, occurrence=0):
         return [part.split("\n")[1:] for part in self.split("\n\n") if part.startswith(title)][occurrence]

@@ -68,7 +68,8 @@ def test_uplifts_compare_with_the_previous_value_of_each_key():
     np.testing.assert_allclose(table["profit"], [100, 200, 200, 300, 600, 600])
     np.testing.assert_allclose(table[f"uplift_{DURATION}"], [nan, 100, 0, nan, 300, 0])
     np.testing.assert_allclose(table[f"uplift_share_{POWER}"], [nan, nan, nan, 2, 2, 2])
-    assert str(swept).splitlines()[6].split()[:7] == ["5", "3", "2", "da_only", "600.00", "+200.0%", "+100.0%"]
+    rows = [line.split()[:7] for line in str(swept).splitlines()]
+    assert ["5", "3", "2", "da_only", "600.00", "+200.0%", "+100.0%"] in rows
 
 
 def test_strategies_are_compared_with_each_other():

@@ -43,7 +43,8 @@ def _monthly(run: Run, strategy: str) -> pd.DataFrame:
     """By month and source. A row adds up to the month's profit."""
     amounts = pd.DataFrame(run.summary["strategies"][strategy]["months"]).T
     months = run.dates.strftime("%Y-%m")
-    amounts = amounts.assign(**dict(run.site_cash(strategy).groupby(months).sum().items()))
+    for term, own in run.site_cash(strategy).groupby(months).sum().items():
+        amounts[term] = own
     rest = run.profits[strategy].groupby(months).sum() - amounts.sum(axis=1)
     return amounts.assign(**{NO_MARKET: rest + amounts.get(NO_MARKET, 0)})
 
