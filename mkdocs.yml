@@ -20,7 +20,8 @@ nav:
       - Terms: terms.md
       - Upgrading: upgrading.md
   - Value an asset:
-      - Batteries and sites: batteries.md
+      - Batteries: batteries.md
+      - Sites and tariffs: sites.md
       - Price files: prices.md
       - Meters and other series: meters.md
       - Downloads: fetch.md

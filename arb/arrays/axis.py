@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from arb.dsl.tree import WITHIN_DAY
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -63,6 +65,7 @@ class Axis:
     carries_budgets: bool = True
     final: bool = False  # each period once, in order of time; a week, month or year is not cut at windows
     last_day: int | None = None  # of the run, if it has one
+    clock_offset: int = 0  # seconds by which the local clock's hours start before those of UTC
     _groups: dict[str, Groups] = field(default_factory=dict, init=False, repr=False, compare=False)
     _calendars: dict[str, Ints] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -70,7 +73,9 @@ class Axis:
         return len(self.position)
 
     def calendar(self, grain: str) -> Ints:
-        """A number that changes from one day, week, month or year to the next."""
+        """A number that changes from one hour, day, week, month or year to the next."""
+        if grain in WITHIN_DAY:
+            return (self.time + self.clock_offset) // WITHIN_DAY[grain]
         if grain in ("month", "year"):
             if grain not in self._calendars:
                 days = Groups.where_changes(self.day)
@@ -84,7 +89,8 @@ class Axis:
             if grain == "time":
                 self._groups[grain] = Groups(np.arange(len(self)), np.arange(len(self)))
             else:
-                keys = [self.window] if grain == "window" else [self.calendar(grain), *[self.window] * (not self.final)]
+                is_cut = not self.final or grain in WITHIN_DAY
+                keys = [self.window] if grain == "window" else [self.calendar(grain), *[self.window] * is_cut]
                 self._groups[grain] = Groups.where_changes(*keys)
         return self._groups[grain]
 
@@ -124,6 +130,14 @@ class Axis:
         previous[self.plans.first] = -1
         return previous
 
+    def previous_span(self, grain: str) -> Ints:
+        """The period, hour, day or longer span before each, or -1. Days and longer always follow on each other."""
+        if grain == "time":
+            return self.previous
+        spans = self.groups(grain)
+        follows_on = self.final and self.carries_budgets and grain not in WITHIN_DAY
+        return np.where(follows_on | (self.previous[spans.first] >= 0), np.arange(len(spans)) - 1, -1)
+
     def reaches_back(self, span: int) -> bool:
         """Whether a rolling sum over `span` seconds takes in earlier windows."""
         return self.carries_state or (self.carries_budgets and self.horizon is not None and span > self.horizon)
@@ -132,7 +146,8 @@ class Axis:
         """These elements, in their own windows or in the given ones."""
         window = Groups.where_changes(self.window[elements]).of if window is None else window
         arrays = self.position[elements], self.time[elements], self.day[elements], window, self.committed[elements]
-        return Axis(*arrays, self.step, self.horizon, self.carries_state, self.carries_budgets, final, self.last_day)
+        carries = self.carries_state, self.carries_budgets
+        return Axis(*arrays, self.step, self.horizon, *carries, final, self.last_day, self.clock_offset)
 
     def as_final(self) -> "Axis":
         return self.take(self.delivered, final=True)

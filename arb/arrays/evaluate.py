@@ -1,7 +1,7 @@
 """Evaluates an expression with plain arrays."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import pairwise
@@ -15,6 +15,7 @@ from arb.arrays.field import AXES, BY_PERIOD, Field, Frame, Layout, summed
 from arb.dsl import tree
 from arb.dsl.inputs import Input
 from arb.dsl.scope import Param, Rule, Scope, Series, Variable
+from arb.dsl.spans import step_of
 from arb.dsl.tree import DIMS
 
 COMPARISONS = {
@@ -48,6 +49,10 @@ class Evaluator:
     def __call__(self, node: tree.Node) -> Field:
         with np.errstate(all="ignore"):  # whoever uses a value checks that it is finite
             return self._value(node)
+
+    def holding(self, values: Mapping[tree.Node, Field]) -> "Evaluator":
+        """One that takes these values for these parts of expressions."""
+        return Evaluator(self.scope, self.frame, dict(values))
 
     def _value(self, node: tree.Node) -> Field:
         if (value := self._known.get(node)) is None:
@@ -87,11 +92,12 @@ class Evaluator:
                 sums = _rolling_sum(frame.spread(parts[0], layout), span, frame.axis)
                 return self._with_past(node, Field(sums, layout))
             case tree.Call(function="prev"):
-                layout = parts[0].layout | parts[1].layout | BY_PERIOD
+                step = step_of(node, self.scope)
+                layout = Layout(parts[0].layout.dims | parts[1].layout.dims, step)
                 now, start = (frame.spread(part, layout) for part in parts)
                 if frame.past and (reaches := frame.past.where(node)):
                     start = np.where(reaches.values, frame.past.value(node).values, start)
-                previous = frame.axis.previous
+                previous = frame.axis.previous_span(step)
                 return Field(np.where(_along_time(previous >= 0), now[previous], start), layout)
             case tree.Call(function="expected"):
                 return expected(parts[0])

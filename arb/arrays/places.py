@@ -6,6 +6,7 @@ from arb.arrays.axis import Ints
 from arb.arrays.field import Frame, Layout
 from arb.dsl.scope import Expression
 from arb.dsl.times import DAY, HOUR, MINUTE, date_of
+from arb.dsl.tree import WITHIN_DAY
 from arb.errors import SpecError
 
 
@@ -14,7 +15,7 @@ def describe_cell(frame: Frame, layout: Layout, cell: int | np.integer) -> str:
     cells = np.array([cell])
     element = frame.elements(layout, cells)[0]
     text = f"on {date_of(frame.axis.day[element])}"
-    if layout.grain == "time":  # a delivery day may start on the date before
+    if layout.grain in ("time", *WITHIN_DAY):  # a delivery day may start on the date before
         day, seconds = divmod(int(frame.values["local_time"].values.flat[element]), DAY)
         text = f"on {date_of(day)} at {seconds // HOUR:02}:{seconds % HOUR // MINUTE:02}"
     members = [

@@ -6,9 +6,9 @@ from arb.bidding.bid import Told
 from arb.bidding.budgets import budgets, fixable
 from arb.bidding.decision import Decision, days_ahead, frame_of
 from arb.dsl.times import date_of, span_start
+from arb.dsl.tree import LONG
 from arb.errors import Caveat
 from arb.view.sources import Sources
-from arb.view.variables import LONG
 
 
 def journal_start(sources: Sources, decision: Decision, told: Told, budget_start: int | None) -> int:

@@ -9,6 +9,7 @@ from typing import Any
 
 from arb.arrays.field import Frame
 from arb.clock.batteries_off import KnowledgeWhenOff, decides_when_off, idle_settlement, switched_off
+from arb.clock.billing import BILLING_KINDS
 from arb.clock.clock import Clock
 from arb.clock.on_index import OnIndex, on_index
 from arb.clock.outcome import Outcome, conclude
@@ -105,7 +106,8 @@ def _without_battery(
         outcome = _outcome_when_off(Clock(knowledge, prepared.frame), final, threads, progress)
     except ArbError as error:  # the run itself is sound, and must not be lost to this
         return WithoutBattery(None, error.faults[0].message)
-    return WithoutBattery.of(outcome.settlement, next((each.message for each in outcome.warnings), None))
+    notes = (each.message for each in outcome.warnings if each.kind not in BILLING_KINDS)
+    return WithoutBattery.of(outcome.settlement, next(notes, None))
 
 
 def _outcome_when_off(clock: Clock, final: Frame, threads: Threads, progress: Progress) -> Outcome:

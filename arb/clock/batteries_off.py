@@ -58,6 +58,7 @@ def is_paid_for_netted_contracts(strategy: Strategy, settings: Settings) -> bool
     at_zero = {scope.built_in(name).name for name in ("buy", "sell", "reserve", "net", "imbalance", "segment_out")}
     return (
         site_market(settings) is None
+        and settings.expected_imbalance is None
         and all(map(_nets_its_contracts, scopes))
         and all(decisions_under(scope, rule.term) <= at_zero for rule in scope.cash.values())
     )

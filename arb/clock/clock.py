@@ -98,11 +98,13 @@ class Clock:
         if knowledge.foresees_all:
             return False
         awaited = {market for stage in knowledge.strategy.trading for market in stage.awaits_price}
-        news = [data.feeds[key] for key in knowledge.felt | awaited if not knowledge.sees_ahead(key)]
+        expected = {market for market in data.gates if market == knowledge.strategy.delivery.expects}
+        news = [data.feeds[key] for key in knowledge.felt | awaited | expected if not knowledge.sees_ahead(key)]
         is_late = (feed.known_at[axis.position] > axis.window_start[axis.window] for feed in news)
         return (
             (self.reading is not None and self.reading.fixed is not None)
             or knowledge.strategy.is_on_call
+            or bool(knowledge.strategy.delivery.forecasts(knowledge.sources.spec.settings))
             or any((view.events.at > axis.window_start[view.events.window]).any() for view in self.trading)
             or any((late & axis.committed).any() for late in is_late)
             or any(data.origins[key].has_issue_times for key in knowledge.felt)
@@ -111,15 +113,16 @@ class Clock:
     @cached_property
     def _delivery(self) -> tuple[Events, Slots]:
         axis, last = self.frame.axis, len(self.trading)
-        opening = delivery.openings(axis, looks_ahead=self.knowledge.foresees_all)
+        is_free = bool(self.knowledge.strategy.delivery.expects)  # then it must see what energy is worth tomorrow
+        opening = delivery.openings(axis, looks_ahead=self.knowledge.foresees_all or is_free)
         events, slots = [opening], [Slots.of(opening, Phase.OPENING, last)]
         begins = int(self.reading.elements[0]) if self.reading else 0
         for view in () if self.knowledge.foresees_all else self.trading:
-            projected, served = delivery.projections(axis, view.events, self.linked, begins)
+            projected, served = delivery.projections(axis, view.events, self.linked, begins, is_free)
             events.append(projected)
             slots.append(Slots.of(projected, Phase.DECIDING, view.index, view.events.window[served]))
         if self.by_period:
-            events.append(delivery.meterings(axis))
+            events.append(delivery.meterings(axis, is_free))
             slots.append(Slots.of(events[-1], Phase.METERING, last))
         return Events.joined(events), Slots.joined(slots)
 

@@ -1,8 +1,11 @@
 """When delivery plans anew. It is a stage that trades nothing, and it only runs where the latest plan may not hold."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from arb.arrays.axis import Axis, Flags, Ints, ranges
+from arb.dsl.inputs import DEVIATION_PRICE
 from arb.feeds.feed import NEVER
 from arb.journal.state import State
 from arb.view.decisions import Events
@@ -21,7 +24,7 @@ def openings(axis: Axis, looks_ahead: bool = False) -> Events:
     return events_from(axis, axis.groups("window").first, axis.window_start, axis.window_start, looks_ahead)
 
 
-def projections(axis: Axis, decisions: Events, linked: bool, begins: int) -> tuple[Events, Ints]:
+def projections(axis: Axis, decisions: Events, linked: bool, begins: int, looks_ahead: bool) -> tuple[Events, Ints]:
     """The level is carried forward from the last metered period to where each decision's plan starts.
 
     Returns an event for each window on the way, and the decision that it serves. The level is known from `begins`.
@@ -35,29 +38,31 @@ def projections(axis: Axis, decisions: Events, linked: bool, begins: int) -> tup
     first = np.maximum(axis.groups("window").first[window], running[served])
     is_on_the_way = first < decisions.first[served]
     first, served = first[is_on_the_way], served[is_on_the_way]
-    return events_from(axis, first, decisions.at[served], decisions.at[served]), served
+    return events_from(axis, first, decisions.at[served], decisions.at[served], looks_ahead), served
 
 
-def meterings(axis: Axis) -> Events:
+def meterings(axis: Axis, looks_ahead: bool) -> Events:
     """For each period: it plans on what is known at the period's start, and feels that period as it comes."""
     start = axis.time[axis.delivered]
-    return events_from(axis, axis.delivered, start, start + axis.step)
+    return events_from(axis, axis.delivered, start, start + axis.step, looks_ahead)
 
 
 def needs_plan(events: Events, state: State, view: View) -> Flags:
     """Whether the latest plan for each event's periods is in doubt, or took a feed for something else.
 
-    A deviation is put off for as long as can be, so one that falls due is looked at again.
+    A forced deviation is put off for as long as can be, so one that falls due is looked at again.
     """
     needed = ~state.deliverable[events.window]
-    if view.by_period:
+    if view.by_period and not view.stage.expects:
         is_metering = events.at > events.now
         needed |= state.deviates[events.first] & is_metering
-    if view.knowledge.felt and not needed.all():
-        stop = view.frame.axis.committed_stop[events.window] if view.knowledge.foresees_all else events.stop
-        elements, event = ranges(events.first, stop), np.repeat(np.arange(len(events)), stop - events.first)
+    if (view.knowledge.felt or view.stage.expects) and not needed.all():
+        events = replace(events, stop=np.minimum(events.stop, view.frame.axis.committed_stop[events.window]))
+        elements = ranges(events.first, events.stop)
+        event = np.repeat(np.arange(len(events)), events.stop - events.first)
         feed = view.feeds(elements, events.now[event], events.at[event])
-        for key in view.knowledge.felt:
-            is_news = feed(key) != state.seen(key)[elements]
-            needed[event[is_news]] = True
+        now = {key: feed(key) for key in view.knowledge.felt}
+        now |= {DEVIATION_PRICE: view.expected_imbalance(events)} if view.stage.expects else {}
+        for key, values in now.items():
+            needed[event[values != state.seen(key)[elements]]] = True
     return needed

@@ -99,6 +99,9 @@ def _late_variables(knowledge: Knowledge, stage: Stage, decisions: Decisions, ea
 def _late_delivery(knowledge: Knowledge, frame: Frame) -> Iterator[str]:
     """Delivery feels the plant's series as they come. A price, and what cleared at it, must be published."""
     sources, strategy, axis = knowledge.sources, knowledge.strategy, frame.axis
+    for name in strategy.delivery.forecasts(sources.spec.settings):
+        if reason := sources.forecasts.hindsight(name, Decisions.of(strategy.delivery, axis, sources).asks()):
+            yield f"uses the forecast '{name}', which {reason}"
     limited = {market for stage in strategy.trading for market in stage.awaits_price}
     for key in sorted(limited | (knowledge.felt & sources.spec.priced.keys())):
         known_at, end = _published(sources, key, axis), axis.time + axis.step

@@ -9,6 +9,7 @@ from arb.arrays.axis import Flags, Floats
 from arb.arrays.contracts import actual_values
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import BY_BATTERY, Field, Frame
+from arb.clock.billing import billing_warnings
 from arb.clock.clock import Clock, Trace
 from arb.clock.nominations import site_orders
 from arb.compiler.lowering import require_data
@@ -22,7 +23,7 @@ from arb.policies.workings import Workings
 from arb.settlement import findings
 from arb.settlement.fills import contracts_of, short_of_price
 from arb.settlement.settle import Booked, Settlement, book, evaluated, settle
-from arb.view.variables import LONG, conduct_of
+from arb.view.conduct import with_metered_peaks
 from arb.view.view import View
 
 
@@ -78,13 +79,14 @@ def conclude(clock: Clock, trace: Trace, final: Frame) -> Outcome:
     schedule = final.with_values(contracts | delivered(state.variables))
     if "short_of_price" in final.values:
         schedule = schedule.with_values(delivered({"short_of_price": short_of_price(clock.frame, fills)}))
-    evaluate = Evaluator(strategy.scope, _with_metered_peaks(strategy, schedule))
+    evaluate = Evaluator(strategy.scope, with_metered_peaks(strategy.scope, schedule))
 
     require_data(strategy.scope, evaluate.frame)
     trades, waived = trades_of(clock, trace.journal), {rule: at[axis.delivered] for rule, at in state.waived.items()}
     warnings = [
         *findings.of_schedule(strategy, evaluate, waived),
         *findings.across_windows(strategy, evaluate),
+        *billing_warnings(strategy, evaluate, clock.knowledge.hindsight),
         *(each for view in clock.views for each in _of_stage(view, trace)),
         *findings.lost_reserves(strategy, undelivered, final),
         *(each for view in clock.trading for each in _of_unsold_reserves(view, trades)),
@@ -131,16 +133,6 @@ def _require_variables(strategy: Strategy, decided: Mapping[str, Field]) -> None
         if variable.key not in decided:
             message = f"no stage of '{strategy.name}' decides '{name}', which its final schedule needs"
             raise SolveError(variable.place.fault(message, "redefine it in the strategy, not in its stages"))
-
-
-def _with_metered_peaks(strategy: Strategy, frame: Frame) -> Frame:
-    """What each week, month or year needed in the end. A plan may have counted on more than came."""
-    scope, peaks = strategy.scope, {}
-    for name, variable in scope.variables.items():
-        if variable.grain in LONG and frame.axis.horizon and (conduct := conduct_of(name, scope, frame)).kind == "peak":
-            least, planned = conduct.least(scope, frame), frame.values[variable.key].values
-            peaks[variable.key] = Field(np.where(np.isfinite(least.values), least.values, planned), least.layout)
-    return frame.with_values(peaks)
 
 
 def _of_stage(view: View, trace: Trace) -> Iterator[Caveat]:

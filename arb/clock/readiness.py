@@ -46,7 +46,7 @@ def require_history(sources: Sources, axis: Axis) -> None:
 
 def _needs(sources: Sources, stage: Stage) -> Iterator[tuple[str, Callable[[Ask], bool]]]:
     table, timeline = stage.table, sources.data.timeline
-    for name in table.forecasts:
+    for name in stage.forecasts(sources.spec.settings):
         yield f"the forecast '{name}'", partial(sources.forecasts.is_ready, name)
     if timing := table.timing:
         yield (

@@ -21,14 +21,15 @@ from arb.dsl.inputs import SITE, site_market
 from arb.dsl.reads import calling_feeds
 from arb.dsl.scope import Series, names_under
 from arb.dsl.strategies import Strategy
+from arb.dsl.tree import LONG
 from arb.errors import ArbError
 from arb.feeds.feed import NEVER, Feed
 from arb.journal.entries import CLAWBACK, Orders, rows_of
 from arb.journal.journal import Journal
 from arb.journal.state import State
+from arb.view.conduct import Conduct, conducts_of
 from arb.view.frames import build_frame, lay_axis
 from arb.view.sources import Sources
-from arb.view.variables import LONG, conduct_of
 
 _STRETCHES, _WINDOWS = 3, 3  # so many stretches of the run are tried, each of so many windows
 _TOLERANCE = 1e-6  # relative to the largest battery's volumes
@@ -137,12 +138,14 @@ def _facts(clock: Clock, journal: Journal, state: State) -> dict[object, _Fact]:
         decided = spread(orders.elements, orders.at, NEVER)
         for name, values in ((what, orders.volume), (f"the limit of {what}", np.nan_to_num(orders.limit))):
             facts[name, orders.ticket, turn] = _Fact(name, spread(orders.elements, values, 0), decided, axis.time)
-    for name, variable in clock.knowledge.strategy.scope.variables.items():
+    scope = clock.knowledge.strategy.scope
+    conducts = conducts_of(scope, clock.frame)
+    for name, variable in scope.variables.items():
         if (value := state.variables.get(variable.key)) is None:
             continue
         first = axis.groups(variable.grain).first
         fixed_at = axis.time[first] + axis.step * (variable.grain == "time")  # a period is metered at its end
-        if variable.grain == "time" or not _is_metered(name, clock, state):
+        if variable.grain == "time" or not _is_metered(conducts[name], clock, fixing_rule(name) in state.waived):
             fixed_at = np.where(axis.committed[first], fixed_at, NEVER)
             facts[name] = _Fact(f"'{name.lstrip('_0123456789')}'", value.values, fixed_at, axis.time[first])
     return facts
@@ -168,12 +171,10 @@ def _nominated(state: State, now: int) -> dict[object, _Fact]:
     return {(fact.what, SITE): fact}
 
 
-def _is_metered(name: str, clock: Clock, state: State) -> bool:
-    """A monthly peak, say, is no choice: it follows from the levels, which are compared."""
-    scope = clock.knowledge.strategy.scope
-    is_long = scope.variables[name].grain in LONG and clock.frame.axis.horizon is not None
-    may_rise = is_long or fixing_rule(name) in state.waived
-    return may_rise and conduct_of(name, scope, clock.frame).kind != "chosen"
+def _is_metered(conduct: Conduct, clock: Clock, had_to_rise: bool) -> bool:
+    """A peak or a month's total is no choice: it follows from the levels, which are compared."""
+    is_cut = conduct.grain in LONG and clock.frame.axis.horizon is not None
+    return conduct.may_rise or had_to_rise or (conduct.kind == "total" and is_cut)
 
 
 def _changes(clock: Clock, truth: Journal, other: Clock, found: Journal, now: int) -> Iterator[str]:
@@ -183,7 +184,7 @@ def _changes(clock: Clock, truth: Journal, other: Clock, found: Journal, now: in
     twins = _facts(other, found, state) | _nominated(state, now)
     text, noise = clock.knowledge.sources.data.timeline.calendar.text, _TOLERANCE * clock.frame.scale.max()
     for key, fact in (twins | facts).items():
-        if isinstance(key, str) and key not in facts:  # a peak that was metered in the true run
+        if isinstance(key, str) and key not in facts:  # a peak that had to rise in the true run
             continue
         pair = [each[key] for each in (facts, twins) if key in each]
         difference = pair[0].values - pair[1].values if pair[1:] else fact.values

@@ -60,14 +60,14 @@ def _day_by_day(clock: Clock) -> Clock | None:
 def _days_stand_alone(scope: Scope, frame: Frame) -> bool:
     rules = [*(rule for _, rule in scope.rules), *scope.cash.values(), *scope.penalties.values()]
     terms = [rule.term for rule in rules if not is_switched_off(rule, scope, frame)]
-    has_long_variable = any(variable.grain not in ("time", "day") for variable in scope.variables.values())
+    has_long_variable = any(variable.grain in (*tree.LONG, "window") for variable in scope.variables.values())
     return not has_long_variable and not any(map(_spans_days, nodes_under(scope, terms)))
 
 
 def _spans_days(node: tree.Node) -> bool:
     match node:
         case tree.Sum(per=per) | tree.Mean(per=per):
-            return per not in (None, "day")
+            return per not in (None, "day", *tree.WITHIN_DAY)
         case tree.Call(function=function):
             return function == "prev"
     return isinstance(node, tree.Total | tree.RollingSum | tree.Tail)

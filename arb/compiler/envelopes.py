@@ -32,7 +32,8 @@ def add_envelopes(builder: Builder, program: Program, lower: Floats, upper: Floa
         for side, value in ((argument, positive), (argument * -1.0, positive - argument)):
             with np.errstate(invalid="ignore", divide="ignore"):
                 excess = value - _envelope(side, parts, lower, upper)
-            bounded = np.flatnonzero(excess.is_finite())
+            excess.matrix.eliminate_zeros()
+            bounded = np.flatnonzero(excess.is_finite() & excess.has_decisions())
             builder.add_rows(
                 f"{switch.name} envelope", excess.take(bounded, layout), "<=", switch.cells[rewarded[bounded]]
             )

@@ -8,13 +8,14 @@ import numpy as np
 
 from arb.arrays.axis import Ints
 from arb.arrays.evaluate import Evaluator
-from arb.arrays.field import BY_PERIOD, CONSTANT, Field, Layout
+from arb.arrays.field import CONSTANT, Field, Layout
 from arb.compiler import sums
 from arb.compiler.affine import Affine, selector
 from arb.compiler.program import Builder, Derived, Switch
 from arb.dsl import tree
 from arb.dsl.inputs import Input
 from arb.dsl.scope import Expression, Rule, Scope, Variable, nodes_under
+from arb.dsl.spans import step_of
 
 
 @dataclass(frozen=True)
@@ -131,8 +132,9 @@ class Lowerer:
                 own = sums.rolling_sum(self._affine(inner), span, self.builder, self._open_switches > 0)
                 return self._with_past(node, own)
             case tree.Call(function="prev", args=(inner, start)):
-                now, edge = self.aligned(self._affine(inner), self._affine(start), at_least=BY_PERIOD)
-                previous, reaches = frame.axis.previous, frame.past and frame.past.where(node)
+                step = step_of(node, self.scope)
+                now, edge = self.aligned(self._affine(inner), self._affine(start), at_least=Layout(grain=step))
+                previous, reaches = frame.axis.previous_span(step), frame.past and frame.past.where(node)
                 at_edge = Field.of(previous < 0, grain="time").values & ~(reaches.values if reaches else np.False_)
                 own = sums.along_time(now, selector(previous, len(previous)))
                 return self._with_past(node, own + edge.only(np.broadcast_to(at_edge, frame.shape(now.layout))))

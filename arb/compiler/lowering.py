@@ -1,15 +1,15 @@
 """Lowers a stage's whole scope to a program."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import cast
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats, Ints
+from arb.arrays.axis import Flags, Floats
 from arb.arrays.evaluate import Evaluator
-from arb.arrays.field import Field, Frame, Layout
+from arb.arrays.field import BY_PERIOD, Field, Frame, Layout
 from arb.arrays.places import require_finite
 from arb.arrays.rules import breaches, cells_of
 from arb.compiler.affine import Affine, widened
@@ -18,9 +18,11 @@ from arb.compiler.expressions import Lowerer
 from arb.compiler.program import Builder, Program, Sign
 from arb.dsl import tree
 from arb.dsl.inputs import Input
-from arb.dsl.scope import Rule, Scope, Series, Variable, names_under
+from arb.dsl.scope import Definition, Rule, Scope, Series, Variable, decisions_under, names_under
 from arb.dsl.strategies import Stage
 from arb.errors import DataError, SpecError
+
+_NUDGE = 1e-3  # keeps a peak that costs nothing by itself at its least, since later plans build on it
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,10 @@ def lower(stage: Stage, frame: Frame, freedom: Freedom) -> Lowered:
     lowerer = Lowerer(scope, builder, Evaluator(scope, frame), decisions)
     for name, rule in scope.rules:
         _add_constraint(lowerer, name, rule)
-    shares = [(variables[key].values, share.values) for key, share in freedom.shares.items()]
-    program = builder.program(_objective(lowerer, stage, shares))
+    cost = _objective(lowerer, stage, variables, freedom.shares)
+    for columns in (variables[key].values for key in freedom.floors):
+        cost[columns] = np.where(cost[columns] == 0, -_NUDGE, cost[columns])
+    program = builder.program(cost)
     _check_tails(lowerer, program)
     with_columns = {node: term for node, term in lowerer.known.items() if not isinstance(node, tree.Name)}
     builder = Builder.extending(program)  # whose bounds are not a second copy
@@ -113,22 +117,37 @@ def _add_constraint(lowerer: Lowerer, name: str, rule: Rule) -> None:
         lowerer.builder.add_rows(name, difference, cast(Sign, sign), cells, name, rule.body)
 
 
-def _objective(lowerer: Lowerer, stage: Stage, shares: list[tuple[Ints, Floats]]) -> Floats:
-    """`shares` scale what these columns cost in terms by week, month or year."""
+def _objective(lowerer: Lowerer, stage: Stage, variables: Mapping[str, Field], shares: Mapping[str, Field]) -> Floats:
+    """`shares` scale what these variables cost in terms by week, month or year."""
     scope, builder = stage.scope, lowerer.builder
     cash = () if stage.table.timing else scope.cash.values()
     terms = []
     for sign, rule in (*((1.0, rule) for rule in cash), *((-1.0, rule) for rule in scope.penalties.values())):
         term = lowerer.lower(rule.body, rule.term)
         require_finite(rule.body, builder.frame, term.layout, np.flatnonzero(~term.is_finite()))
-        terms.append((sign / builder.frame.shape(term.layout)[-1], term))
+        terms.append((sign / builder.frame.shape(term.layout)[-1], term, rule))
     cost = np.zeros(builder.width)
-    for weight, term in terms:
+    for weight, term, rule in terms:
         own = weight * np.bincount(term.matrix.indices, term.matrix.data, builder.width)
-        for columns, share in shares if term.layout.grain in ("week", "month", "year") else ():
-            own[columns] *= share
+        if shares and term.layout.grain in tree.LONG:
+            own *= _shares(
+                builder, [scope.names[name] for name in decisions_under(scope, rule.term)], variables, shares
+            )
         cost += own
     return cost
+
+
+def _shares(
+    builder: Builder, held: list[Definition], variables: Mapping[str, Field], shares: Mapping[str, Field]
+) -> Floats:
+    """By column, for a term that holds these decisions. One made of shared variables alone shares its helpers too."""
+    found, keys = np.ones(builder.width), [getattr(entry, "key", "") for entry in held]
+    if keys and shares.keys() >= set(keys):
+        by_element = builder.frame.spread(shares[keys[0]], BY_PERIOD).ravel()
+        found = np.concatenate([by_element[family.element] for family in builder.columns])
+    for key in shares.keys() & keys:
+        found[variables[key].values] = shares[key].values
+    return found
 
 
 def _check_tails(lowerer: Lowerer, program: Program) -> None:

@@ -9,6 +9,7 @@ from arb.dsl.inputs import Input
 from arb.dsl.profiles import profile_layers
 from arb.dsl.schema import Settings
 from arb.dsl.scope import Layer, read_layer
+from arb.dsl.tariffs import tariff_layers
 from arb.errors import Fault
 
 
@@ -24,6 +25,7 @@ class BatteryLayers:
 def battery_model(settings: Settings, document: Document, faults: list[Fault]) -> BatteryLayers:
     site, has_energy = settings.site, inputs.site_market(settings) is not None
     limits_export = site is not None and (site.export_limit_mw, site.grid_limit_mw) != (None, None)
+    generates = site is not None and site.generation is not None
     parts = {
         "battery": (True, inputs.INPUTS),
         "reserves": (bool(settings.reserves), inputs.RESERVE_INPUTS),
@@ -34,11 +36,13 @@ def battery_model(settings: Settings, document: Document, faults: list[Fault]) -
         "paid_as_bid": (settings.fills_have_own_prices, inputs.PAID_AS_BID_INPUTS),
         "site": (site is not None, inputs.SITE_INPUTS),
         "site_energy": (has_energy, inputs.SITE_ENERGY_INPUTS),
-        "generation": (site is not None and site.generation is not None, inputs.GENERATION_INPUTS),
+        "generation": (generates, inputs.GENERATION_INPUTS),
         "load": (site is not None and site.load is not None, inputs.LOAD_INPUTS),
         "site_export": (has_energy and limits_export, ()),
         "imbalance": (settings.imbalance is not None, inputs.IMBALANCE_INPUTS),
         "site_imbalance": (has_energy and settings.imbalance is not None, ()),
+        "generation_imbalance": (generates and settings.imbalance is not None, ()),
+        "expected_imbalance": (settings.expected_imbalance is not None, ()),
     }
     file = library.model_file("timing")
     timing = [_supplying(inputs.TIMING_INPUTS), _layer(library.tables(file), file.at(), faults)]
@@ -55,7 +59,8 @@ def battery_model(settings: Settings, document: Document, faults: list[Fault]) -
     keys = [entry for wanted, supplied in parts.values() if wanted for entry in supplied if not entry.grain]
     trading, timed, delivery = map(tuple, by_kind.values())
     recovery = _layer(library.tables(file), file.at(), faults)
-    return BatteryLayers((*always, *profile_layers(settings, document, keys)), trading, timed, delivery, recovery)
+    always += [*profile_layers(settings, document, keys), *tariff_layers(settings, document, faults)]
+    return BatteryLayers(tuple(always), trading, timed, delivery, recovery)
 
 
 def _supplying(supplied: tuple[Input, ...]) -> Layer:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 from arb.dsl import tree, units
 from arb.dsl.inputs import Input
 from arb.dsl.parser import MAX_DEPTH, ExpressionError
-from arb.dsl.scope import Broken, Expression, Limit, Param, Rule, Scope, Series, Variable
+from arb.dsl.scope import Broken, Condition, Expression, Limit, Param, Rule, Scope, Series, Variable
+from arb.dsl.spans import step_of
 from arb.dsl.times import DAY, span_text
 from arb.dsl.tree import Node
 from arb.dsl.units import Unit, parse_unit, unit_text
@@ -153,6 +154,10 @@ class Checker:
                 return Type(grain="time", unit=parse_unit(series.unit, self.context.currency))
             case Variable() as variable:
                 return self.variable(variable)
+            case Condition(body=body):
+                if not (found := self.expression(body)).condition or found.decision:
+                    raise self.blame(body, *_NEEDS_CONDITION)
+                return found
             case Rule(body=body) as let:
                 if _is_profit(let) and self.faults:
                     raise _Reported
@@ -168,6 +173,9 @@ class Checker:
                     variable.place.at("dims").fault(f"no dimension '{dim}' here", did_you_mean(dim, allowed), dim)
                 )
                 raise _Reported
+        if variable.table.peak and (variable.grain == "time" or variable.table.integer or variable.table.binary):
+            fix = 'give it dims like ["month"], and neither `integer` nor `binary`'
+            self.faults.append(variable.place.at("peak").fault("a peak is any number that holds for a span", fix))
         unit = parse_unit(variable.table.unit, self.context.currency)
         own = Type(frozenset(variable.dims(self.context.scenarios)), variable.grain, True, unit)
         for bound in filter(None, (variable.lower, variable.upper)):
@@ -248,8 +256,11 @@ class Checker:
                 _require_periods(parts[0], node)
                 return replace(parts[0], grain="time", reach=max(whole.reach, span))
             case tree.Call(function="prev"):
-                _require_periods(parts[0], node)
-                return replace(whole, grain="time", unit=_common_unit(parts, node))
+                step = step_of(node, self.scope)
+                if _finer_condition(step, parts[1].grain):
+                    message = f"the start varies within the {step} by which prev() steps"
+                    raise ExpressionError(message, f"give a number, or mean(x, per={step})", node.args[1].span)
+                return replace(whole, grain=step, unit=_common_unit(parts, node))
             case tree.Call(function="given"):
                 if whole.decision:
                     raise ExpressionError(

@@ -94,7 +94,7 @@ def _carries(spec: Spec, stages: list[Stage]) -> Iterator[str]:
     context = context_of(spec.settings)
     for stage in stages:
         checker = Checker(stage.scope, replace(context, scenarios=stage.table.scenarios is not None))
-        for rule in stage.scope.constraints.values():
+        for rule in (*stage.scope.constraints.values(), *stage.scope.cash.values()):
             if rule.carry and not rule.place.document.built_in and context.horizon and not context.carried:
                 yield from _idle_carry(rule, stage.scope, checker.type(rule.body.node).reach, context.horizon)
 
@@ -102,7 +102,7 @@ def _carries(spec: Spec, stages: list[Stage]) -> Iterator[str]:
 def _idle_carry(rule: Rule, scope: Scope, reach: int, horizon: int) -> Iterator[str]:
     place = rule.place.document.at(*rule.place.key[: len(rule.place.key) - (rule.place.key[-1] == "rule")], "carry")
     nodes = list(nodes_under(scope, [rule.body.node]))
-    cuts_span = any(isinstance(node, tree.Sum) and node.per in ("week", "month", "year") for node in nodes)
+    cuts_span = any(isinstance(node, tree.Sum) and node.per in tree.LONG for node in nodes)
     if reach <= horizon and not cuts_span:
         why = 'it carries only sums that are longer than a window; set [backtest] lookahead, like "6h", to link windows'
         yield no_effect(place, why)
@@ -187,6 +187,7 @@ def _planned_on(spec: Spec) -> list[str]:
         t for s in own for t in s.stages or ()
     ]
     used = [name for table in tables for name in table.forecasts]
+    used += [name for s in spec.strategies.values() for name in s.delivery.forecasts(spec.settings)]
     for name in used:  # grows as it goes
         used += (
             [base for base in schema_forecast.bases_of(spec.forecasts[name].table) if base not in used]

@@ -13,6 +13,7 @@ from arb.dsl.schema_source import Source
 UNSET = math.nan
 _MARK = "\x1f"
 IMBALANCE = "(imbalance)"  # the imbalance price's name among the markets'
+DEVIATION_PRICE = _MARK + "expected imbalance"  # among the feeds that a plan has seen
 SITE, LOAD = "site_contract", "load_contract"
 
 
@@ -165,6 +166,12 @@ DEPTH_INPUTS = (
 IMBALANCE_INPUTS = (
     Input("imbalance_price", "money/MWh", "The imbalance price.", grain="time"),
     Input("is_present", "1", "1 in the period that delivery is in, where more may yet happen that day.", grain="time"),
+    Input(
+        "deviation_price",
+        "money/MWh",
+        "What a deviation is expected to cost: what `expect` names, or else the price in the site's market.",
+        grain="time",
+    ),
 )
 TIMING_INPUTS = (
     Input("usual_volume", "MWh", "What a `timing` stage aims to buy, net.", ("battery",), "time"),

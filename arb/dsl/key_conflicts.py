@@ -41,6 +41,9 @@ def check_setting(settings: Settings, document: Document) -> Iterator[Fault]:
             yield place.fault(f"is below min_price, {traded.min_price:g}", "swap or correct them")
     yield from _check_names(settings, document)
     yield from check_books(settings, document)
+    for name, band in settings.tariff.time_of_use.items() if settings.tariff else ():
+        if band.import_price is None and band.export_price is None:
+            yield document.at("tariff", "time_of_use", name).fault("has no price", "add import_price or export_price")
     if (own := site_market(settings)) and (own in settings.on_call or settings.markets[own].pays == "bid"):
         message = f"the site's energy cannot count on '{own}' to take it at the market's price"
         yield document.at("site", "market").fault(message, "name another market")
@@ -143,6 +146,14 @@ def _check_forecasts(stage: Stage, settings: Settings, forecasts: Mapping[str, F
             yield place.at("limit", market).fault("has no limit", 'add sell = "…" or buy = "…"')
         elif not isinstance(sides, str) and sides.buy is not None and market in settings.reserves:
             yield place.at("limit", market, "buy").fault("a reserve is only sold", "write `sell`")
+
+
+def check_expectation(settings: Settings, document: Document, forecasts: Mapping[str, Forecast]) -> Iterator[Fault]:
+    if (name := settings.expected_imbalance) is not None:
+        usable = [each for each, forecast in forecasts.items() if forecast.table.market in settings.markets]
+        yield from _known(
+            "market or forecast", [name], [*settings.markets, *usable], document.at("imbalance", "expect")
+        )
 
 
 def _check_options(stage: Stage, settings: Settings) -> Iterator[Fault]:

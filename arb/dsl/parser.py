@@ -124,9 +124,7 @@ class _Reader:
                     message, fix = problem_and_fix(error)
                     raise ExpressionError(message, fix, self.span(written)) from None
             case "mean", [x], ["per"]:
-                return tree.Mean(
-                    self.word(options["per"], ("day", "week", "month", "year")), args=(self.node(x, depth),)
-                )
+                return tree.Mean(self.word(options["per"], tree.SPANS), args=(self.node(x, depth),))
             case "cvar", [x, ast.Constant(value=int() | float() as level)], [] if 0 <= level < 1:
                 return tree.Tail(1.0 - level, args=(self.node(x, depth),))
             case "sum", [x], keys if {"over", "per"} & set(keys) and _distinct_among(keys, "over", "per", "where"):
@@ -139,9 +137,10 @@ class _Reader:
         listed = options.get("over", ast.List([]))
         items = listed.elts if isinstance(listed, ast.List | ast.Tuple) else [listed]
         over = [self.word(item, ("time", *DIMS)) for item in items]
-        per = self.word(options["per"], ("day", "week", "month", "year")) if "per" in options else None
+        per = self.word(options["per"], ("time", *tree.SPANS)) if "per" in options else None
         dims = tuple(dim for dim in DIMS if dim in over)
-        return tree.Sum(dims, per or ("window" if "time" in over else None), args=(term,))
+        per = per or ("window" if "time" in over else None)
+        return tree.Sum(dims, None if per == "time" else per, args=(term,))  # a period's sum is its own value
 
     def word(self, syntax: ast.expr, choices: tuple[str, ...]) -> str:
         word = str(syntax.id if isinstance(syntax, ast.Name) else getattr(syntax, "value", "?"))

@@ -63,11 +63,8 @@ def profile_layers(settings: Settings, document: Document, supplied: Sequence[In
             ):
                 continue
             name, place = f"_{written}_{n}", member.place.at(written)
-            own[name] = _definition(value, entry.unit, settings, place)
-            term: tree.Node = tree.Name(name)
-            if isinstance(value, str) and (series := settings.series.get(value)):
-                term, factors = _converted(name, series.unit, entry.unit, settings.backtest.currency, place)
-                own |= factors
+            term, needed = _in_unit(name, value, entry.unit, settings, place)
+            own |= needed
             term = tree.Call("sqrt", args=(term,)) if written == "round_trip_efficiency" else term
             if member.number:
                 built_in[f"_{member.number.key}"] = member.number
@@ -86,6 +83,24 @@ def profile_layers(settings: Settings, document: Document, supplied: Sequence[In
     if market := inputs.site_market(settings):
         built_in["generation_price"] = let(f"price[{market!r}]", document.at("site", "market"))
     return Layer(own), Layer(built_in, ranges, library=True)
+
+
+def key_definitions(name: str, value: object, unit: str, settings: Settings, place: Place) -> dict[str, Definition]:
+    """Define `name` as a key that names a series or a file, and that has no members."""
+    term, names = _in_unit(f"{name}_value", value, unit, settings, place)
+    key = str(place.key[-1])
+    return names | {name: VaryingKey(Expression(term, key, place), key=key, unit=unit)}
+
+
+def _in_unit(
+    name: str, value: object, unit: str | None, settings: Settings, place: Place
+) -> tuple[tree.Node, dict[str, Definition]]:
+    """A key's value in the key's unit, and the definitions that this needs. One of them is `name`."""
+    names = {name: _definition(value, unit, settings, place)}
+    if isinstance(value, str) and (series := settings.series.get(value)):
+        term, factors = _converted(name, series.unit, unit, settings.backtest.currency, place)
+        return term, {**names, **factors}
+    return tree.Name(name), names
 
 
 def _definition(value: object, unit: str | None, settings: Settings, place: Place) -> Definition:

@@ -12,6 +12,7 @@ from arb.dsl.schema_setting import Backtest, Battery, Site
 from arb.dsl.schema_solver import Solver
 from arb.dsl.schema_strategy import Described, Mathematics, Rank, Strategy
 from arb.dsl.schema_study import Sweep
+from arb.dsl.schema_tariff import Tariff
 
 FORMAT = 1
 
@@ -55,6 +56,7 @@ class Settings(Definitions):
     """Reserve services, by name."""
     imbalance: Imbalance | None = None
     site: Site | None = None
+    tariff: Tariff | None = None
     solver: Solver = Field(default_factory=Solver)
     investment: Investment | None = None
     sweep: Sweep = Field(default={}, exclude=True)
@@ -71,6 +73,10 @@ class Settings(Definitions):
     @property
     def fills_have_own_prices(self) -> bool:
         return any(market.pays == "bid" or market.book for market in self.markets.values())
+
+    @property
+    def expected_imbalance(self) -> str | None:
+        return self.imbalance.expect if self.imbalance else None
 
     @property
     def on_call(self) -> list[str]:

@@ -6,14 +6,14 @@ from pydantic import Field
 
 from arb.dsl import fields as f
 from arb.dsl.fields import Table
-from arb.dsl.schema_source import Files, Paths, Profile
+from arb.dsl.schema_source import FilesOrNumber, Paths, Profile, Source
 
 
 class Priced(Table):
     preset: str | None = None
     """A named market, such as "gb/n2ex", that fills in the other keys. `arb markets` lists them."""
-    prices: Files | None = None
-    """A path, glob or list, or a table that says how to read them."""
+    prices: FilesOrNumber | None = None
+    """A path, glob or list, or a table that says how to read them. A number is a flat price that is always known."""
     synthetic: bool = False
     """Marks the prices as invented, in every output."""
     upsample: Literal["hold", "linear"] = "hold"
@@ -28,6 +28,14 @@ class Priced(Table):
     """The zone of `gate` and `published`. By default the backtest's."""
     day_start: f.DayStart | None = None
     """The start of the day that `gate` and `published` refer to. By default the backtest's."""
+
+    @property
+    def source(self) -> Source | None:
+        return self.prices if isinstance(self.prices, Source) else None
+
+    @property
+    def flat_price(self) -> float | None:
+        return None if self.prices is None or isinstance(self.prices, Source) else self.prices
 
 
 class Traded(Priced):
@@ -92,3 +100,6 @@ class Reserve(Traded):
 
 class Imbalance(Priced):
     """The price of contracted energy that is left open or cannot be delivered."""
+
+    expect: str | None = None
+    """A market or a forecast: what a deviation is expected to cost. Delivery may then deviate where that pays."""

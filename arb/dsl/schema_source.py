@@ -93,6 +93,15 @@ Paths = Annotated[list[str], Field(min_length=1), BeforeValidator(_as_paths, jso
 Files = Annotated[Source, BeforeValidator(path_as_table, json_schema_input_type=str | list[str] | Source)]
 
 
+def _kind_of_prices(value: object) -> str:
+    return "<number>" if isinstance(value, int | float) and not isinstance(value, bool) else "<files>"
+
+
+FilesOrNumber = Annotated[
+    Annotated[f.Number, Tag("<number>")] | Annotated[Files, Tag("<files>")], Discriminator(_kind_of_prices)
+]
+
+
 def _kind_of_profile(value: object) -> str:
     if isinstance(value, str) and value.isidentifier():
         return "<name>"

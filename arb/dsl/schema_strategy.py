@@ -48,7 +48,7 @@ class Variable(Described):
     """A decision."""
 
     dims: f.Names = ["time", "battery"]
-    """Time, day, week, month or year, or else one value a window; and any of battery, market, service, segment."""
+    """Time, hour, day, week, month or year, or else one value a window. Also battery, market, service, segment."""
     min: f.Number | str | None = None
     """The lower bound: a number or an expression of data. By default none."""
     max: f.Number | str | None = None
@@ -121,6 +121,8 @@ class Constraint(Declared):
 class Cash(Declared):
     """A term of the profit."""
 
+    carry: bool = False
+    """Marks a sum that spans several windows, as in a tier: each counts on from what the earlier ones came to."""
     category: Category | None = None
     """What it is to an investor: the battery's `trading`, a `fee` on that, the cells' `wear`, the `site`'s own money,
     or a `fixed` amount that no dispatch changes."""

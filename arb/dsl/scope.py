@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 from arb.dsl import schema_strategy as schema
@@ -83,6 +83,10 @@ class Limit(Rule):
 
     market: str
     side: str
+
+
+class Condition(Rule):
+    """A key's condition on data, which built-in rules use by a name that no spec can write."""
 
 
 @dataclass(frozen=True)
@@ -176,6 +180,11 @@ class Scope:
         return tree.Name(f"_{name}" if f"_{name}" in self.names else name)
 
     @cached_property
+    def grains(self) -> dict[Node, str | None]:
+        """What `grain_of` has worked out so far."""
+        return {}
+
+    @cached_property
     def used(self) -> set[str]:
         """The names that any of its expressions holds."""
         lets = [entry for entry in self.names.values() if isinstance(entry, Rule)]
@@ -226,13 +235,16 @@ def budget_of(rule: Rule, scope: Scope) -> Budget | None:
     return None if {*names_under(scope, limits)}.isdisjoint(names_under(scope, [budget.size.node])) else budget
 
 
+def read_expression(text: str, at: Place, faults: list[Fault]) -> Expression:
+    try:
+        return Expression(parse(text), text, at)
+    except ExpressionError as error:
+        faults.append(at.fault(error.message, error.fix, text, error.span))
+        return Expression(tree.Name(BROKEN), text, at)
+
+
 def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) -> Layer:
-    def expression(text: str, at: Place) -> Expression:
-        try:
-            return Expression(parse(text), text, at)
-        except ExpressionError as error:
-            faults.append(at.fault(error.message, error.fix, text, error.span))
-            return Expression(tree.Name(BROKEN), text, at)
+    expression = partial(read_expression, faults=faults)
 
     def meaning(entry: schema.Described, at: Place) -> Meaning:
         if not isinstance(entry, schema.Constraint):

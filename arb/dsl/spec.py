@@ -11,7 +11,7 @@ from arb.dsl.document import Document, Key, Place, dotted
 from arb.dsl.expression_types import Context, check_scope
 from arb.dsl.groups import for_each_member
 from arb.dsl.inputs import IMBALANCE, labels
-from arb.dsl.key_conflicts import Forecast, check_forecast, check_setting, check_stages
+from arb.dsl.key_conflicts import Forecast, check_expectation, check_forecast, check_setting, check_stages
 from arb.dsl.overrides import unknown_entries
 from arb.dsl.presets import Use, uses, with_presets
 from arb.dsl.roles import roles_in
@@ -23,6 +23,7 @@ from arb.dsl.schema_source import Source
 from arb.dsl.schema_strategy import Mathematics
 from arb.dsl.scope import Broken, Scope, Series, overlay, read_layer
 from arb.dsl.strategies import Resolver, Strategy
+from arb.dsl.tariffs import with_retail_defaults
 from arb.dsl.times import seconds
 from arb.errors import Fault, SpecError, did_you_mean
 
@@ -69,6 +70,11 @@ class Spec:
         priced |= {n: (r, at("reserves", n)) for n, r in settings.reserves.items()}
         return priced | ({IMBALANCE: (settings.imbalance, at("imbalance"))} if settings.imbalance else {})
 
+    @property
+    def flat(self) -> dict[str, float]:
+        """Those of `priced` whose price is a number."""
+        return {name: price for name, (table, _) in self.priced.items() if (price := table.flat_price) is not None}
+
     def supplied_as(self, name: str) -> str:
         """The name under which a caller passes one of `priced`."""
         return name if name in self.settings.traded else "imbalance"
@@ -82,7 +88,7 @@ class Spec:
 
 def load_spec(document: Document, supplied: Collection[str] = ()) -> Spec:
     """`supplied` names the markets, series and forecasts whose data the caller has, so that they need no file."""
-    settings, invalid, faulty = validate(with_presets(document))
+    settings, invalid, faulty = validate(with_retail_defaults(with_presets(document)))
     settings = settings.model_copy(update={"forecasts": for_each_member(settings.forecasts, settings, keep=True)})
     faults = list(check_setting(settings, document))
     top = read_layer(settings, document.at(), faults)
@@ -94,6 +100,7 @@ def load_spec(document: Document, supplied: Collection[str] = ()) -> Spec:
     forecasts = _forecasts(settings, document)
     for name in settings.forecasts:
         faults += check_forecast(forecasts[name], settings)
+    faults += check_expectation(settings, document, forecasts)
 
     wanted_at = document.at("backtest", "strategies")
     wanted = list(dict.fromkeys(settings.backtest.strategies or settings.strategies))
@@ -167,7 +174,7 @@ def _check_timing(strategy: Strategy, resolved: Mapping[str, Strategy]) -> Itera
 
 def _check_files(spec: Spec, supplied: Collection[str]) -> Iterator[Fault]:
     sources: list[tuple[str, Source | None, Place]] = [
-        *((spec.supplied_as(name), table.prices, place.at("prices")) for name, (table, place) in spec.priced.items()),
+        *((spec.supplied_as(n), t.source, at.at("prices")) for n, (t, at) in spec.priced.items() if n not in spec.flat),
         *((str(series.place.key[-1]), series.table, series.place) for series in spec.series.values()),
         *((f.name, f.table, f.place) for f in spec.forecasts.values() if isinstance(f.table, File)),
     ]

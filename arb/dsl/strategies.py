@@ -42,6 +42,7 @@ class Stage:
     on_call: bool = False  # its orders are seldom taken, so its plan only sizes them and is then set aside
     at_limit: tuple[str, ...] = ()  # the markets in which it plans on its own limit as the price
     always_goes_on: bool = False  # no rule that gives way is a fault of the spec, which has been shown sound
+    expects: str | None = None  # of delivery: the market or forecast that says what a deviation will cost
     lead: int = 0  # seconds: how old its news is when it decides, since its prices are fixed ahead
     books: tuple[str, ...] = ()  # the markets in which it takes resting orders
     follows: tuple["Stage", ...] = field(default=(), repr=False, compare=False)  # of such a stage: the earlier ones
@@ -51,6 +52,11 @@ class Stage:
     def changed(self) -> list[str]:
         """The markets and reserves in which it changes contracts."""
         return list(dict.fromkeys((*self.table.trade, *self.table.clawback)))
+
+    def forecasts(self, settings: Settings) -> list[str]:
+        """All that it plans on. Of a market and a forecast with one name, `expect` means the market."""
+        is_forecast = self.expects is not None and self.expects not in settings.markets
+        return [*self.table.forecasts, *([self.expects] if self.expects and is_forecast else [])]
 
     @property
     def awaits_price(self) -> list[str]:
@@ -156,6 +162,7 @@ class Resolver:
         repairs = [m for s in stages if s.on_call for m in s.table.recourse if m in self.settings.markets]
         table = schema.Stage(recourse=list(dict.fromkeys(repairs)))
         delivery = Stage("delivery", table, scope, place, delivery=True, faithful=True, last_resort=last_resort)
+        delivery = replace(delivery, expects=self.settings.expected_imbalance)
         if (
             self.settings.imbalance
             or stages[-1].on_call

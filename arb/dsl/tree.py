@@ -6,7 +6,10 @@ from functools import cached_property
 
 DIMS = ("battery", "market", "service", "segment", "scenario")
 # How finely a value varies in time, finest first. A value may also have no grain: it is the same throughout.
-GRAINS = ("time", "day", "week", "month", "year", "window")
+GRAINS = ("time", "quarter_hour", "half_hour", "hour", "day", "week", "month", "year", "window")
+SPANS = GRAINS[1:-1]  # of the clock and the calendar
+WITHIN_DAY = {"quarter_hour": 900, "half_hour": 1800, "hour": 3600}  # in seconds
+LONG = ("week", "month", "year")
 
 
 @dataclass(frozen=True)

@@ -42,8 +42,9 @@ def whole_days(data: FeedSet, key: str) -> tuple[int, int]:
 def cover(spec: Spec, data: FeedSet) -> Coverage:
     backtest, timeline, needed = spec.settings.backtest, data.timeline, needed_feeds(spec)
     spans = {key: whole_days(data, key) for key in needed}
-    first = day_number(backtest.start) if backtest.start else max(spans[name][0] for name in spec.priced)
-    last = day_number(backtest.end) if backtest.end else min(spans[name][1] for name in spec.priced)
+    leading = spans.keys() if spec.flat.keys() == spec.priced.keys() else spec.priced.keys()
+    first = day_number(backtest.start) if backtest.start else max(spans[key][0] for key in leading)
+    last = day_number(backtest.end) if backtest.end else min(spans[key][1] for key in leading)
     faults = []
     for key, (since, until) in spans.items():
         if since > first or until < last or last < first:

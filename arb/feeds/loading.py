@@ -15,6 +15,7 @@ from arb.dsl.schema_market import Priced, Traded
 from arb.dsl.schema_source import Source
 from arb.dsl.scope import Series
 from arb.dsl.series_uses import Use, series_uses
+from arb.dsl.spans import spans_within_day
 from arb.dsl.spec import Spec
 from arb.dsl.times import DAY, HOUR, day_number, moment, seconds, span_text
 from arb.errors import ArbError, DataError, Fault, SpecError
@@ -49,6 +50,7 @@ class Origin:
     written: Measure | None  # the unit that a series' file states
     uses: tuple[Use, ...]  # of a series
     are_events: bool
+    row_length: int  # the shortest
     averaged_at: Ints  # the instants within periods at which a series changes
     otherwise: float | None  # what times without a row were given
     looks_complete: bool  # its rows cover so much that those it lacks may be lost
@@ -95,14 +97,11 @@ def load_data(
     calendar = Calendar.of(backtest)
     wanted = dict(_wanted(spec, calendar))
     books = read_books(spec, calendar)
-    unpriced = [name for name in books if wanted[name].source is None and name not in (supplied or {})]
+    unpriced = [name for name in books if wanted[name].source is None and name not in {*(supplied or {}), *spec.flat}]
     indices = {name: index_readings(spec, name, books[name], wanted[name].rules.calendar) for name in unpriced}
-    readings = _read_all(spec, wanted, supplied or {}, read_files or reader.read, indices)
-    starts = np.concatenate(
-        [readings[name].start[[0, -1]] + [0, readings[name].length[-1] - 1] for name in spec.priced]
-    )
-    days = [*calendar.day_of(starts), *reach]
-    days += [day_number(date) for date in (backtest.start, backtest.end) if date]
+    in_files = {key: entry for key, entry in wanted.items() if key not in spec.flat}
+    readings = _read_all(spec, in_files, supplied or {}, read_files or reader.read, indices)
+    days = [*_days_with_data(spec, wanted, readings, calendar), *reach]
     day_edges = calendar.start_of(np.arange(min(days), max(days) + 2))
     since, until = int(day_edges[0]) - 2 * DAY, int(day_edges[-1]) + 2 * DAY
 
@@ -111,6 +110,7 @@ def load_data(
             _require_size((until - since) / readings[key].length.min(), wanted[key].place)
         return tile(readings[key], wanted[key].rules.calendar, since, until)
 
+    readings |= {name: _flat(price, day_edges, HOUR) for name, price in spec.flat.items()}
     intervals = {name: tiled(name) for name in spec.priced}
 
     def product_edges(name: str, table: Priced, place: Place) -> Ints:
@@ -131,6 +131,10 @@ def load_data(
     _require_size(len(timeline), spec.document.at("backtest", "step"))
     require_whole_periods(spec, books, timeline.step)
     periods = np.append(timeline.time, day_edges[-1])
+    for name, price in spec.flat.items():  # it has a product for each period
+        readings[name] = _flat(price, day_edges, timeline.step)
+        intervals[name] = tiled(name)
+        products[name] = product_edges(name, *spec.priced[name])
     otherwise = {}
     for key, series in spec.series.items():
         readings[key] = fitted_to_step(series, wanted[key].uses, readings[key], timeline.step)
@@ -149,6 +153,25 @@ def load_data(
     return FeedSet(timeline, feeds, gates, origins, books)
 
 
+def _days_with_data(
+    spec: Spec, wanted: Mapping[str, _Wanted], readings: Mapping[str, Readings], calendar: Calendar
+) -> list[int]:
+    """The first and the last of each price's file, or with none of each series', and those that the spec states."""
+    backtest = spec.settings.backtest
+    leading = [readings[name] for name in spec.priced if name not in spec.flat]
+    leading = leading or [own for key, own in readings.items() if wanted[key].uses and not own.are_events]
+    if not leading and not (backtest.start and backtest.end):
+        raise SpecError(spec.document.at("backtest").fault("no file says which days to run", "add start and end"))
+    days = [day for own in leading for day in calendar.day_of([own.start[0], own.start[-1] + own.length[-1] - 1])]
+    return [*days, *(day_number(date) for date in (backtest.start, backtest.end) if date)]
+
+
+def _flat(price: float, day_edges: Ints, step: int) -> Readings:
+    step = int(np.gcd.reduce([step, *np.diff(day_edges)]))
+    start = np.arange(day_edges[0], day_edges[-1], step)
+    return Readings(start, np.full(len(start), step), np.full(len(start), price))
+
+
 def _gates(table: Traded, calendar: Calendar, starts: Ints) -> Ints:
     """For products with these starts."""
     if table.gate_span:
@@ -158,7 +181,8 @@ def _gates(table: Traded, calendar: Calendar, starts: Ints) -> Ints:
 
 def reading_needs(spec: Spec) -> object:
     """All that `load_data` takes from a spec besides the tables of its files and the days to run."""
-    return (series_uses(spec.scopes), spec.settings.backtest.skip_gaps) if spec.series else None
+    of_series = (series_uses(spec.scopes), spec.settings.backtest.skip_gaps) if spec.series else None
+    return of_series, sorted(spans_within_day(spec.scopes))
 
 
 def _rules_for(entry: _Wanted, readings: Readings) -> Rules:
@@ -196,6 +220,7 @@ def _origin(entry: _Wanted, readings: Readings, timeline: Timeline, otherwise: f
         written=readings.written,
         uses=entry.uses,
         are_events=readings.are_events,
+        row_length=int(readings.length.min()),
         averaged_at=changes_within_periods(readings, timeline) if entry.uses else np.arange(0),
         otherwise=otherwise,
         looks_complete=otherwise is not None and _looks_complete(readings, timeline),
@@ -209,8 +234,10 @@ def _wanted(spec: Spec, calendar: Calendar) -> Iterator[tuple[str, _Wanted]]:
         rules = Rules(
             own, table.published, seconds(table.max_gap), table.upsample == "linear", gate=getattr(table, "gate", None)
         )
+        if name in spec.flat and table.published is None:
+            rules = replace(rules, published="always", gate=None)
         label = "the imbalance price" if table is spec.settings.imbalance else f"the price of '{name}'"
-        yield name, _Wanted(spec.supplied_as(name), label, table.prices, place.at("prices"), rules)
+        yield name, _Wanted(spec.supplied_as(name), label, table.source, place.at("prices"), rules)
     uses = series_uses(spec.scopes) if spec.series else {}
     for key, series in spec.series.items():
         name, entry = str(series.place.key[-1]), series.table
@@ -268,7 +295,7 @@ def _read_all(
         readings[key] = read
     if faults:
         raise DataError(*faults)
-    currencies = {name: currency for name in spec.priced if (currency := readings[name].currency)}
+    currencies = {name: currency for name in readings if name in spec.priced and (currency := readings[name].currency)}
     if len(set(currencies.values())) > 1:
         stated = ", ".join(f"'{name}' in {currency}" for name, currency in currencies.items())
         raise DataError(spec.document.at("markets").fault(f"the files mix currencies: {stated}", "convert them to one"))

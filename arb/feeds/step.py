@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from arb.arrays.axis import Ints
+from arb.dsl.spans import spans_within_day
 from arb.dsl.spec import Spec
 from arb.dsl.times import seconds, span_text
 from arb.errors import SpecError
@@ -18,14 +19,18 @@ def choose_step(spec: Spec, products: Iterable[Ints], series: Collection[Reading
     """`products` has the edges of all that is traded, and `series` those that anything is worked out from."""
     stated = spec.settings.backtest.step
     fitting = int(np.gcd.reduce(np.diff(day_edges)))
+    summed_by = spans_within_day(spec.scopes)
     if stated is None:
-        step = _common(fitting, [edges - day_edges[0] for edges in products])
+        step = _common(fitting, [np.array([*summed_by], dtype=np.int64), *(edges - day_edges[0] for edges in products)])
         exact = _common(step, [_edges_within(readings, day_edges) - day_edges[0] for readings in series])
         finest = _common(np.gcd(step, _FINEST_FOR_EVENTS), [each.length for each in series if not each.are_events])
         return exact if exact >= finest else finest
     if fitting % seconds(stated):
         fix = f"use a step that divides {span_text(fitting)}; a market's `product` can be longer"
         raise SpecError(spec.document.at("backtest", "step").fault("the days are not whole numbers of steps", fix))
+    for span in (span for span in summed_by if span % seconds(stated) and seconds(stated) % span):
+        message = f"a rule goes by spans of {span_text(span)}, which do not fit periods of {stated}"
+        raise SpecError(spec.document.at("backtest", "step").fault(message, "leave `step` out, or shorten it"))
     return seconds(stated)
 
 

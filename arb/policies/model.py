@@ -139,6 +139,13 @@ class Model:
         return lambda key: made[key] if key in made else made.setdefault(key, known(key))
 
     @cached_property
+    def deviation_price(self) -> Floats:
+        if self.view.stage.expects:
+            return self.view.expected_imbalance(self.events)
+        market = site_market(self.view.sources.spec.settings)
+        return self.feed(market) if market else np.zeros(len(self.axis))
+
+    @cached_property
     def frame(self) -> Frame:
         at_limit = self.view.stage.at_limit
         return self._frame_with(
@@ -167,6 +174,8 @@ class Model:
         else:
             frame = frame.with_values(feed_fields(spec, feed))
         frame = frame.with_values({"is_present": Field.of(self.is_present.astype(float), grain="time")})
+        if spec.settings.imbalance:
+            frame = frame.with_values({"deviation_price": Field.of(self.deviation_price, grain="time")})
         if site_market(spec.settings):
             frame = frame.with_values({"site_open": Field.of(self.site_open.astype(float), grain="time")})
         return replace(frame, past=self.past if self.has_past else None)
@@ -255,7 +264,7 @@ class Model:
             closed=self.closed,
             awaited=dict(self._awaited()) if is_given_later else {},
             fixed=view.fixed(self.events.take(self.axis.window), self.elements, self.told),
-            floors=[key for key, conduct in view.long_variables.items() if conduct.kind == "peak"],
+            floors=view.peaks.keys(),
             shares=shares,
             present=self.is_present,
             may_fail=self.recovering,
@@ -302,10 +311,10 @@ class Model:
         view, state, elements, whole = self.view, self.state, self.elements[part], self.state.frame.axis
         if self.told is not None:
             return Field.of(self.told[key], "battery").values
-        if (conduct := view.long_variables.get(key)) and conduct.kind == "peak":
-            reached = np.concatenate([self.past.reached(conduct, window) for window in windows.tolist()])
+        if peak := view.peaks.get(key):
+            reached = np.concatenate([self.past.reached(peak, window) for window in windows.tolist()])
             return np.asarray(reached[windows.searchsorted(self.axis.window[part])])
-        if conduct:
+        if conduct := view.long_variables.get(key):
             before = view.before_window[whole.window[elements]]
             elements = np.where(view.began_earlier(conduct.variable.grain, elements), before, elements)
         fixed = state.variables.get(view.journal_keys[key]) or state.frame.zeros(layout)

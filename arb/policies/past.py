@@ -9,27 +9,23 @@ from arb.arrays.axis import Axis, Flags, Floats, Ints, ranges
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import BY_PERIOD, Field, Frame, Layout, LazyFields, axes_but, summed
 from arb.dsl import tree
-from arb.dsl.scope import names_under, nodes_under
+from arb.dsl.inputs import Input
+from arb.dsl.scope import Series, names_under, nodes_under
+from arb.dsl.spans import step_of
 from arb.dsl.times import DAY
 from arb.journal.state import State
+from arb.view.conduct import Conduct
 from arb.view.decisions import Events
 from arb.view.frames import feed_fields, layout_of
 from arb.view.links import crosses_windows
-from arb.view.variables import Conduct
 from arb.view.view import View
 
-_LONGEST_DAYS = {"day": 2, "week": 8, "month": 32, "year": 367}
+_LONGEST = tree.WITHIN_DAY | {"day": 2 * DAY, "week": 8 * DAY, "month": 32 * DAY, "year": 367 * DAY}
 
 
 def with_reading(frame: Frame, state: State) -> Frame:
     """A measured level takes the place of `soc_start`."""
     return frame.with_values({"soc_start": state.reading.level}) if state.reading else frame
-
-
-def _grain(node: tree.Node) -> str:
-    return (
-        (node.per or "window") if isinstance(node, tree.Sum) else "window" if isinstance(node, tree.Total) else "time"
-    )
 
 
 def _dims_left(node: tree.Node, term: Layout) -> frozenset[str]:
@@ -50,6 +46,7 @@ class StatePast:
     _where: dict[tree.Node, Field | None] = field(default_factory=dict)
     _since: dict[tree.Node, Ints] = field(default_factory=dict)
     _reach: dict[tree.Node, int] = field(default_factory=dict)
+    _ended: dict[tuple[tree.Node, int], Field] = field(default_factory=dict)  # values of spans that are over
 
     def __post_init__(self) -> None:
         self.whole = self.state.frame.axis  # of the run
@@ -57,24 +54,36 @@ class StatePast:
         self._times = self.whole.time[delivered]
         self._variables = {variable.key: variable for variable in self.scope.variables.values()}
         self._count = delivered.searchsorted(self.events.first)  # of the periods before each event
+        self._starts = {"time": self._count}
 
     def since(self, node: tree.Node) -> Ints:
         """For each event, the first of the delivered periods that the node counts."""
         if node not in self._since:
-            whole, delivered, first = self.whole, self.whole.delivered, self.events.first
+            whole, first = self.whole, self.events.first
             match node:
                 case tree.RollingSum(seconds=span):
                     since = self._times.searchsorted(whole.time[first] - span, "right")
-                case tree.Sum(per=str(per)) if per != "window":
-                    calendar = whole.calendar(per)
-                    since = calendar[delivered].searchsorted(calendar[first])
+                case tree.Sum(per=str(per)):
+                    since = self._start_of(per)
                 case tree.Call():
-                    since = self._count - 1
+                    since = self._start_of(self._grain(node)) - 1
                 case _:
                     since = np.zeros_like(first)
-            own_window = delivered.searchsorted(whole.groups("window").first[self.events.window])
-            self._since[node] = np.clip(since, 0 if crosses_windows(node, whole) else own_window, self._count)
+            earliest = 0 if crosses_windows(node, self.scope, whole) else self._start_of("window")
+            # What `prev` takes is one period or span, so it has all of that or nothing.
+            short = self._count if isinstance(node, tree.Call) else earliest
+            self._since[node] = np.minimum(np.where(since < earliest, short, since), self._count)
         return self._since[node]
+
+    def _start_of(self, grain: str) -> Ints:
+        """For each event, the first of the delivered periods in the span in which it begins."""
+        if grain not in self._starts:
+            spans = self.whole.window if grain == "window" else self.whole.calendar(grain)
+            self._starts[grain] = spans[self.whole.delivered].searchsorted(spans[self.events.first])
+        return self._starts[grain]
+
+    def _grain(self, node: tree.Node) -> str:
+        return step_of(node, self.scope)
 
     def where(self, node: tree.Node) -> Field | None:
         if node not in self._where:
@@ -88,7 +97,7 @@ class StatePast:
             flags[first] = reaches
             if isinstance(node, tree.RollingSum):
                 flags = reaches[axis.window] & (axis.time - axis.time[first][axis.window] < node.seconds)
-            grain = _grain(node)
+            grain = self._grain(node)
             self._where[node] = Field.of(flags[axis.groups(grain).first], grain=grain) if reaches.any() else None
         return self._where[node]
 
@@ -99,13 +108,13 @@ class StatePast:
     def _holds_reading(self, node: tree.Node) -> Flags:
         assert self.state.reading
         whole, element = self.whole, self.state.reading.spent_at
-        spans = whole.calendar(grain) if (grain := _grain(node)) != "window" else whole.window
+        spans = whole.calendar(grain) if (grain := self._grain(node)) != "window" else whole.window
         return np.asarray((spans[self.events.first] == spans[element]) & (self.events.first >= element))
 
     def value(self, node: tree.Node) -> Field:
         if node not in self.recorded:
             parts = list(self.parts(node, np.arange(len(self.events))))
-            cells = np.zeros((len(self.axis.groups(_grain(node))), *parts[0][1].values.shape[1:]))
+            cells = np.zeros((len(self.axis.groups(self._grain(node))), *parts[0][1].values.shape[1:]))
             for groups, part in parts:
                 cells[groups] = part.values
             self.recorded[node] = Field(cells, parts[0][1].layout)
@@ -115,7 +124,7 @@ class StatePast:
         """For those of these events that have a past: periods or longer spans of the node, and what it adds there."""
         if not (reaches := self.where(node)):
             return
-        groups, windows = self.axis.groups(_grain(node)), self.axis.groups("window")
+        groups, windows = self.axis.groups(self._grain(node)), self.axis.groups("window")
         first = groups.of[windows.first[events]]
         has_past = reaches.values.ravel()[first]
         events, first = events[has_past], first[has_past]
@@ -129,7 +138,7 @@ class StatePast:
     def _of_all(self, node: tree.Node, events: Ints) -> Field | None:
         """All events in one evaluation, if the term goes period by period and each event's past lies in one window."""
         state, term, since, count = self.state, node.args[0], self.since(node)[events], self._count[events]
-        if state.reading or isinstance(node, tree.RollingSum) or self._reach_of(term):
+        if state.reading or isinstance(node, tree.RollingSum) or self._reach_of(term) or self._steps_by_span(node):
             return None
         whole = state.frame.axis
         if (whole.window[self.whole.delivered[since]] != whole.window[self.whole.delivered[count - 1]]).any():
@@ -141,9 +150,29 @@ class StatePast:
             return None
         values, dims = frame.spread(value, value.layout | BY_PERIOD), _dims_left(node, value.layout)
         sums = np.add.reduceat(summed(values, axes_but("time", *dims)), frame.axis.groups("window").first)
-        return Field(sums, Layout(dims, _grain(node)))
+        return Field(sums, Layout(dims, self._grain(node)))
+
+    def _steps_by_span(self, node: tree.Node) -> bool:
+        return isinstance(node, tree.Call) and self._grain(node) != "time"
+
+    def _of_previous_span(self, node: tree.Node, event: int) -> Field:
+        last, term = int(self.since(node)[event]), node.args[0]
+        if (node, last) in self._ended:
+            return self._ended[node, last]
+        start = int(self._times.searchsorted(self._times[last] - self._reach_of(term)))
+        value = Evaluator(self.scope, self._history(event, self.whole.delivered[start : last + 1]))(term)
+        found = Field(value.values[-1:], value.layout)
+        # A series may be published late, but what was decided for a span that has ended stays as it is.
+        is_decided = all(
+            not isinstance(self.scope.names[name], Series | Input) for name in names_under(self.scope, [term])
+        )
+        if is_decided and self.events.now[event] >= self._times[last] + self.whole.step:
+            self._ended[node, last] = found
+        return found
 
     def _of_event(self, node: tree.Node, event: int, periods: int) -> Field:
+        if self._steps_by_span(node):
+            return self._of_previous_span(node, event)
         whole, since, count = self.whole, int(self.since(node)[event]), int(self._count[event])
         term = node.args[0]
         start = min(since, count - 1) if count else 0
@@ -153,7 +182,7 @@ class StatePast:
         frame = self._history(event, elements)
         value = Evaluator(self.scope, frame)(term)
         own = Layout(value.layout.dims, value.layout.grain or "time")
-        values, layout = frame.spread(value, own), Layout(own.dims, _grain(node))
+        values, layout = frame.spread(value, own), Layout(own.dims, self._grain(node))
         if isinstance(node, tree.Call):
             return Field(frame.spread(value, own | BY_PERIOD)[-1:], layout)
         if isinstance(node, tree.RollingSum):
@@ -170,13 +199,17 @@ class StatePast:
 
     def reached(self, peak: Conduct, event: int) -> Floats:
         """The least value of a peak that its span's periods before the event need."""
-        count, span = int(self._count[event]), tree.Sum((), peak.variable.grain)
-        since = min(int(self.since(span)[event]), count - 1) if count else 0
-        reach = max(self._reach_of(demand.excess) for demand in peak.demands) if peak.demands else 0
-        start = int(self._times.searchsorted(self._times[since] - reach))
-        elements = self.whole.delivered[start : max(count, 1)]
-        counted = np.arange(start, start + len(elements)) >= max(int(self.since(span)[event]), 0 if count else 1)
-        least = peak.least(self.scope, self._history(event, elements), counted).values[-1:]
+        least, since = (
+            np.full(self.state.frame.shape(peak.layout)[1:], -np.inf)[None],
+            self._start_of(peak.grain)[event],
+        )
+        for demand in peak.by_shorter_spans:
+            # An hour that has begun is still the event's own to plan.
+            if since < (stop := self._start_of(demand.grain)[event]):
+                start = self._times.searchsorted(self._times[since] - self._reach_of(demand.excess))
+                history = self._history(event, self.whole.delivered[start:stop])
+                needs = peak.needs(demand, Evaluator(self.scope, history))
+                least = np.maximum(least, needs[since - start :].max(axis=0))
         return np.asarray(least.clip(min=-1e6 * self.state.frame.scale.max()))  # where nothing has needed any yet
 
     def _history(self, event: int | Ints, elements: Ints, axis: Axis | None = None) -> Frame:
@@ -215,15 +248,12 @@ class StatePast:
     def _reach_of(self, term: tree.Node) -> int:
         """At most how many seconds of earlier periods a term needs itself."""
         if term not in self._reach:
-            horizon, self._reach[term] = self.axis.horizon or 2**40, 0
+            longest = _LONGEST | {"time": self.axis.step, "window": (self.axis.horizon or 2**40) + DAY}
+            self._reach[term] = 0
             for node in nodes_under(self.scope, [term]):
                 match node:
                     case tree.RollingSum(seconds=span):
                         self._reach[term] += span
-                    case tree.Sum(per=str(per)):
-                        self._reach[term] += _LONGEST_DAYS[per] * DAY if per != "window" else horizon + DAY
-                    case tree.Total():
-                        self._reach[term] += horizon + DAY
-                    case tree.Call(function="prev"):
-                        self._reach[term] += self.axis.step
+                    case tree.Sum(per=str()) | tree.Mean() | tree.Total() | tree.Call(function="prev"):
+                        self._reach[term] += longest[self._grain(node)]
         return self._reach[term]

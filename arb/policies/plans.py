@@ -13,7 +13,7 @@ from arb.arrays.field import BY_BATTERY, Field
 from arb.arrays.rules import TOLERANCE
 from arb.compiler.affine import Affine
 from arb.compiler.contracts import read
-from arb.dsl.inputs import SIDES, Side
+from arb.dsl.inputs import DEVIATION_PRICE, SIDES, Side
 from arb.dsl.times import HOUR
 from arb.feeds.feed import NEVER
 from arb.journal.entries import CLAWBACK, Entry, Expectation, Nomination, Orders, Ticket
@@ -121,6 +121,8 @@ class _Solved:
         model, view, part = self.model, self.model.view, self.committed
         contracts = model.lowered.contracts
         gave_up = any(read(columns.values, model.values).any() for columns in contracts.undelivered.values())
+        expected = {DEVIATION_PRICE: model.deviation_price[part]} if view.stage.expects else {}
+        is_final = view.stage.delivery or not (gave_up or view.strategy.delivery.expects)  # a deviation may yet pay
         return Expectation(
             model.elements[part],
             model.events.at[model.axis.window[part]],
@@ -128,9 +130,9 @@ class _Solved:
             variables=self._variables(),
             undelivered={kind: model.read(columns, part) for kind, columns in contracts.undelivered.items()},
             intended={} if view.stage.delivery else self._intentions(),
-            seen={key: model.feed(key)[part] for key in view.knowledge.felt},
+            seen={key: model.feed(key)[part] for key in view.knowledge.felt} | expected,
             deviates=self._deviations() if view.stage.delivery else None,
-            is_deliverable=view.stage.faithful and (view.stage.delivery or not gave_up),
+            is_deliverable=view.stage.faithful and is_final,
             is_linked=view.linked,
         )
 

@@ -23,7 +23,6 @@ from arb.solver.least_breach import least_breach
 from arb.solver.solve import OutOfTime
 from arb.solver.threads import Threads
 from arb.view.decisions import Events
-from arb.view.variables import conduct_of
 from arb.view.view import View
 
 _FIRST_OF_ALL, _BEFORE_ANY_RULE = -1, 0  # ranks below those that a spec can state
@@ -80,7 +79,7 @@ def _ranks(model: Model) -> list[set[str]]:
     for name, variable in scope.variables.items():
         if variable.grain == "time":
             ranks[fixing_rule(name)] = stated.unranked
-        elif conduct_of(name, scope, model.view.frame).kind == "peak":
+        elif model.view.conducts[variable.key].kind == "peak":
             ranks[fixing_rule(name)] = _FIRST_OF_ALL
     return [{name for name in ranks if ranks[name] == rank} for rank in sorted({*ranks.values()}, reverse=True)]
 

@@ -9,6 +9,7 @@ from arb.dsl import inputs
 from arb.dsl.schema_market import Market, Priced, Reserve
 from arb.dsl.schema_setting import Battery
 from arb.dsl.schema_source import Source
+from arb.dsl.schema_tariff import Tariff
 from arb.dsl.times import date_of, span_text
 from arb.report.books import book_assumptions
 from arb.report.presets import preset_assumptions
@@ -32,8 +33,12 @@ def assumptions(prepared: Prepared) -> Iterator[str]:
         yield f"Skipped for gaps in the data: {', '.join(str(date_of(day)) for day in skipped)}."
     for name, battery in settings.batteries.items():
         yield f"Battery {name}: {', '.join(_battery(battery))}."
-    for name, (table, _) in spec.priced.items():
+    for name, (table, place) in spec.priced.items():
         kind = {Market: f"Market {name}", Reserve: f"Reserve {name}"}.get(type(table), "Imbalance")
+        if name in spec.flat:
+            is_written = place.key[0] in spec.document.data  # and not what a lone tariff stands on
+            yield from [f"{kind}: a flat price of {spec.flat[name]:g}/MWh."] * is_written
+            continue
         files = [path.replace("\\", "/").rpartition("/")[2] for path, _ in data.origins[name].files]
         starts = np.unique_counts(data.feeds[name].product[prepared.frame.axis.position]).values
         lengths, counts = np.unique(np.diff(starts), return_counts=True)
@@ -62,6 +67,7 @@ def assumptions(prepared: Prepared) -> Iterator[str]:
         parts += [] if site.generation is None else ["the profit includes what its generation earns"]
         parts += [] if site.load is None else ["the profit is net of what its load costs"]
         yield f"Site: {', '.join(parts) or 'no limit'}."
+    yield from _tariff(settings.tariff) if settings.tariff else ()
     yield from _plans(prepared)
     if settings.solver.name != "highs":
         yield f"Blocks that need branching go to the solver {settings.solver.name}."
@@ -85,6 +91,15 @@ def _terms(table: Priced) -> Iterator[str]:
             yield f"{_amount(table.utilisation, '{:.1%}')} called, {paid}"
 
 
+def _tariff(tariff: Tariff) -> Iterator[str]:
+    parts = [f"import {_amount(tariff.import_price, '{:g}/MWh')}", f"export {_amount(tariff.export_price, '{:g}/MWh')}"]
+    parts += [f"other prices in {', '.join(tariff.time_of_use)}"] * bool(tariff.time_of_use)
+    for name, peak in tariff.peaks.items():
+        metered = f"the highest mean of {peak.interval}" if peak.interval else "the highest period"
+        parts += [f"{name} {peak.price:g} per MW and {peak.per} on {metered}"]
+    yield f"Tariff: {', '.join(parts)}."
+
+
 def _plans(prepared: Prepared) -> Iterator[str]:
     spec = prepared.sources.spec
     for key, series in spec.series.items():
@@ -98,11 +113,16 @@ def _plans(prepared: Prepared) -> Iterator[str]:
             f"In {', '.join(timed)}, the timing ignores the lookahead: it copies past days that each stood alone, "
             "so it keeps no energy overnight on purpose."
         )
-    if inputs.site_market(spec.settings) and not all(prepared.hindsight.values()):
-        yield (
-            f"A causal strategy contracts the site's own energy by the gate of '{inputs.site_market(spec.settings)}'. "
-            "Delivery curtails generation beyond that, and any other difference is imbalance."
+    market, settings = inputs.site_market(spec.settings), spec.settings
+    if market and market not in spec.flat and not all(prepared.hindsight.values()):
+        differences = (
+            "Any difference is imbalance, and a surplus is curtailed only where it is expected to cost money."
+            if settings.imbalance
+            else "With no [imbalance] price, delivery curtails generation beyond that, even while the site imports."
         )
+        yield f"A causal strategy contracts the site's own energy by the gate of '{market}'. {differences}"
+    if (expected := settings.expected_imbalance) and expected not in spec.flat:
+        yield f"Delivery deviates from the contracts where that pays, if imbalance costs what '{expected}' says then."
 
 
 def _count(number: float, noun: str) -> str:

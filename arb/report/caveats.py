@@ -10,7 +10,7 @@ from arb.dsl import inputs
 from arb.dsl.document import Place
 from arb.dsl.idle import idle_parts
 from arb.dsl.inputs import Input, shown
-from arb.dsl.scope import names_under
+from arb.dsl.scope import Condition, names_under
 from arb.dsl.spec import Spec
 from arb.dsl.times import date_of
 from arb.errors import Caveat
@@ -73,7 +73,7 @@ def _of_publication(prepared: Prepared) -> Iterator[Caveat]:
     for name, table in prepared.sources.spec.settings.traded.items():
         due = data.feeds[name].due_at[position]
         known_in_time = (due <= data.deadlines(name, position)).any()
-        if known_in_time and table.published != "always" and table.gate == "T":
+        if known_in_time and table.published != "always" and table.gate == "T" and table.flat_price is None:
             message = f"'{name}' has no `gate`, so trading it after its price is published counts as causal"
             yield Caveat("no_gate", message, subject=name)
         was_moved = (due == data.gates[name][position] + 1).any()
@@ -106,14 +106,13 @@ def _idle_on_data(prepared: Prepared) -> Iterator[str]:
                 yield f"{series.place}: `{name}` has no effect, since the file has issue times"
     never: dict[Place, bool] = {}
     for scope in spec.scopes:
-        for rule in (*scope.constraints.values(), *scope.cash.values(), *scope.penalties.values()):
-            if rule.where and not rule.place.document.built_in:
-                entries = [scope.names[name] for name in names_under(scope, [rule.where.node])]
-                is_calendar = all(
-                    isinstance(e, Input) and e.key in ("hour", "weekday", "month", "year") for e in entries
-                )
-                if is_calendar and not never.get(rule.where.place):
-                    never[rule.where.place] = not Evaluator(scope, frame)(rule.where.node).values.any()
+        rules = (*scope.constraints.values(), *scope.cash.values(), *scope.penalties.values())
+        conditions = [rule.where for rule in rules if rule.where and not rule.place.document.built_in]
+        for condition in (*conditions, *(each.body for each in scope.names.values() if isinstance(each, Condition))):
+            entries = [scope.names[name] for name in names_under(scope, [condition.node])]
+            is_calendar = all(isinstance(e, Input) and e.key in ("hour", "weekday", "month", "year") for e in entries)
+            if is_calendar and not never.get(condition.place):
+                never[condition.place] = not Evaluator(scope, frame)(condition.node).values.any()
     yield from (
         f"{place}: this condition holds in no period of the run" for place, is_never in never.items() if is_never
     )

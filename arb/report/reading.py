@@ -9,7 +9,7 @@ from arb.arrays.axis import Ints
 from arb.dsl.inputs import ENERGY_KEYS, shown
 from arb.dsl.measures import MEGAWATTS, measure_of
 from arb.dsl.spec import Spec
-from arb.dsl.times import HOUR, span_text
+from arb.dsl.times import HOUR, seconds, span_text
 from arb.errors import Caveat
 from arb.feeds.books.index import COLUMN
 from arb.feeds.loading import FeedSet, Origin
@@ -22,7 +22,7 @@ _FAR_LARGER = 100  # times the battery or the connection; a file in kW that is t
 def reading_assumptions(data: FeedSet) -> Iterator[str]:
     """One sentence for all series that share a zone and a unit."""
     groups: dict[str, dict[str, list[Origin]]] = {}
-    for origin in (origin for origin in data.origins.values() if origin.column != COLUMN):
+    for origin in (origin for origin in data.origins.values() if origin.files and origin.column != COLUMN):
         unit = (f"in {origin.currency}, " if origin.currency else "") + (origin.unit or "as written")
         columns = groups.setdefault(f"times in {origin.timezone}, values {unit}", {})
         columns.setdefault(origin.column, []).append(origin)
@@ -44,8 +44,9 @@ def _labels(origins: list[Origin]) -> str:
 
 def series_warnings(spec: Spec, data: FeedSet, position: Ints) -> Iterator[Caveat]:
     """`position` has the periods of the run."""
+    finders = {"series_size": _too_large, "averaged": _averaged, "coarse_series": _coarse, "filled_gap": _assumed_rows}
     for key in spec.series:
-        for kind, find in (("series_size", _too_large), ("averaged", _averaged), ("filled_gap", _assumed_rows)):
+        for kind, find in finders.items():
             if message := find(spec, data, key, position):
                 yield Caveat(kind, message, subject=shown(key))
 
@@ -87,6 +88,18 @@ def _averaged(spec: Spec, data: FeedSet, key: str, position: Ints) -> str | None
     return (
         f"{origin.label} is averaged over the step of {span_text(timeline.step)}, which hides its peaks and dips in "
         f"{count:,} period(s), first at {first}; {fix}"
+    )
+
+
+def _coarse(spec: Spec, data: FeedSet, key: str, position: Ints) -> str | None:
+    origin, tariff = data.origins[key], spec.settings.tariff
+    intervals = [seconds(peak.interval) for peak in (tariff.peaks.values() if tariff else ()) if peak.interval]
+    is_load = any(use.key == "load" for use in origin.uses) and not origin.are_events
+    if not is_load or origin.row_length <= min(intervals, default=origin.row_length):
+        return None
+    return (
+        f"{origin.label} has rows of {span_text(origin.row_length)}, but the tariff meters its peak over "
+        f"{span_text(min(intervals))}, so the real peak may be higher; use the meter's own readings"
     )
 
 

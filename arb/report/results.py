@@ -11,6 +11,7 @@ import pandas as pd
 from arb.clock.backtest import Backtest
 from arb.errors import Caveat
 from arb.report import tables
+from arb.report.bill import BILL, bill_table, is_billed
 from arb.report.cashflow import BY_SCENARIO, CASHFLOW, WORKBOOK, cashflow_files, cashflow_parts, joined
 from arb.report.caveats import caveats_of
 from arb.report.csv_text import csv_bytes, read_csv
@@ -74,6 +75,11 @@ class Results:
         """One row for each strategy and year of the investment. None without one."""
         return joined(cashflow_parts(self.summary.get("investment", {})))
 
+    @cached_property
+    def bill(self) -> pd.DataFrame | None:
+        """A site's bill by strategy, month and item, with and without the battery. None without a load or tariff."""
+        return bill_table(self.summary)
+
     @property
     def warnings(self) -> tuple[Caveat, ...]:
         """Each with its `kind`, its `message`, and the `strategy` and `subject` that it is about."""
@@ -92,6 +98,7 @@ class Results:
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the result folder, whole or not at all."""
         files = {f"{name}.csv": csv_bytes(getattr(self, name)) for name in TABLES}
+        files |= {} if self.bill is None else {BILL: csv_bytes(self.bill)}
         write_folder(Path(folder), self.summary, files | cashflow_files(self.summary) | {REPORT: report_of(self)})
 
     def __repr__(self) -> str:
@@ -107,7 +114,7 @@ def file_names(spec: Mapping[str, Any]) -> list[str]:
     """What a run of these tables writes, beside the summary."""
     terms = spec.get("investment")
     cash = [CASHFLOW, WORKBOOK, *[BY_SCENARIO] * ("scenarios" in terms)] if isinstance(terms, dict) else []
-    return [*(f"{name}.csv" for name in TABLES), *cash, REPORT]
+    return [*(f"{name}.csv" for name in TABLES), *cash, *[BILL] * is_billed(spec), REPORT]
 
 
 def results_of(backtest: Backtest, lives: "Lives | None" = None) -> Results:

@@ -19,6 +19,7 @@ from arb.dsl.times import date_of, span_text
 from arb.errors import Caveat
 from arb.forecasts.accuracy import accuracy
 from arb.report.assumptions import assumptions
+from arb.report.bill import bill_of
 from arb.report.books import book_figures
 from arb.report.caveats import stored, warnings
 from arb.report.churn import churn_warnings
@@ -128,6 +129,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         "markets": {name: rounded(amounts.sum()) for name, amounts in settlement.by_market.items()},
         **_months(backtest, outcome),
         **book_figures(backtest, outcome),
+        **bill_of(backtest, strategy.name),
         "cycles": cycles,
         "hindsight": bool(reasons),
         "hindsight_reasons": reasons,

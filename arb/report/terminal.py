@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from arb.errors import printable
+from arb.report.bill import bill_text
 from arb.report.books import books_text
 from arb.report.investment_text import investment_text
 from arb.report.text import bullets, label, number, paragraphs, percent, table
@@ -18,6 +19,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
         _strategies(summary),
         books_text(strategies),
         investment_text(summary),
+        bill_text(summary),
         _batteries(strategies),
         _rainflow(strategies),
         _forecasts(strategies),

@@ -7,6 +7,7 @@ from arb.arrays.evaluate import Evaluator
 from arb.arrays.rules import Breach, breaches
 from arb.dsl import tree
 from arb.dsl.scope import Scope, names_under, nodes_under
+from arb.dsl.spans import step_of
 
 
 def broken_across_windows(evaluate: Evaluator) -> Iterator[Breach]:
@@ -25,5 +26,7 @@ def broken_across_windows(evaluate: Evaluator) -> Iterator[Breach]:
 def _looks_back(node: tree.Node, scope: Scope) -> bool:
     """The level is apart: each window starts from `soc_start`, and a different end level has its own warning."""
     if isinstance(node, tree.Call) and node.function == "prev":
-        return "soc_start" not in names_under(scope, node.args[1:])
+        return step_of(node, scope) in ("time", *tree.WITHIN_DAY) and "soc_start" not in names_under(
+            scope, node.args[1:]
+        )
     return isinstance(node, tree.RollingSum)

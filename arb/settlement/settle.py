@@ -9,13 +9,14 @@ from arb.arrays.evaluate import Evaluator, expected
 from arb.arrays.field import Field, Frame, Layout, summed
 from arb.arrays.places import require_finite
 from arb.dsl.scope import Rule
+from arb.dsl.tree import WITHIN_DAY
 
 
 @dataclass(frozen=True)
 class Booked:
     """Amounts by period and account. The accounts are the batteries, and last the site as a whole.
 
-    An amount for a day or longer stands in its last period.
+    An amount for an hour or longer stands in its last period.
     """
 
     amounts: Floats
@@ -44,7 +45,7 @@ def book(value: Field, frame: Frame) -> Booked:
     sums = Field(frame.spread(value, layout), layout).summed_by("time", "battery")
     amounts, of_site = np.zeros((len(frame.axis), len(frame.scale) + 1)), "battery" not in layout.dims
     amounts[frame.axis.groups(layout.grain or "time").last, slice(-1, None) if of_site else slice(-1)] = sums
-    return Booked(amounts, layout.grain == "time", of_site)
+    return Booked(amounts, layout.grain in ("time", *WITHIN_DAY), of_site)
 
 
 def settle(evaluate: Evaluator) -> Settlement:

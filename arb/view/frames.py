@@ -47,6 +47,7 @@ def lay_axis(
         committed = position <= last[axis_window]
     time, day = timeline.time[position], timeline.day[position]
     axis = Axis(position, time, day, axis_window, committed, timeline.step, horizon, lookahead is not None)
+    axis = replace(axis, clock_offset=int(timeline.local[position[0]] - time[0]) % HOUR)
     return replace(axis, last_day=int(days[-1])) if plannable_days is None else axis
 
 
@@ -134,6 +135,7 @@ def _calendar(axis: Axis, timeline: Timeline) -> dict[str, Field]:
         "hour": Field.of(timeline.local[axis.position] % DAY / HOUR, grain="time"),
         "local_time": Field.of(timeline.local[axis.position], grain="time"),
         "is_present": Field.of(np.zeros(len(axis)), grain="time"),
+        "deviation_price": Field.of(np.zeros(len(axis)), grain="time"),
         "remaining": Field.of(remaining, grain="time"),
         "weekday": Field.of((per("day") + 3.0) % 7, grain="day"),
         "month": Field.of(per("month") % 12 + 1.0, grain="month"),

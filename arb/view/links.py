@@ -6,8 +6,9 @@ from arb.arrays.field import Frame
 from arb.dsl import tree
 from arb.dsl.inputs import Input
 from arb.dsl.scope import Rule, Scope, names_under, nodes_under
+from arb.dsl.spans import step_of
 from arb.dsl.strategies import Strategy
-from arb.view.variables import LONG
+from arb.dsl.tree import LONG
 
 
 def links_windows(strategy: Strategy, frame: Frame) -> bool:
@@ -20,7 +21,7 @@ def links_windows(strategy: Strategy, frame: Frame) -> bool:
             return True
         rules = [*(rule for _, rule in scope.rules), *scope.cash.values(), *scope.penalties.values()]
         for node in nodes_under(scope, (rule.term for rule in rules if not is_switched_off(rule, scope, frame))):
-            if (isinstance(node, tree.Sum | tree.RollingSum)) and crosses_windows(node, axis):
+            if crosses_windows(node, scope, axis):
                 return True
     return False
 
@@ -36,10 +37,12 @@ def is_switched_off(rule: Rule, scope: Scope, frame: Frame) -> bool:
     return condition.layout.grain is None and not condition.values.any()
 
 
-def crosses_windows(node: tree.Node, axis: Axis) -> bool:
+def crosses_windows(node: tree.Node, scope: Scope, axis: Axis) -> bool:
     match node:
         case tree.RollingSum(seconds=span):
             return axis.reaches_back(span)
         case tree.Sum(per=per):
-            return per in ("week", "month", "year") and axis.carries_budgets
-    return isinstance(node, tree.Call) and axis.carries_state
+            return per in LONG and axis.carries_budgets
+        case tree.Call(function="prev"):
+            return axis.carries_state if step_of(node, scope) in ("time", *tree.WITHIN_DAY) else axis.carries_budgets
+    return False

@@ -6,18 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from arb.arrays.axis import Axis, Flags, Floats, Groups, Ints
+from arb.arrays.axis import Axis, Flags, Floats, Groups, Ints, ranges
 from arb.arrays.contracts import actual_values, product_mean
 from arb.arrays.field import Frame
 from arb.dsl.scope import Variable
 from arb.dsl.strategies import Stage, Strategy
+from arb.dsl.tree import LONG
 from arb.feeds.feed import ALWAYS, NEVER
+from arb.view.conduct import Conduct, conducts_of
 from arb.view.decisions import Decisions, Events
 from arb.view.frames import products_of
 from arb.view.knowledge import Knowledge
 from arb.view.outlook import forecast_on_axis, past_questions, scenario_errors
 from arb.view.sources import Progress, Sources, part_of, unwatched
-from arb.view.variables import LONG, Conduct, closing_time, conduct_of, first_decision
+from arb.view.variables import closing_time, first_decision
 
 
 @dataclass(frozen=True)
@@ -133,12 +135,20 @@ class View:
         return entry if isinstance(entry, Variable) else None
 
     @cached_property
+    def conducts(self) -> dict[str, Conduct]:
+        """By key, of the variables that do not go by period."""
+        return {conduct.variable.key: conduct for conduct in conducts_of(self.stage.scope, self.frame).values()}
+
+    @cached_property
+    def peaks(self) -> dict[str, Conduct]:
+        """Those that a plan may raise, and that start from what has been metered."""
+        return {key: conduct for key, conduct in self.conducts.items() if conduct.may_rise}
+
+    @cached_property
     def long_variables(self) -> dict[str, Conduct]:
-        """Those whose span the windows cut, by key."""
-        scope, is_cut = self.stage.scope, self.frame.axis.horizon is not None
-        return {
-            v.key: conduct_of(n, scope, self.frame) for n, v in scope.variables.items() if v.grain in LONG and is_cut
-        }
+        """Those whose span the windows cut."""
+        is_cut = self.frame.axis.horizon is not None
+        return {key: conduct for key, conduct in self.conducts.items() if conduct.grain in LONG and is_cut}
 
     @cached_property
     def before_window(self) -> Ints:
@@ -181,7 +191,8 @@ class View:
             shared = {other.key for other in self.strategy.delivery.scope.variables.values()}
             has_value = (self.run[events.number] > 0) | (self.journal_keys[variable.key] in shared)
             is_past |= has_begun & has_value
-        if (closes := closing_time(name, variable, self.knowledge, axis)) is not None:
+        closes = None if variable.key in self.peaks else closing_time(name, variable, self.knowledge, axis)
+        if closes is not None:
             decided = first_decision(variable, self.knowledge, axis)[axis.window[elements]]
             has_closed = self.stage.delivery or closes[elements] < events.now
             is_past |= has_closed & (decided <= np.minimum(closes[elements], events.now))
@@ -190,7 +201,7 @@ class View:
     def ask_all(self, events: Events, progress: Progress = unwatched) -> None:
         """Make every forecast that these events will need: one run at a time, each in order of time."""
         table, forecasts, run = self.stage.table, self.sources.forecasts, self.run[events.number]
-        names, runs = table.forecasts, np.unique(run)
+        names, runs = self.stage.forecasts(self.sources.spec.settings), np.unique(run)
         for each in runs if names else ():
             asks = self.decisions.asks(events.take(run == each))
             for name in names:
@@ -219,6 +230,16 @@ class View:
         return {
             m: prices[:, None] + product_mean(errors[m], products_of(data, axis, m)) for m, prices in forecasts.items()
         }
+
+    def expected_imbalance(self, events: Events) -> Floats:
+        """What a deviation is expected to cost in the elements of these events, one event after another."""
+        assert self.stage.expects
+        name, elements = self.stage.expects, ranges(events.first, events.stop)
+        event = np.repeat(np.arange(len(events)), events.stop - events.first)
+        axis = self.frame.axis.take(elements, event)
+        if name in self.sources.spec.settings.markets:
+            return self.knowledge.known(name, events.now[event], axis.position)
+        return forecast_on_axis(self.sources, name, axis, self.decisions.asks(events), np.ones(len(axis), dtype=bool))
 
     def feeds(self, elements: Ints, now: Ints, at: Ints) -> Callable[[str], Floats]:
         """Gives a feed on these elements, each as its own event finds it."""

@@ -140,12 +140,12 @@ def test_a_spec_that_no_healthy_battery_could_keep_is_still_refused():
         outage(5, battery={"self_discharge_per_day": 0.1}, constraints={"never": "soc >= 2 * capacity"})
 
 
-def test_generation_is_sold_at_the_gate_and_what_fails_is_imbalance():
+def test_generation_is_sold_at_the_gate_and_any_difference_is_imbalance():
     sun = on_day_three(0.5, 10, otherwise=2.0) + on_day_three(1, 11, otherwise=0.0)
     results = day_three(IMBALANCE | {"sun": sun}, series={"sun": {"assume": 2}}, site={"generation": "sun"})
     cash = results.summary["strategies"]["s"]["cash"]
-    assert (cash["generation"], cash["site_imbalance"]) == pytest.approx((2 * DAY.sum(), -1.5 * 70))
-    assert moves(results, "curtailed") == {11: 1}
+    assert (cash["generation"], cash["site_imbalance"]) == pytest.approx((2 * DAY.sum(), (1 - 1.5) * 70))
+    assert moves(results, "curtailed") == {}
     orders = results.orders.query("battery == '(site)'")
     assert (orders["volume"].tolist(), {*orders["decided"].astype(str)}) == ([2] * 24, {"2024-01-02 09:50:00+00:00"})
 

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from arb.appraisal.interval import short_run_note
 from arb.appraisal.lead import lead_of
+from arb.report.bill import bill_by, bill_table
 from arb.report.caveats import caveats_of
-from arb.report.page.chart import THEME, Chart, Json, plain
+from arb.report.page.chart import THEME, Chart, Json, Style, plain
 from arb.report.page.explorer import explorer_data
 from arb.report.page.investment_charts import cases_of, investment_charts
 from arb.report.page.markup import render, render_page
@@ -31,6 +32,7 @@ def run_page(run: Run) -> str:
         warnings=caveats_of(run.summary),
         parts={"market": by_market(run), "cash term": by_cash_term(run)},
         stack=per_kw_year(run),
+        bills=_bills(run),
         limit_orders=_limit_orders(run),
         explorer=explorer_data(run),
     )
@@ -81,6 +83,16 @@ def _leads(run: Run) -> dict[str, Any]:
         others = [run.styles[benchmark]]
     leads = [(other, lead_of(run.profits[leader.name] - run.profits[other.name])) for other in others]
     return {"leader": leader, "leads": leads, "short_run": short_run_note(len(run.dates))}
+
+
+def _bills(run: Run) -> list[tuple[Style, dict[str, Any]]]:
+    """Causal strategies come first."""
+    bill = bill_table(run.summary)
+    if bill is None or bill.empty:
+        return []
+    styles = sorted(run.styles.values(), key=lambda style: style.hindsight)
+    own = [(style, bill[bill["strategy"] == style.name]) for style in styles]
+    return [(style, {"Item": bill_by(rows, "item"), "Month": bill_by(rows, "month")}) for style, rows in own]
 
 
 def _limit_orders(run: Run) -> list[dict[Any, Any]]:
