@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from environments import peer_python, release_1
+from environments import last_release, peer_python
 from measure import BenchmarkError, Command, Sample, side_by_side
 from table import Row, ratio
 
@@ -24,8 +24,8 @@ class Bench:
     def measure(self, *commands: Command) -> list[Sample]:
         return side_by_side(commands, self.repeats)
 
-    def beside_release_1(self, before: "Backtest", now: "Backtest") -> list[Sample]:
-        return self.measure([*release_1(self.cache), *before.whole[1:]], now.whole)
+    def beside_last_release(self, before: "Backtest", now: "Backtest") -> list[Sample]:
+        return self.measure([*last_release(self.cache), *before.whole[1:]], now.whole)
 
     @property
     def loop(self) -> Command:

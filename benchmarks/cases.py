@@ -9,7 +9,7 @@ from pathlib import Path
 
 import synthetic
 from bench import ARB, HERE, Backtest, Bench, agreement, close, pair, times
-from environments import release_1
+from environments import last_release
 from measure import BenchmarkError, Sample
 from table import Row, amount, ratio
 
@@ -34,8 +34,8 @@ def sweep(bench: Bench) -> Iterator[Row]:
     hours = ",".join(f"{1 + number / 16}" for number in range(50))
     _, _, *arguments = Backtest("utc_days.toml", bench.prices, {STRATEGIES: ["da_only"]}).whole
     arguments = ["sweep", *arguments, "--vary", f"batteries.main.duration_h={hours}"]
-    before, now, peer = bench.measure([*release_1(bench.cache), *arguments], [ARB, *arguments], bench.loop)
-    yield from _both_times("a sweep of 50 batteries, release 1.0 / now", before, now)
+    before, now, peer = bench.measure([*last_release(bench.cache), *arguments], [ARB, *arguments], bench.loop)
+    yield from _both_times("a sweep of 50 batteries, now / release 1.1", now, before)
     yield ratio(
         "Processor time: a case / the loop's work", now.processor_seconds / 50, peer.seconds_after_start_up, "s"
     )
@@ -112,17 +112,10 @@ def losses(bench: Bench) -> Iterator[Row]:
     yield from times("with losses / without", above, below)
 
 
-def release(bench: Bench) -> Iterator[Row]:
-    integrated = Backtest("utc_days.toml", bench.prices, {STRATEGIES: ["integrated"]})
-    before, now = bench.beside_release_1(integrated, integrated)
-    yield close("`integrated` profit: release 1.0 / now", before, now)
-    yield ratio("Time: release 1.0 / now", before.seconds, now.seconds, "s")
-
-
 def whole_year(bench: Bench) -> Iterator[Row]:
     exact, near = (Backtest("whole_year.toml", bench.prices, settings) for settings in ({}, {"solver.gap": 0.001}))
-    before, now = bench.beside_release_1(exact, near)
-    yield close("2024 as one plan, profit: release 1.0 / a gap of 0.1%", before, now)
+    before, now = bench.measure(exact.whole, near.whole)
+    yield close("2024 as one plan, profit: exact / a gap of 0.1%", before, now)
     yield ratio("Time: the same", before.seconds, now.seconds, "s")
 
 
@@ -132,9 +125,9 @@ def replanning(bench: Bench) -> Iterator[Row]:
             Backtest("replanning.toml", made.prices, settings)
             for settings in ({}, {"solver.gap": 0.005}, {"solver.gap": 0.005, "backtest.end": "2010-02-10"})
         )
-        before, now = bench.beside_release_1(exact, near)
+        before, now = bench.measure(exact.whole, near.whole)
         (longer,) = bench.measure(month.whole)
-    yield close("A synthetic day re-planned every five minutes, profit: release 1.0 / a gap of 0.5%", before, now)
+    yield close("A synthetic day re-planned every five minutes, profit: exact / a gap of 0.5%", before, now)
     yield ratio("Time: the same", before.seconds, now.seconds, "s")
     yield amount("Time: 30 such days", longer.seconds, "s")
 
@@ -144,7 +137,7 @@ def reference_day(bench: Bench) -> Iterator[Row]:
     if not spec.exists():
         raise BenchmarkError(f"there is no {spec}; set ARB_SHARED to the folder of the tests' reference data")
     exact, near = (Backtest(str(spec.resolve()), spec.parent, settings) for settings in ({}, {"solver.gap": 0.005}))
-    before, now = bench.beside_release_1(exact, near)
+    before, now = bench.measure(exact.whole, near.whole)
     yield ratio("Time: such a day of the reference data", before.seconds, now.seconds, "s")
 
 
@@ -164,12 +157,12 @@ def wall_time(name: str, strategies: list[str]) -> Callable[[Bench], Iterator[Ro
     return case
 
 
-def beside_release_1(strategy: str, spec: str) -> Callable[[Bench], Iterator[Row]]:
+def beside_last_release(strategy: str, spec: str) -> Callable[[Bench], Iterator[Row]]:
     def case(bench: Bench) -> Iterator[Row]:
         backtest = Backtest(spec, bench.prices, {STRATEGIES: [strategy]})
-        before, now = bench.beside_release_1(backtest, backtest)
-        yield close(f"`{strategy}` profit: release 1.0 / now", before, now)
-        yield from _both_times("the same", before, now)
+        before, now = bench.beside_last_release(backtest, backtest)
+        yield close(f"`{strategy}` profit: now / release 1.1", now, before)
+        yield from _both_times("the same", now, before)
 
     return case
 
@@ -177,9 +170,9 @@ def beside_release_1(strategy: str, spec: str) -> Callable[[Bench], Iterator[Row
 CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     **{case.__name__: case for case in (loop, sweep)},
     **{case.__name__: case for case in (pyomo, pypsa, energypylinear, days, batteries, five_minutes, start_up, losses)},
-    **{case.__name__: case for case in (release, whole_year, replanning, reference_day, lots)},
-    "release_lookahead": beside_release_1("walk_forward", "asset.toml"),
-    "release_rolling": beside_release_1("rolling", "auction_days.toml"),
+    **{case.__name__: case for case in (whole_year, replanning, reference_day, lots)},
+    "release_da_only": beside_last_release("da_only", "utc_days.toml"),
+    "release_rolling": beside_last_release("rolling", "asset.toml"),
     "eleven": wall_time("eleven strategies", ELEVEN),
     "rolling": wall_time("`rolling`", ["rolling"]),
     "risk_aware": wall_time("`risk_aware`", ["risk_aware"]),

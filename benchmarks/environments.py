@@ -10,7 +10,7 @@ PINS = {
     "pypsa": {"pypsa": "1.4.0", "pyomo": "6.11.0", "linopy": "0.10.1", "highspy": "1.16.1"},
     "epl": {"energypylinear": "1.4.1"},
 }
-RELEASE_1 = "82f2fd1"
+LAST_RELEASE = "4afb652"
 _PRINT_VERSIONS = "import sys, importlib.metadata as m; print(*map(m.version, sys.argv[1:]))"
 
 
@@ -32,12 +32,12 @@ def peer_python(name: str, cache: Path, base_python: str) -> Path:
     return python
 
 
-def release_1(cache: Path) -> Command:
-    """The `arb` command of release 1.0, taken from git. It runs on the same libraries as today's."""
-    folder, archive = cache / RELEASE_1, cache / f"{RELEASE_1}.tar"
+def last_release(cache: Path) -> Command:
+    """The `arb` command of release 1.1, taken from git. It runs on the same libraries as today's."""
+    folder, archive = cache / LAST_RELEASE, cache / f"{LAST_RELEASE}.tar"
     if not (folder / "arb").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        run_once(["git", "-C", Path(__file__).resolve().parents[1], "archive", "-o", archive, RELEASE_1, "arb"])
+        run_once(["git", "-C", Path(__file__).resolve().parents[1], "archive", "-o", archive, LAST_RELEASE, "arb"])
         run_once(["tar", "-xf", archive, "-C", folder])
         run_once([sys.executable, "-m", "compileall", "-q", folder])  # as an installation does
     start = f"import sys; sys.path.insert(0, {str(folder)!r}); from arb.cli.main import main; main()"
