@@ -169,3 +169,15 @@ def mixture(seed):
         for side in ({"sell": "price.id + 10"}, {"buy": "price.id - 10"}):
             stages.append(repairs | {"trade": ["bm"], "recourse": ["id"], "limit": {"bm": side}})
     return spec, data
+
+
+def by_value(seed):
+    """A mixture whose last stage bids from a value function, less the stages that cannot go with one."""
+    spec, data = mixture(seed)
+    random = np.random.default_rng([seed, 1])
+    earlier = [stage for stage in spec["strategies"]["mix"]["stages"] if {"id", "bm"}.isdisjoint(stage["trade"])]
+    reference = [{"value": {"around": "da"}}, {"value": {"points": 2}}, {"value": {}, "prices": {"id": "id_f"}}]
+    spec["strategies"]["mix"]["stages"] = [*earlier, {"trade": ["id"], **reference[random.integers(3)]}]
+    limits = {"min_price": 0, "max_price": 100, "lot_mw": 0.05, "gate_span": "2h", "published": "T+2h"}
+    spec["markets"]["id"] |= {key: value for key, value in limits.items() if random.random() < 0.2}
+    return spec, data

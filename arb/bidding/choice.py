@@ -40,7 +40,7 @@ class Choice:
         coming = {index: run for index in due if (run := self._next_run(index, since)) is not None}
         if not coming:
             return f"the day's last decision was at {calendar.text(max(self._runs[index][-1] for index in due))}"
-        repeating = [index for index in coming if stages[index].table.every and isinstance(at, str)]
+        repeating = [index for index in coming if stages[index].table.repeats and isinstance(at, str)]
         index = min(coming, key=coming.__getitem__) if isinstance(at, int) else (repeating or [*coming])[0]
         is_first = index == 0 and coming[index] == self._runs[0][0]
         return Decision(self.strategy, index, int(self.frame.axis.day[0]), coming[index], is_first)
@@ -81,7 +81,7 @@ class Choice:
             return False
         own = {market for market in table.trade if self._first_to_trade(market) == index}
         has_run = not own.isdisjoint(self.listed) or {*table.trade} <= self.listed
-        return bool(table.every) or not has_run
+        return table.repeats or not has_run
 
     def _next_run(self, index: int, since: int | None) -> int | None:
         runs = self._runs[index]

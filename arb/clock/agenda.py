@@ -1,7 +1,7 @@
 """The order in which a strategy's events run, and which of them go together."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -78,18 +78,54 @@ class Agenda:
         turn = Groups.where_changes(*(key[order] for key in keys)).of
         return Agenda(self.stage[order], self.number[order], self.window[order], self.at[order], turn)
 
+    def in_stretches(self, stage: int) -> "Agenda":
+        """This stage's gates for one window, and the meterings between them, become one turn.
+
+        Its policy is handed all those gates, and follows its own orders from one to the next by the published prices.
+        """
+        is_gate, is_other = self.stage == stage, self.stage < stage
+        latest_gate = np.maximum.accumulate(np.where(is_gate, np.arange(len(is_gate)), 0))
+        turn = Groups.where_changes(is_other.cumsum(), is_other.astype(np.int64), self.window[latest_gate]).of
+        return replace(self, turn=turn)
+
     def take(self, keep: Flags) -> "Agenda":
         return Agenda(self.stage[keep], self.number[keep], self.window[keep], self.at[keep], self.turn[keep])
 
     def until(self, instant: int) -> "Agenda":
         return self.take(self.at <= instant)
 
-    def turns(self) -> Iterator[tuple[int, Ints]]:
-        """Each one's stage, and the numbers of its events."""
+    def turns(self) -> Iterator["Turn"]:
         if len(self.turn):
             groups = Groups.where_changes(self.turn)
             for first, last in zip(groups.first.tolist(), groups.last.tolist(), strict=True):
-                yield int(self.stage[first]), self.number[first : last + 1]
+                yield Turn(self.stage[first : last + 1], self.number[first : last + 1])
+
+
+@dataclass
+class Turn:
+    """The events that are left of one turn. Only a stretch has two stages: one that bids, and then delivery."""
+
+    stages: Ints
+    numbers: Ints
+
+    def __bool__(self) -> bool:
+        return bool(len(self.numbers))
+
+    def _due(self) -> Flags:
+        """A period can be metered only after the gates before it."""
+        is_own = self.stages == self.stages[0]
+        return np.asarray(is_own & ~np.logical_or.accumulate(self.stages < self.stages[0]))
+
+    def next(self) -> tuple[int, Ints]:
+        """A stage, and the numbers of its events that can be decided now."""
+        return int(self.stages[0]), self.numbers[self._due()]
+
+    def leave(self, undecided: int) -> None:
+        """Strike off those events, apart from so many of the last."""
+        due = np.flatnonzero(self._due())
+        is_left = np.ones(len(self.numbers), dtype=bool)
+        is_left[due[: len(due) - undecided]] = False
+        self.stages, self.numbers = self.stages[is_left], self.numbers[is_left]
 
 
 def _sorted_by(*keys: Ints) -> Ints:

@@ -33,7 +33,9 @@ class KnowledgeWhenOff(Knowledge):
 def switched_off(strategy: Strategy, settings: Settings) -> Strategy:
     def off(stage: Stage) -> Stage:
         context = replace(context_of(settings), scenarios=stage.table.scenarios is not None)
-        return replace(stage, scope=_at_standstill(stage.scope, context), always_goes_on=True)
+        # With no energy to value, such a stage only closes what the others hold.
+        table = stage.table.model_copy(update={"value": None, "prices": {}}) if stage.table.value else stage.table
+        return replace(stage, table=table, scope=_at_standstill(stage.scope, context), always_goes_on=True)
 
     scope = _at_standstill(strategy.scope, context_of(settings))
     return replace(strategy, stages=tuple(map(off, strategy.stages)), delivery=off(strategy.delivery), scope=scope)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats
+from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Frame
 from arb.clock import delivery
@@ -21,6 +21,8 @@ from arb.policies.optimiser import Optimiser
 from arb.policies.policy import Policy
 from arb.policies.taker import Taker
 from arb.policies.timing import Timed
+from arb.policies.value.bidder import Bidder
+from arb.policies.value.dispatch import Dispatch, metered_at
 from arb.policies.workings import Workings
 from arb.settlement.fills import audit_fills
 from arb.solver.threads import Threads
@@ -45,6 +47,10 @@ class Trace:
 def policy_for(view: View, threads: Threads) -> Policy:
     """The way to decide that a stage's table asks for."""
     optimiser = Optimiser(Workings(view.stage, view.frame), threads)
+    if view.stage.table.value:
+        return Bidder(optimiser.workings)
+    if view.stage is view.strategy.delivery and view.strategy.bids_by_value:
+        return Dispatch(optimiser)
     if view.stage.books:
         return Taker(optimiser)
     return Timed(optimiser, net_purchases) if view.stage.table.timing else optimiser
@@ -113,6 +119,9 @@ class Clock:
     @cached_property
     def _delivery(self) -> tuple[Events, Slots]:
         axis, last = self.frame.axis, len(self.trading)
+        if self.knowledge.strategy.bids_by_value:  # which carries the level forward itself
+            metered = delivery.single_periods(axis, metered_at(self.trading[-1]))
+            return metered, Slots.of(metered, Phase.METERING, last)
         is_free = bool(self.knowledge.strategy.delivery.expects)  # then it must see what energy is worth tomorrow
         opening = delivery.openings(axis, looks_ahead=self.knowledge.foresees_all or is_free)
         events, slots = [opening], [Slots.of(opening, Phase.OPENING, last)]
@@ -130,7 +139,9 @@ class Clock:
     def agenda(self) -> Agenda:
         deciding = [Slots.of(view.events, Phase.DECIDING, view.index, decides=True) for view in self.trading]
         (_, delivering), has_book = self._delivery, bool(self.knowledge.strategy.books)
-        return Agenda.of([*deciding, delivering], self.linked, self.knowledge.foresees_all, has_book)
+        by_value = self.knowledge.strategy.bids_by_value
+        agenda = Agenda.of([*deciding, delivering], self.linked, self.knowledge.foresees_all, has_book or by_value)
+        return agenda.in_stretches(len(self.trading) - 1) if by_value else agenda
 
     def new_journal(self) -> Journal:
         journal = Journal(self.frame)
@@ -162,28 +173,35 @@ class Clock:
 
     def _loop(self, agenda: Agenda, journal: Journal, policies: Sequence[Policy]) -> Trace:
         actual = Evaluator(self.knowledge.strategy.scope, self.frame)
-        for stage, numbers in agenda.turns():
-            view = self.views[stage]
-            events = view.events.take(numbers)
-            state = journal.advanced(events.first, events.stop, events.at)
-            is_due = self._is_due(events, state, view)
-            if not is_due.any():
-                continue
-            plan = policies[stage].decide(events if is_due.all() else events.take(is_due), state, view)
-            if view.stage.books:
-                journal.append(*match_together(plan.orders, self.knowledge.sources.venues, actual, state))
-            else:
-                for orders in plan.orders:
-                    self._submit(orders, journal, actual)
-            journal.append(*plan.schedule)
+        for turn in agenda.turns():
+            while turn:
+                stage, numbers = turn.next()
+                turn.leave(self._decide(self.views[stage], numbers, policies[stage], journal, actual))
         for policy in policies:
             policy.finish()
         self._audit(journal)
         return Trace(journal, [policy.workings for policy in policies])
 
+    def _decide(self, view: View, numbers: Ints, policy: Policy, journal: Journal, actual: Evaluator) -> int:
+        """Returns how many of the last events the policy has left undecided."""
+        events = view.events.take(numbers)
+        known = events.take(np.arange(1)) if view.stage.table.value else events  # a stretch starts from its first gate
+        state = journal.advanced(known.first, known.stop, known.at)
+        is_due = self._is_due(events, state, view)
+        if not is_due.any():
+            return 0
+        plan = policy.decide(events if is_due.all() else events.take(is_due), state, view)
+        if view.stage.books:
+            journal.append(*match_together(plan.orders, self.knowledge.sources.venues, actual, state))
+        else:
+            for orders in plan.orders:
+                self._submit(orders, journal, actual)
+        journal.append(*plan.schedule)
+        return plan.undecided
+
     def _is_due(self, events: Events, state: State, view: View) -> Flags:
         strategy, calling = self.knowledge.strategy, view.stage.table.once_called
-        if view.stage.delivery:
+        if view.stage.delivery and not strategy.bids_by_value:
             is_in_doubt = delivery.needs_plan(events, state, view)
             last_plan_stands = self.knowledge.foresees_all and strategy.delivery not in strategy.stages
             return is_in_doubt & state.strayed[events.window] if last_plan_stands else is_in_doubt

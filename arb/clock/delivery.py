@@ -47,6 +47,12 @@ def meterings(axis: Axis, looks_ahead: bool) -> Events:
     return events_from(axis, axis.delivered, start, start + axis.step, looks_ahead)
 
 
+def single_periods(axis: Axis, metered: Ints) -> Events:
+    """After a stage that bids by value: no contract stands for the later periods, so each is delivered on its own."""
+    events = events_from(axis, axis.delivered, axis.time[axis.delivered], metered)
+    return replace(events, stop=events.first + 1)
+
+
 def needs_plan(events: Events, state: State, view: View) -> Flags:
     """Whether the latest plan for each event's periods is in doubt, or took a feed for something else.
 

@@ -102,7 +102,8 @@ def _late_delivery(knowledge: Knowledge, frame: Frame) -> Iterator[str]:
     for name in strategy.delivery.forecasts(sources.spec.settings):
         if reason := sources.forecasts.hindsight(name, Decisions.of(strategy.delivery, axis, sources).asks()):
             yield f"uses the forecast '{name}', which {reason}"
-    limited = {market for stage in strategy.trading for market in stage.awaits_price}
+    # A period that a value function has bid for is metered only once its price is published.
+    limited = {market for stage in strategy.trading for market in stage.awaits_price if not stage.table.value}
     for key in sorted(limited | (knowledge.felt & sources.spec.priced.keys())):
         known_at, end = _published(sources, key, axis), axis.time + axis.step
         if (late := (known_at > end) & axis.committed & sources.data.feeds[key].offered[axis.position]).any():

@@ -145,6 +145,8 @@ def _facts(clock: Clock, journal: Journal, state: State) -> dict[object, _Fact]:
             continue
         first = axis.groups(variable.grain).first
         fixed_at = axis.time[first] + axis.step * (variable.grain == "time")  # a period is metered at its end
+        if clock.knowledge.strategy.bids_by_value:
+            fixed_at[axis.delivered] = clock.views[-1].events.at
         if variable.grain == "time" or not _is_metered(conducts[name], clock, fixing_rule(name) in state.waived):
             fixed_at = np.where(axis.committed[first], fixed_at, NEVER)
             facts[name] = _Fact(f"'{name.lstrip('_0123456789')}'", value.values, fixed_at, axis.time[first])

@@ -21,6 +21,12 @@ class BatteryLayers:
     delivery: tuple[Layer, ...]
     recovery: Layer
 
+    @property
+    def following(self) -> tuple[Layer, ...]:
+        """Those of a delivery that keeps to its contracts, whatever a deviation is expected to cost."""
+        free = library.model_file("expected_imbalance")
+        return tuple(layer for layer in self.delivery if not (layer.place and layer.place.document is free))
+
 
 def battery_model(settings: Settings, document: Document, faults: list[Fault]) -> BatteryLayers:
     site, has_energy = settings.site, inputs.site_market(settings) is not None

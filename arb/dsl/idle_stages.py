@@ -13,7 +13,13 @@ _SHORTEST_PRODUCT_ON_CALL = 30 * MINUTE
 
 
 def idle_in_stages(spec: Spec, stages: list[Stage]) -> list[str]:
-    return [*_stage_keys(spec, stages), *_recourse(spec), *_early_gates(spec, stages), *_left_out(spec)]
+    return [
+        *_stage_keys(spec, stages),
+        *_recourse(spec),
+        *_early_gates(spec, stages),
+        *_left_out(spec),
+        *_by_value(spec),
+    ]
 
 
 def no_effect(place: Place, why: str) -> str:
@@ -25,7 +31,7 @@ def _stage_keys(spec: Spec, stages: list[Stage]) -> Iterator[str]:
     for stage in (stage for stage in stages if not stage.delivery and not stage.place.document.built_in):
         table, place = stage.table, stage.place
         read = (
-            stage_reads(stage, spec.settings).all | {*table.curve, inputs.site_market(spec.settings)}
+            stage_reads(stage, spec.settings).all | {*table.curve, *stage.valued, inputs.site_market(spec.settings)}
             if table.prices
             else ()
         )
@@ -45,6 +51,17 @@ def _stage_keys(spec: Spec, stages: list[Stage]) -> Iterator[str]:
         one_auction = horizon == DAY and len(set(gates)) == 1 and moment(gates[0]).on_the_clock
         if table.every and (one_auction or (horizon and seconds(table.every) > horizon + DAY)):
             yield no_effect(place.at("every"), "all products of a window close before a second run")
+
+
+def _by_value(spec: Spec) -> Iterator[str]:
+    bidding = [spec.strategies[name] for name in spec.listed if spec.strategies[name].bids_by_value]
+    for strategy in bidding:
+        stage, expect = strategy.trading[-1], spec.document.at("imbalance", "expect")
+        assert stage.table.value
+        if spec.settings.expected_imbalance:
+            yield no_effect(expect, f"'{strategy.name}' follows its curves as they clear")
+        if stage.table.value.around and {*stage.table.prices} & {*stage.valued}:
+            yield no_effect(stage.place.at("value", "around"), "the forecast in `prices` is the reference")
 
 
 def _recourse(spec: Spec) -> Iterator[str]:

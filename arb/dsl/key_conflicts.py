@@ -15,6 +15,7 @@ from arb.dsl.schema import Settings
 from arb.dsl.schema_setting import Battery
 from arb.dsl.schema_source import Source
 from arb.dsl.strategies import Stage, Strategy
+from arb.dsl.value_conflicts import check_value
 from arb.errors import Fault, did_you_mean
 
 
@@ -122,6 +123,7 @@ def check_stages(strategy: Strategy, settings: Settings, forecasts: Mapping[str,
         yield from _check_forecasts(stage, settings, forecasts)
         yield from _check_options(stage, settings)
         yield from _check_acceptance(stage, settings)
+        yield from check_value(stage, strategy, settings)
         yield from check_book_stage(stage, settings)
         traded |= set(table.trade)
 

@@ -51,7 +51,9 @@ def _traced(stage: Stage, settings: Settings) -> Reads:
     rules = [tracer.overall(rule.term) for _, rule in scope.rules]
     terms = [*scope.penalties.values(), *(() if stage.table.timing else scope.cash.values())]
     objective = _union(tracer.overall(rule.term).factor for rule in terms)
-    objective = (objective - {*stage.at_limit, *stage.books}) | _union(tracer.of_limit(limit) for limit in scope.limits)
+    objective = (objective - {*stage.at_limit, *stage.books, *stage.valued}) | _union(
+        tracer.of_limit(limit) for limit in scope.limits
+    )
     # A site's load must be bought, whether or not a rule reads it.
     load = (
         [tracer.overall(scope.built_in("site_load")).feeds] if settings.site and settings.site.load is not None else []

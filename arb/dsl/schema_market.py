@@ -64,6 +64,8 @@ class Market(Traded):
     """How long an order takes to reach the `book`, such as "200ms". By default no time."""
     pays: Literal["cleared", "bid"] = "cleared"
     """Whether an accepted order trades at the market's price, or at its own limit."""
+    max_points: Annotated[int, Field(ge=1, le=1000)] | None = None
+    """The most orders that one battery's bid curve may have in a product."""
     priced_ahead: f.Span | None = None
     """How long before the gate an order's price is fixed. A stage then plans on what was published by that time."""
     needs: Profile[f.Number] | None = None

@@ -189,6 +189,24 @@ class Scenarios(Table):
     """They are spread evenly over this many recent days. By default `count`."""
 
 
+class Value(Table):
+    """Bid what stored energy is worth, at each of the market's gates."""
+
+    around: str | None = None
+    """The market whose published price is the reference, unless the stage names a forecast in `prices`. By default
+    the reference is the traded market's own median of the last 14 days."""
+    days: f.Days = 180
+    """How many recent days it learns from."""
+    refit_days: f.Days = 7
+    """It learns anew after this many days."""
+    guard_days: Annotated[int, Field(ge=0, le=366)] = 42
+    """It leans to the plain plan on the reference if that did better over this many recent days. 0 never does."""
+    points: Annotated[int, Field(ge=1, le=50)] = 10
+    """The most orders in one battery's curve, if the market's `max_points` allows as many."""
+    levels: Annotated[int, Field(ge=2, le=500)] | None = None
+    """The steps into which the level is cut. By default 32, or 200 where prices are taken as certain."""
+
+
 _Price = Annotated[str | None, BeforeValidator(_number_as_text, json_schema_input_type=str | float | None)]
 
 
@@ -214,6 +232,8 @@ class Stage(Mathematics, Described):
     """By market, the forecast or the rules that price the orders. They then clear against the actual price."""
     timing: Timing | None = None
     """Plan by another strategy's recent timing, not by prices."""
+    value: Value | None = None
+    """Bid curves from a value function, not volumes from a plan."""
     at: f.Time | None = None
     """When it decides. By default at the window's earliest gate among the markets it trades or claws back."""
     every: f.PositiveSpan | None = None
@@ -226,6 +246,10 @@ class Stage(Mathematics, Described):
     """The markets and reserves that are planned, apart in each scenario, but left to a later stage to trade."""
     curve: dict[str, Annotated[int, Field(ge=1, le=50)]] = {}
     """By market, the number of price steps in each product's bid curve."""
+
+    @property
+    def repeats(self) -> bool:
+        return bool(self.every or self.value)
 
     @property
     def limit_forecasts(self) -> dict[str, str]:

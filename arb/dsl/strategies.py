@@ -59,9 +59,14 @@ class Stage:
         return [*self.table.forecasts, *([self.expects] if self.expects and is_forecast else [])]
 
     @property
+    def valued(self) -> list[str]:
+        """The market in which it bids what energy is worth, if it does."""
+        return self.table.trade if self.table.value else []
+
+    @property
     def awaits_price(self) -> list[str]:
         """The markets in which only the published price tells what it has contracted."""
-        return [] if self.on_call else [*self.table.limit, *self.table.curve]
+        return [] if self.on_call else [*self.table.limit, *self.table.curve, *self.valued]
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,10 @@ class Strategy:
     @property
     def books(self) -> list[str]:
         return list(dict.fromkeys(market for stage in self.stages for market in stage.books))
+
+    @property
+    def bids_by_value(self) -> bool:
+        return any(stage.table.value for stage in self.stages)
 
     @property
     def is_on_call(self) -> bool:
@@ -157,12 +166,13 @@ class Resolver:
             cash={n: None for n, rule in own_layers[-1].cash.items() if rule is None},
         )
         last = stages[-1].table
-        scope = _with_profit(overlay([*outer, *self.model.delivery, *inner, kept]))
+        delivering = self.model.following if last.value else self.model.delivery  # curves are followed as they clear
+        scope = _with_profit(overlay([*outer, *delivering, *inner, kept]))
         scope = scope.without(scope.with_role("trading_cap"))
         repairs = [m for s in stages if s.on_call for m in s.table.recourse if m in self.settings.markets]
         table = schema.Stage(recourse=list(dict.fromkeys(repairs)))
         delivery = Stage("delivery", table, scope, place, delivery=True, faithful=True, last_resort=last_resort)
-        delivery = replace(delivery, expects=self.settings.expected_imbalance)
+        delivery = replace(delivery, expects=None if last.value else self.settings.expected_imbalance)
         if (
             self.settings.imbalance
             or stages[-1].on_call
@@ -250,7 +260,7 @@ class Resolver:
 
 
 def _is_faithful(table: schema.Stage, own: Layer, shared: Scope, is_last: bool) -> bool:
-    uncertain = table.limit or table.timing or table.scenarios or table.recourse
+    uncertain = table.limit or table.timing or table.scenarios or table.recourse or table.value
     overrides = own.names.keys() & shared.names.keys() or (
         not is_last and own.constraints.keys() & shared.constraints.keys()
     )

@@ -7,7 +7,18 @@ from arb.arrays.contracts import kind_of, no_contracts
 from arb.arrays.field import Field, Frame
 from arb.dsl.inputs import SIDES
 from arb.feeds.feed import ALWAYS, NEVER
-from arb.journal.entries import Concession, Entry, Expectation, Fills, Nomination, Reading, Submitted, Taken, Ticket
+from arb.journal.entries import (
+    Concession,
+    Entry,
+    Expectation,
+    Fills,
+    Nomination,
+    Orders,
+    Reading,
+    Submitted,
+    Taken,
+    Ticket,
+)
 
 
 class Ledger:
@@ -28,6 +39,7 @@ class Ledger:
         self.waived: dict[str, Flags] = {}
         self.reading: Reading | None = None
         self.taken: dict[tuple[str, int], list[Taken]] = {}
+        self.curves: dict[tuple[str, int], list[Orders]] = {}
         self._surprise = no_contracts(frame)  # what fills that are not known yet will add to the contracts
         self._known_at: dict[str, Ints] = {}  # by market and element: when that will be
 
@@ -35,6 +47,8 @@ class Ledger:
         match entry:
             case Submitted(orders=orders):
                 self._of(self.contracts, orders.ticket)[entry.elements] += entry.counted
+                for window in set(self.frame.axis.window[entry.elements].tolist()) if orders.of_curve else ():
+                    self.curves.setdefault((orders.ticket.market, window), []).append(orders)
             case Taken():
                 self._await(entry)
                 for window in set(self.frame.axis.window[entry.elements].tolist()):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from arb.arrays.axis import Flags, Floats
 from arb.arrays.field import Field
 from arb.dsl.inputs import SIDES
-from arb.journal.entries import Reading, Taken
+from arb.journal.entries import Orders, Reading, Taken
 from arb.journal.ledger import Ledger
 
 
@@ -55,6 +55,10 @@ class State:
     def taken(self, market: str, window: int) -> Sequence[Taken]:
         """The fills in a book for one window, in order of time."""
         return self._ledger.taken.get((market, window), ())
+
+    def curves(self, market: str, window: int) -> Sequence[Orders]:
+        """The steps of the bid curves that were placed for one window, whatever came of them."""
+        return self._ledger.curves.get((market, window), ())
 
     def holds(self, markets: Sequence[str], window: int, since: int) -> bool:
         """Whether anything is contracted in these markets for the window, or for a period from that instant to it."""

@@ -17,6 +17,7 @@ class Plan:
 
     orders: tuple[Orders, ...] = ()
     schedule: tuple[Entry, ...] = ()  # what it expects to happen, what the site nominates, and what gave way
+    undecided: int = 0  # of events that follow on from each other: how many of the last are left for another call
 
     def __add__(self, other: "Plan") -> "Plan":
         return Plan(self.orders + other.orders, self.schedule + other.schedule)
@@ -33,7 +34,7 @@ class Policy(Protocol):
         """Is told every event that may come, in order. Only this runs on the caller's thread, so it makes forecasts."""
 
     def decide(self, events: Events, state: State, view: View) -> Plan:
-        """The events do not depend on each other."""
+        """The events do not depend on each other, except in a stretch: see `Agenda.in_stretches`."""
 
     def finish(self) -> None:
         """No more events come."""

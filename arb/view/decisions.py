@@ -13,6 +13,8 @@ from arb.feeds.loading import FeedSet
 from arb.forecasts.history import Ask
 from arb.view.sources import Sources
 
+_AT_EACH_GATE = 1  # a stage runs only where something closes, so one that could run each second does so at the gates
+
 
 @dataclass(frozen=True)
 class Events:
@@ -66,7 +68,7 @@ class Decisions:
             # Trading a closed market is hindsight, and takes effect as such.
             is_reopened = late[market][axis.window] & (deadline > ALWAYS)
             deadlines[market] = np.where(is_reopened, np.maximum(deadline, first[axis.window]), deadline)
-        every = seconds(stage.table.every) if stage.table.every else None
+        every = seconds(stage.table.every) if stage.table.every else _AT_EACH_GATE if stage.table.value else None
         return cls(axis, first, every, deadlines, late, stage.lead, bool(stage.books))
 
     def time_for(self, deadline: Ints) -> Ints:

@@ -37,6 +37,8 @@ class Knowledge:
             self.strategy.is_on_call or self.strategy.books
         ):  # an acceptance or an order is news, whatever prices it sees
             return False
+        if self.strategy.bids_by_value:  # it goes from gate to gate all the same
+            return False
         tables = [stage.table for stage in self.strategy.trading]
         if self.sources.spec.settings.backtest.lookahead and any(t.recourse and not t.scenarios for t in tables):
             return False  # tomorrow's plan must start from the level that today's later stage really leaves
