@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from arb.api.bidding import bid
     from arb.api.checking import check
     from arb.api.compiling import compile, settle
+    from arb.api.desk import Desk
     from arb.api.running import load, run
     from arb.api.sweeping import sweep
     from arb.forecasts.history import History
@@ -26,6 +27,7 @@ _HOMES = {
     "run": "arb.api.running",
     "settle": "arb.api.compiling",
     "sweep": "arb.api.sweeping",
+    "Desk": "arb.api.desk",
     "History": "arb.forecasts.history",
     "Forecaster": "arb.forecasts.plug_in",
     "Results": "arb.report.results",
@@ -36,6 +38,7 @@ __all__ = [
     "AuditError",
     "Caveat",
     "DataError",
+    "Desk",
     "Forecaster",
     "History",
     "Results",

@@ -59,3 +59,19 @@ def test_a_bid(shared, name):
     if "market" in case:
         assert {*bids["market"]} == {case["market"]}
     assert case.get("warns", "") in done.stderr
+
+
+@pytest.mark.parametrize("name", cases_of(["desk"]))
+def test_a_desk(shared, name, tmp_path):
+    case, folder = CASES[name], shared / "cases" / name
+
+    def desk(verb, *options):
+        done = command("desk", verb, "spec.toml", "--journal", tmp_path / "desk.db", *options, "--json", cwd=folder)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    day = desk("bid", "--now", "2024-01-10T12:00Z")["date"]
+    assert [desk("record", "--fills", "fills.csv")["fills"] for _ in range(2)] == [2, 0]
+    found = desk("reconcile", "--date", day)
+    assert (found["planned"], found["realised"]) == pytest.approx((case["planned"], case["realised"]), abs=0.02)
+    assert {part: amount for part, amount in found["gap"].items() if amount} == pytest.approx(case["gap"], abs=0.02)

@@ -29,6 +29,7 @@ from arb.errors import Caveat, Fault, SpecError, did_you_mean
 from arb.feeds.calendar import Calendar
 from arb.feeds.loading import FeedSet, load_data
 from arb.forecasts.plug_in import Forecaster
+from arb.journal.entries import Concession
 from arb.reader.readings import Request
 from arb.report.bids import about_decision, bid_table, verdict
 from arb.report.caveats import without_effect
@@ -97,7 +98,8 @@ def bid(
     made, trace = Bid(sources, decision, told, journal_start(sources, decision, told, budget_start)).orders()
     require_explained(made, trace.journal, sources, chosen)
     orders = [each for each in by_product(made, trace.journal.frame, sources.data) if not is_dust(each, settings)]
-    notes += broken_rules(trace.journal, chosen, decision.index)
+    concessions = (each for each in trace.journal.of_kind(Concession) if each.stage == decision.index)
+    notes += broken_rules(concessions, trace.journal.frame, chosen)
     notes += _too_late(orders, sources.data, clock) if is_relative(date) else ()
     return with_warnings(bid_table(orders, calendar), about_decision(checked, day, decision.index, decision.now), notes)
 
@@ -138,13 +140,20 @@ def _too_late(orders: Sequence[Order], data: FeedSet, clock: int) -> Iterator[Ca
 def _levels(at_start: Levels, now: Levels, settings: Settings) -> Mapping[str, float]:
     if at_start is not None and now is not None:
         raise SpecError(Fault("the level is given twice", "give --soc or --soc-now", "--soc-now"))
-    given, option = (at_start, "--soc") if now is None else (now, "--soc-now")
+    levels = checked_levels(at_start, "--soc", settings) if now is None else checked_levels(now, "--soc-now", settings)
+    if now is not None and (missing := [name for name in settings.batteries if name not in levels]):
+        raise SpecError(
+            Fault(f"battery '{missing[0]}' has no level", "give the level now of every battery", "--soc-now")
+        )
+    return levels
+
+
+def checked_levels(given: Levels, option: str, settings: Settings) -> Mapping[str, float]:
+    """By battery. A little beyond empty or full is a meter's noise."""
     levels = given if isinstance(given, Mapping) else {} if given is None else dict.fromkeys(settings.batteries, given)
     for name, level in levels.items():
         if name not in settings.batteries:
             raise SpecError(Fault(f"unknown battery '{name}'", did_you_mean(name, settings.batteries), option))
         if not isinstance(level, Real) or not -LEVEL_NOISE <= float(level) <= 1 + LEVEL_NOISE:
             raise SpecError(Fault(f"{level!r} is not a share of capacity", "give 0 to 1: 0.4 is 40%", option))
-    if now is not None and (missing := [name for name in settings.batteries if name not in levels]):
-        raise SpecError(Fault(f"battery '{missing[0]}' has no level", "give the level now of every battery", option))
     return {name: min(max(level, 0), 1) for name, level in levels.items()}

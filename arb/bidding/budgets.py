@@ -54,7 +54,7 @@ def read_spent(
     for name, given in spent.items():
         if counted := known.get(name):
             amounts = _amounts(name, given, bool(counted.dims), settings, may_be_negative=not counted.budget)
-            sums[counted.node] = amounts * _unit_size(counted, frame)
+            sums[counted.node] = amounts * unit_size(counted, frame)
         elif variable := variables.get(name):
             fixed[variable.key] = _amounts(name, given, bool(variable.dims(False)), settings, may_be_negative=True)
             if np.isnan(fixed[variable.key]).any():
@@ -65,7 +65,7 @@ def read_spent(
     return sums, fixed
 
 
-def _unit_size(counted: Counted, frame: Frame) -> Floats:
+def unit_size(counted: Counted, frame: Frame) -> Floats:
     """When the frame starts. A sum over all batteries has the unit of them all."""
     if not counted.budget:
         return np.ones(1)

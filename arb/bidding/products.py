@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arb.arrays.axis import Groups
+from arb.arrays.axis import Groups, Ints
 from arb.arrays.field import Frame
 from arb.dsl.inputs import SITE_ACCOUNT, Side
 from arb.dsl.times import HOUR
@@ -22,7 +22,7 @@ class Order:
     side: Side
     mw: float
     limit: float | None
-    step: int = 0  # of a bid curve
+    step: int = 0  # of a bid curve, or as a ticket says otherwise
     of_curve: bool = False
 
 
@@ -37,7 +37,7 @@ def by_product(orders: Iterable[Orders], frame: Frame, data: FeedSet) -> list[Or
     for each in orders:
         _, market, side, step, of_site = each.ticket
         start = axis.time[each.elements]
-        products = Groups.where_changes(start if of_site else data.feeds[market].product[axis.position[each.elements]])
+        products = Groups.where_changes(_products_of(each, frame, data))
         power = each.volume[products.first] / volume_of_a_megawatt(frame, market)
         for product, battery in np.argwhere(power):
             first, last = products.first[product], products.last[product]
@@ -48,3 +48,13 @@ def by_product(orders: Iterable[Orders], frame: Frame, data: FeedSet) -> list[Or
                 Order(*span, account, market, side, float(power[product, battery]), limit, step, each.of_curve)
             )
     return sorted(found, key=lambda order: order.start)
+
+
+def _products_of(orders: Orders, frame: Frame, data: FeedSet) -> Ints:
+    """For each row, a number that changes from one product to the next. A book has products of several lengths."""
+    axis, ticket = frame.axis, orders.ticket
+    if ticket.of_site:
+        return orders.elements
+    if book := data.books.get(ticket.market):
+        return np.arange(len(orders.elements)) // (book.lengths[ticket.step] // axis.step)
+    return data.feeds[ticket.market].product[axis.position[orders.elements]]

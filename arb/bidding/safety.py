@@ -2,21 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from arb.arrays.axis import Floats
-from arb.arrays.field import BY_PERIOD
+from arb.arrays.field import BY_PERIOD, Frame
 from arb.arrays.places import describe_cell
 from arb.bidding.products import Order, volume_of_a_megawatt
-from arb.clock.outcome import gave_way
 from arb.dsl.inputs import KEEP_ENERGY, KEEP_RESERVES, SITE_ACCOUNT, Side
 from arb.dsl.schema import Settings
 from arb.dsl.strategies import Strategy
 from arb.dsl.times import HOUR
 from arb.errors import Caveat, SolveError
-from arb.journal.entries import Orders
+from arb.journal.entries import Concession, Entry, Orders
 from arb.journal.journal import Journal
 from arb.view.sources import Sources
 
@@ -68,15 +67,17 @@ def require_explained(orders: Sequence[Orders], journal: Journal, sources: Sourc
             raise SolveError(strategy.place.fault(message, fix))
 
 
-def broken_rules(journal: Journal, strategy: Strategy, stage: int) -> Iterator[Caveat]:
-    """Where the plan behind a stage's orders had to give way."""
+def broken_rules(schedule: Iterable[Entry], frame: Frame, strategy: Strategy) -> Iterator[Caveat]:
+    """Where the plans behind some orders had to give way."""
     failures = {
         KEEP_ENERGY: "some contracted energy can be neither delivered nor traded back",
         KEEP_RESERVES: "some reserve that is sold cannot be held",
     }
-    for rule, periods in gave_way(journal, stage).items():
+    first: dict[str, int] = {}
+    for concession in (entry for entry in schedule if isinstance(entry, Concession)):
+        for rule, where in concession.broken.items():
+            first.setdefault(rule, int(concession.elements[where.argmax()]))
+    for rule, element in first.items():
         problem = failures.get(rule, f"the rule '{rule}' cannot be kept")
-        when = describe_cell(journal.frame, BY_PERIOD, periods.argmax())
-        yield Caveat(
-            "rule_broken", f"{problem}, first {when}; these orders come as near as they can", strategy.name, rule
-        )
+        message = f"{problem}, first {describe_cell(frame, BY_PERIOD, element)}; these orders come as near as they can"
+        yield Caveat("rule_broken", message, strategy.name, rule)

@@ -10,6 +10,7 @@ import typer
 
 from arb.cli.bid import bid
 from arb.cli.compare import compare
+from arb.cli.desk import desk
 from arb.cli.explain import explain
 from arb.cli.fetch import fetch
 from arb.cli.forecast import forecast
@@ -50,6 +51,7 @@ app.command()(forecast)
 app.command()(report)
 app.command()(compare)
 app.command()(bid)
+app.add_typer(desk, name="desk")
 app.command()(prices)
 app.command()(fetch)
 app.command()(strategies)

@@ -106,9 +106,9 @@ class Clock:
         awaited = {market for stage in knowledge.strategy.trading for market in stage.awaits_price}
         expected = {market for market in data.gates if market == knowledge.strategy.delivery.expects}
         news = [data.feeds[key] for key in knowledge.felt | awaited | expected if not knowledge.sees_ahead(key)]
-        is_late = (feed.known_at[axis.position] > axis.window_start[axis.window] for feed in news)
+        is_late = (feed.expected_at[axis.position] > axis.window_start[axis.window] for feed in news)
         return (
-            (self.reading is not None and self.reading.fixed is not None)
+            (self.reading is not None and (self.reading.fixed is not None or self.reading.is_now))
             or knowledge.strategy.is_on_call
             or bool(knowledge.strategy.delivery.forecasts(knowledge.sources.spec.settings))
             or any((view.events.at > axis.window_start[view.events.window]).any() for view in self.trading)

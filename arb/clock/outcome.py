@@ -1,11 +1,11 @@
 """From a finished journal to what a strategy delivered and earned."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from arb.arrays.axis import Flags, Floats
+from arb.arrays.axis import Flags, Floats, Ints
 from arb.arrays.contracts import actual_values
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import BY_BATTERY, Field, Frame
@@ -19,6 +19,7 @@ from arb.dsl.strategies import Strategy
 from arb.errors import Caveat, SolveError
 from arb.journal.entries import Concession, Fills, Orders, Submitted, Taken, Ticket, rows_of
 from arb.journal.journal import Journal
+from arb.journal.state import State
 from arb.policies.workings import Workings
 from arb.settlement import findings
 from arb.settlement.fills import contracts_of, short_of_price
@@ -69,17 +70,11 @@ def conclude(clock: Clock, trace: Trace, final: Frame) -> Outcome:
     def delivered(fields: Mapping[str, Field]) -> dict[str, Field]:
         return {key: clock.frame.moved(value, final.axis, axis.delivered) for key, value in fields.items()}
 
-    undelivered, fills = delivered(state.undelivered), trace.journal.fills().values()
+    undelivered = delivered(state.undelivered)
     findings.require_delivery(strategy, undelivered, final)
-    contracts = delivered(contracts_of(clock.frame, fills))
-    contracts |= delivered({kind: sold for kind, sold in state.contracts.items() if kind in SITE_CONTRACTS})
-    if held := contracts.get("reserve"):  # what could not be held is not paid
-        contracts["reserve"] = Field(held.values - undelivered["reserve"].values, held.layout)
     _require_variables(strategy, state.variables)
-    schedule = final.with_values(contracts | delivered(state.variables))
-    if "short_of_price" in final.values:
-        schedule = schedule.with_values(delivered({"short_of_price": short_of_price(clock.frame, fills)}))
-    evaluate = Evaluator(strategy.scope, with_metered_peaks(strategy.scope, schedule))
+    schedule = final_schedule(strategy, state, trace.journal.fills().values(), final, axis.delivered)
+    evaluate, contracts = Evaluator(strategy.scope, schedule), {kind: schedule.values[kind] for kind in state.contracts}
 
     require_data(strategy.scope, evaluate.frame)
     trades, waived = trades_of(clock, trace.journal), {rule: at[axis.delivered] for rule, at in state.waived.items()}
@@ -98,6 +93,23 @@ def conclude(clock: Clock, trace: Trace, final: Frame) -> Outcome:
     capacity = Field(final.spread(evaluate(tree.Name("capacity")), BY_BATTERY)).by("time", "battery")
     of_stages = trace.workings[: len(strategy.stages)]
     return Outcome(strategy, of_stages, trades, contracts, settle(evaluate), booked, capacity, warnings)
+
+
+def final_schedule(strategy: Strategy, state: State, fills: Collection[Fills], final: Frame, elements: Ints) -> Frame:
+    """All that the cash terms read. `final` is made of these elements of the state's frame."""
+    frame = state.frame
+
+    def delivered(fields: Mapping[str, Field]) -> dict[str, Field]:
+        return {key: frame.moved(value, final.axis, elements) for key, value in fields.items()}
+
+    contracts = contracts_of(frame, fills)
+    contracts |= {kind: sold for kind, sold in state.contracts.items() if kind in SITE_CONTRACTS}
+    if held := contracts.get("reserve"):  # what could not be held is not paid
+        contracts["reserve"] = Field(held.values - state.undelivered["reserve"].values, held.layout)
+    schedule = final.with_values(delivered({**contracts, **state.variables}))
+    if "short_of_price" in final.values:
+        schedule = schedule.with_values(delivered({"short_of_price": short_of_price(frame, fills)}))
+    return with_metered_peaks(strategy.scope, schedule)
 
 
 def trades_of(clock: Clock, journal: Journal) -> list[Trades]:

@@ -57,6 +57,11 @@ class Feed:
         return reached[times.searchsorted(now, "right")]
 
     @cached_property
+    def expected_at(self) -> Ints:
+        """When each value is known, or is due if the file does not hold it yet."""
+        return np.where(self.known_at == NEVER, self.due_at, self.known_at)
+
+    @cached_property
     def _version_keys(self) -> Ints:
         return _version_key(self.earlier.position, self.earlier.known_at)
 

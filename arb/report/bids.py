@@ -65,9 +65,11 @@ def bid_text(bids: pd.DataFrame) -> str:
         ],
         *(list(bids[name]) for name in ("battery", "market", "side")),
         [number(power, 3) for power in bids["mw"]],
-        ["any" if np.isnan(limit) else number(limit) for limit in bids["limit"]],
     ]
-    header, align = ["product", "battery", "market", "side", "MW", "limit price"], "llllrr"
+    header, align = ["product", "battery", "market", "side", "MW"], "llllr"
+    if "limit" in bids:
+        limits = ["any" if np.isnan(limit) else number(limit) for limit in bids["limit"]]
+        header, columns, align = [*header, "limit price"], [*columns, limits], f"{align}r"
     if "id" in bids:
         header, columns, align = [*header, "id"], [*columns, list(bids["id"])], f"{align}l"
     return table(header, list(zip(*columns, strict=True)), align)
