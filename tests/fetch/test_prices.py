@@ -126,8 +126,12 @@ def test_the_commands_in_the_docs_run(tmp_path):
     page = (Path(__file__).parents[2] / "docs/fetch.md").read_text(encoding="utf-8")
     commands = re.findall(r"^arb (fetch .*)$", page, re.MULTILINE)
     assert commands
+    printed = ""
     for command in commands:
         arb = Path(sys.executable).with_name("arb")
         done = subprocess.run([arb, *shlex.split(command)], cwd=tmp_path, capture_output=True, text=True, check=True)
         assert "warning" not in done.stderr
         assert done.stdout in page
+        printed += done.stdout
+    for shown in re.findall(r"^```text\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
+        assert shown in printed

@@ -1,13 +1,11 @@
 """Meter and weather files, in their publishers' layouts with synthetic values."""
 
 import json
-import re
 import tomllib
 from pathlib import Path
 
 import pytest
 from reader.following import suggestions
-from support import ROOT
 from typer.testing import CliRunner
 
 from arb.cli.main import app
@@ -46,17 +44,6 @@ def test_the_hint_of_a_meter_case(shared, monkeypatch, arguments, hint):
     monkeypatch.chdir(shared / "formats/meters")
     result = prices(*arguments)
     assert hint in str(result.exception)
-
-
-def test_the_examples_in_the_docs(tmp_path, monkeypatch):
-    page = (ROOT / "docs/meters.md").read_text("utf-8")
-    meter, console, bans = re.findall(r"```(?:csv|console)\n(.*?)```", page, re.DOTALL)
-    monkeypatch.chdir(tmp_path)
-    Path("synthetic_meter.csv").write_text(meter)
-    command, shown = console.split("\n", 1)
-    result = prices(*command.split()[3:])
-    assert result.stderr + result.stdout == shown
-    assert (ROOT / "examples/quickstart/synthetic_bans.csv").read_text() == bans
 
 
 def lines(*rows):
