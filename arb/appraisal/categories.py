@@ -11,6 +11,7 @@ from arb.dsl.schema_strategy import Category
 from arb.dsl.scope import Rule, Scope, Variable, decisions_under, names_under
 from arb.dsl.spec import context_of
 
+_LONG = ("week", "month", "year")
 _OF_THE_SITE = {each.key for each in (*inputs.SITE_ENERGY_INPUTS, *inputs.GENERATION_INPUTS, *inputs.LOAD_INPUTS)}
 
 
@@ -26,6 +27,7 @@ class Term:
     needs_a_trade: bool  # it is zero unless something is traded or moved
     reads_battery: bool  # such as its size
     reads_month: bool
+    looks_back: bool  # to the week, month or year before
 
     @property
     def is_merchant(self) -> bool:
@@ -40,6 +42,7 @@ def terms_of(scope: Scope, settings: Settings) -> tuple[Term, ...]:
 def _term(name: str, rule: Rule, checker: Checker) -> Term:
     scope = checker.scope
     read = _inputs_among(names_under(scope, [rule.term]), scope)
+    behind = _rules_behind(rule, scope)
     return Term(
         name,
         category=rule.meaning.category or _inferred_category(rule, scope),
@@ -48,8 +51,21 @@ def _term(name: str, rule: Rule, checker: Checker) -> Term:
         is_by_market=bool(checker.type(rule.term).dims & {"market", "service"}),
         needs_a_trade=rule.place.document.built_in or _is_zero_when_idle(rule.term, scope),
         reads_battery=any("battery" in each.dims for each in read),
-        reads_month=any(each.grain == "month" for each in read),
+        reads_month=any(each.grain == "month" for each in _inputs_among(names_under(scope, behind), scope)),
+        looks_back=any(_steps_back_a_span(node, checker) for each in behind for node in tree.walk(each)),
     )
+
+
+def _rules_behind(term: Rule, scope: Scope) -> list[tree.Node]:
+    """The term, the rules on its variables that span more than a day, and the definitions that these use."""
+    names = _names_behind(term.term, scope)
+    long = {name for name in names if isinstance(entry := scope.names[name], Variable) and entry.grain in _LONG}
+    nodes = [term.term, *(rule.term for _, rule in scope.rules if long.intersection(names_under(scope, [rule.term])))]
+    return nodes + [entry.term for name in names_under(scope, nodes) if isinstance(entry := scope.names[name], Rule)]
+
+
+def _steps_back_a_span(node: tree.Node, checker: Checker) -> bool:
+    return isinstance(node, tree.Call) and node.function == "prev" and checker.type(node).grain in _LONG
 
 
 def _inferred_category(rule: Rule, scope: Scope) -> Category:

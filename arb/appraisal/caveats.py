@@ -92,8 +92,7 @@ def _of_years(life: Life, strategy: str) -> Iterator[Caveat]:
 
 def _of_term(term: Term, life: Life) -> Iterator[Caveat]:
     backtest, due = life.backtest, term.recurrence.due
-    spans_held = backtest.day_shares(due).sum()
-    if term.recurrence.is_mixed and due != "day" and not np.isclose(spans_held, round(spans_held)):
+    if term.recurrence.is_mixed and not backtest.holds_whole(due):
         message = (
             f"the cash term '{term.name}' has a part that falls due once a {due} and a part that grows with its days. "
             f"The backtest holds a part of a {due}, which the investment takes for a whole one; "
@@ -106,6 +105,12 @@ def _of_term(term: Term, life: Life) -> Iterator[Caveat]:
             f"{backtest.window_days} days; if it is a monthly or yearly amount, give its variable that dimension"
         )
         yield Caveat("once_a_backtest", message, subject=term.name)
+    if term.looks_back and not life.is_in_order:
+        message = (
+            f"the cash term '{term.name}' depends on earlier {due}s, as under a ratchet, and each year of the investment "
+            f"starts as the backtest does; give it the earlier value that a usual year would inherit"
+        )
+        yield Caveat("ratchet_restarts", message, subject=term.name)
     months = len(np.unique(backtest.days.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12))
     if term.reads_month and months < 12:
         message = (

@@ -12,6 +12,7 @@ from arb.arrays.axis import Floats, Ints
 # The lines of the cash flows that come from a backtest.
 Line = Literal["merchant_revenue", "site_savings", "site_revenue", "fixed_cash", "degradation"]
 LINES: tuple[Line, ...] = ("merchant_revenue", "site_savings", "site_revenue", "fixed_cash", "degradation")
+_A_MONDAY = 4  # 5 January 1970
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,18 @@ class Earnings:
             length = (span + 1).astype("datetime64[D]") - span.astype("datetime64[D]")
             return np.asarray(1 / length.astype(float))
         return np.full(len(self.days), 1 / {"day": 1, "week": 7, "window": self.window_days}[period])
+
+    def holds_whole(self, period: Period) -> bool:
+        """Whether each week, month, year or window that it touches has all its days."""
+        dates = self.days.astype("datetime64[D]")
+        spans = {
+            "week": (self.days - _A_MONDAY) // 7,
+            "month": dates.astype("datetime64[M]"),
+            "year": dates.astype("datetime64[Y]"),
+            "window": np.arange(len(dates)) // self.window_days,
+        }
+        _, span = np.unique(spans.get(period, dates), return_inverse=True)
+        return np.allclose(np.bincount(span, self.day_shares(period)), 1)
 
     def daily_rate(self, stream: Stream, year_days: int) -> Floats:
         """By day, such that its mean is one day of a year with twelve months, whichever months the backtest holds.
