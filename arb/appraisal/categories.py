@@ -8,7 +8,7 @@ from arb.dsl.expression_types import Checker
 from arb.dsl.inputs import Input
 from arb.dsl.schema import Settings
 from arb.dsl.schema_strategy import Category
-from arb.dsl.scope import Rule, Scope, Variable, decisions_under, names_under
+from arb.dsl.scope import Rule, Scope, Variable, decisions_under, names_under, nodes_under
 from arb.dsl.spec import context_of
 
 _LONG = ("week", "month", "year")
@@ -52,16 +52,15 @@ def _term(name: str, rule: Rule, checker: Checker) -> Term:
         needs_a_trade=rule.place.document.built_in or _is_zero_when_idle(rule.term, scope),
         reads_battery=any("battery" in each.dims for each in read),
         reads_month=any(each.grain == "month" for each in _inputs_among(names_under(scope, behind), scope)),
-        looks_back=any(_steps_back_a_span(node, checker) for each in behind for node in tree.walk(each)),
+        looks_back=any(_steps_back_a_span(node, checker) for node in nodes_under(scope, behind)),
     )
 
 
 def _rules_behind(term: Rule, scope: Scope) -> list[tree.Node]:
-    """The term, the rules on its variables that span more than a day, and the definitions that these use."""
+    """The term, and the rules on its variables that span more than a day, such as the one that measures a peak."""
     names = _names_behind(term.term, scope)
     long = {name for name in names if isinstance(entry := scope.names[name], Variable) and entry.grain in _LONG}
-    nodes = [term.term, *(rule.term for _, rule in scope.rules if long.intersection(names_under(scope, [rule.term])))]
-    return nodes + [entry.term for name in names_under(scope, nodes) if isinstance(entry := scope.names[name], Rule)]
+    return [term.term, *(rule.term for _, rule in scope.rules if long.intersection(names_under(scope, [rule.term])))]
 
 
 def _steps_back_a_span(node: tree.Node, checker: Checker) -> bool:

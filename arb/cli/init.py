@@ -30,7 +30,11 @@ if TYPE_CHECKING:
 
 def init(
     context: typer.Context,
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the project.", show_default=False)],
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write the project.")] = Path(),
+    template: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Start from one kind of job: solar, load or real-time."),
+    ] = None,
     day_ahead: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Your day-ahead prices: a file or glob. Repeatable.")
     ] = None,
@@ -51,10 +55,13 @@ def init(
     table: TableName = None,
     date: Date = None,
 ) -> None:
-    """Write a starter project, on synthetic prices, on your own, or on those that `arb fetch` put in DIR."""
-    from arb.starter.project import SPEC, synthetic_outline, write_project
+    """Write a starter project: from a template, on synthetic prices, on your own, or on those fetched into DIR."""
+    from arb.starter.project import synthetic_outline, write_project
 
     options = {name for name, value in context.params.items() if value and name != "folder"}
+    if template is not None:
+        _from_template(folder, template, options - {"template"})
+        return
     if paths := {market: files for market, files in (("da", day_ahead), ("id", intraday)) if files}:
         from arb.starter.own_prices import own_outline
 
@@ -65,12 +72,34 @@ def init(
         raise SpecError(Fault("these options describe your price files", "name one with --day-ahead or --intraday"))
     else:
         outline = synthetic_outline()
-    for path in write_project(folder, outline):
-        print(printable(f"wrote {path}"))
+    _tell_written(write_project(folder, outline))
     if outline.reserves and not outline.is_stack:
         print(
             "No listed strategy sells the reserves: `stack` needs both energy markets, and over three weeks of prices."
         )
+    _tell_next(folder)
+
+
+def _from_template(folder: Path, name: str, other_options: set[str]) -> None:
+    from arb.starter.project import write_files
+    from arb.starter.template import template
+
+    if other_options:
+        flags = ", ".join(sorted(f"--{option.replace('_', '-')}" for option in other_options))
+        fix = "write the template alone, and then name your files in its spec.toml"
+        raise SpecError(Fault(f"a template brings its own synthetic data, so it takes no {flags}", fix))
+    _tell_written(write_files(folder, *template(name)))
+    _tell_next(folder)
+
+
+def _tell_written(paths: list[Path]) -> None:
+    for path in paths:
+        print(printable(f"wrote {path}"))
+
+
+def _tell_next(folder: Path) -> None:
+    from arb.starter.project import SPEC
+
     print(printable(f"Next: arb run {shlex.quote(str(folder / SPEC))} --out out"))
 
 

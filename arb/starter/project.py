@@ -63,8 +63,12 @@ def synthetic_outline() -> Outline:
 
 
 def write_project(folder: Path, outline: Outline) -> list[Path]:
+    return write_files(folder, _spec_text(outline, folder), outline.prices)
+
+
+def write_files(folder: Path, spec: str, data: Mapping[str, str]) -> list[Path]:
     """Nothing is written if any of the files exists."""
-    texts = {SPEC: _spec_text(outline, folder), SCHEMA: schema_text(), **outline.prices}
+    texts = {SPEC: spec, SCHEMA: schema_text(), **data}
     with writing_to(folder):
         taken = [folder / name for name in texts if os.path.lexists(folder / name)]
     if taken:

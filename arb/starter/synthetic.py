@@ -18,7 +18,7 @@ DAY_AHEAD, INTRADAY = "synthetic_day_ahead.csv", "synthetic_intraday.csv"
 
 _DAY, _HOUR, _HALF_HOUR = dt.timedelta(days=1), dt.timedelta(hours=1), dt.timedelta(minutes=30)
 _PRICE_HISTORY, _OTHER_HISTORY, _LOOKAHEAD = 150 * _DAY, 30 * _DAY, 2 * _DAY
-_WIND_MW, _SOLAR_MW = 20_000, 50
+_WIND_MW, _SOLAR_MW, _FARM_MW = 20_000, 50, 40
 _BANS = """start,end,export limit (kW)
 2024-02-01T16:00Z,2024-02-01T19:30Z,0
 2024-02-02T11:00Z,2024-02-04T00:00Z,20000
@@ -62,6 +62,42 @@ def further_files() -> dict[str, str]:
     }
 
 
+def solar_farm_files(first: dt.date, last: dt.date) -> dict[str, str]:
+    """With two weeks of history."""
+    hours = list(_hours(first - 14 * _DAY, last + _DAY))
+    return {
+        DAY_AHEAD: _csv("time,price", ((hour.time, hour.price) for hour in hours)),
+        "synthetic_solar.csv": _csv("time,generation (MW)", ((hour.time, hour.sun * _FARM_MW) for hour in hours)),
+    }
+
+
+def factory_files(first: dt.date, last: dt.date) -> dict[str, str]:
+    """A day shift on weekdays, whose machines start together in the morning."""
+    start, end = _on_the_clock(first, 0), _on_the_clock(last + _DAY, 0)
+    wander, rows = _noise("load", 0.06, 0.9), []
+    for time in (start + n * _HALF_HOUR for n in range((end - start) // _HALF_HOUR)):
+        local = time.astimezone(ZONE)
+        clock = local.hour + local.minute / 60
+        shift = 450 * _peak(clock, 13, 4) + 400 * _peak(clock, 8.5, 0.8)
+        rows.append((time, round((300 + shift * (local.weekday() < 5)) * math.exp(next(wander)))))
+    return {"synthetic_load.csv": _csv("time,load (kW)", rows)}
+
+
+def real_time_files(first: dt.date, last: dt.date) -> dict[str, str]:
+    """Five-minute prices wander around the day-ahead price, and spike when the system runs short."""
+    hours = list(_hours(first, last))
+    spread, stress = _noise("real time", 12, 0.95), _noise("stress", 1, 0.8)
+    prices = (
+        (hour.time + n * _HOUR / 12, hour.price + next(spread) + 600 * max(0.0, next(stress) - 2.1))
+        for hour in hours
+        for n in range(12)
+    )
+    return {
+        DAY_AHEAD: _csv("time,price", ((hour.time, hour.price) for hour in hours)),
+        "synthetic_real_time.csv": _csv("time,price", prices),
+    }
+
+
 def _noise(seed: str, deviation: float, memory: float) -> Iterator[float]:
     """An AR(1) process. It draws with `random()` alone, whose sequence Python keeps from version to version."""
     draw, normal, value = random.Random(seed).random, NormalDist(0, deviation * math.sqrt(1 - memory**2)), 0.0
@@ -83,11 +119,11 @@ def _issued(day: dt.date) -> dt.datetime:
     return _on_the_clock(day - _DAY, 8)
 
 
-def _hours() -> Iterator[Hour]:
+def _hours(first: dt.date = START - _PRICE_HISTORY, final: dt.date = END + _LOOKAHEAD) -> Iterator[Hour]:
     """Prices follow fuel, demand, wind and sun. Each delivery day starts at 23:00 on the day before."""
     fuel, weather, cloud = _noise("fuel", 7, 0.998), _noise("wind", 1.1, 0.985), _noise("cloud", 1.2, 0.96)
     tightness, error = _noise("tightness", 0.3, 0.97), _noise("auction", 6, 0.7)
-    time, last = _on_the_clock(START - _PRICE_HISTORY - _DAY, 23), _on_the_clock(END + _LOOKAHEAD, 23)
+    time, last = _on_the_clock(first - _DAY, 23), _on_the_clock(final, 23)
     while time < last:
         local = time.astimezone(ZONE)
         day, clock = (local + _HOUR).date(), local.hour + 0.5
