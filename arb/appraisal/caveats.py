@@ -107,8 +107,8 @@ def _of_term(term: Term, life: Life) -> Iterator[Caveat]:
         yield Caveat("once_a_backtest", message, subject=term.name)
     if term.looks_back and not life.is_in_order:
         message = (
-            f"the cash term '{term.name}' depends on earlier {due}s, as under a ratchet, and each year of the investment "
-            f"starts as the backtest does; give it the earlier value that a usual year would inherit"
+            f"the cash term '{term.name}' depends on earlier {due}s, as under a ratchet, and each year of the "
+            "investment starts as the backtest does; give it the earlier value that a usual year would inherit"
         )
         yield Caveat("ratchet_restarts", message, subject=term.name)
     months = len(np.unique(backtest.days.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12))

@@ -106,9 +106,30 @@ def test_years_in_order_from_the_middle_of_a_month_have_twelve_months():
 def test_a_part_of_a_month_cannot_stand_for_a_tier():
     tier = {"cash": {"tier": "-5 * pos(sum(grid, per=month) - 1000)"}}
     assert "mixed_period" in kinds(site("2024-04-01", 10, ONE_YEAR, tier))
+    assert "mixed_period" in kinds(site("2024-07-17", 31, ONE_YEAR, tier))  # two parts that add up to one month
     whole = site("2024-04-01", 30, ONE_YEAR, tier)
     assert "mixed_period" not in kinds(whole)
     assert figures(whole)["npv"] == pytest.approx(TRADING - ENERGY_BILL - 12 * 5 * (30 * 42 - 1000))
+
+
+def test_a_tariff_s_charges_count_by_their_own_periods():
+    def billed(days=3, **peak):
+        data = {"demand": series(DAY_LOAD * days, "6h", "2024-06-29")}
+        tariff = {"import_price": 10, "standing_per_day": 7, "standing_per_month": 100}
+        tariff["peaks"] = {"top": {"price": 500, **peak}, "annual": {"price": 900, "per": "year"}}
+        spec = spec_of(data, battery=BATTERY, backtest={"horizon": "all"}, series={"demand": {"published": "always"}})
+        del spec["markets"]
+        terms = ONE_YEAR | {"credit": "whole", "toll": {"per_mw_year": 0}}
+        return arb.run(spec | {"site": {"load": "demand"}, "tariff": tariff, "investment": terms}, prices=data)
+
+    results, peak_rate = billed(), 12 * 500 + 900
+    year = results.cashflow.iloc[1]
+    assert year["fixed_cash"] == pytest.approx(-365 * 7 - 12 * 100)
+    assert year["site_revenue"] == pytest.approx(-365 * 6 * 10 * sum(DAY_LOAD) - 4 * peak_rate)
+    assert figures(results)["npv_added"] == pytest.approx(peak_rate)
+    assert not kinds(results) & {"ratchet_restarts", "seasonal_term", "mixed_period"}
+    assert "ratchet_restarts" in kinds(billed(ratchet={"share": 0.8}))
+    assert "seasonal_term" in kinds(billed(where="month >= 6"))
 
 
 def test_a_floor_and_a_curve_leave_the_sites_savings_alone():
