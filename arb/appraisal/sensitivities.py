@@ -25,6 +25,7 @@ def swings(projects: Sequence[Project]) -> Iterator[Swing]:
     amounts: dict[str, Callable[[float, Project], Project]] = {
         "merchant revenue": partial(_with_line, "merchant_revenue"),
         "site savings": partial(_with_line, "site_savings"),
+        "site's own money": partial(_with_line, "site_revenue"),
         "outlay": _with_outlay,
         "running cost": partial(_with_keys, ("running_cost_per_mw_year", "running_cost_per_mwh_year")),
         "plant's costs": _with_plant,

@@ -78,3 +78,5 @@ class Tariff(Table):
     """Peak charges, by name."""
     tiers: dict[f.Identifier, Tier] = {}
     """Tiers, by name."""
+    synthetic: bool = False
+    """Marks its prices as invented. Every result then says so."""

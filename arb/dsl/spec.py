@@ -39,7 +39,8 @@ class Spec:
 
     @property
     def is_synthetic(self) -> bool:
-        return any(table.synthetic for table, _ in self.priced.values())
+        tables = [table for table, _ in self.priced.values()]
+        return any(table and table.synthetic for table in (*tables, self.settings.tariff))
 
     @property
     def notices(self) -> list[str]:

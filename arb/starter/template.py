@@ -7,11 +7,11 @@ from importlib.resources import files
 from arb.errors import Fault, SpecError, did_you_mean
 from arb.starter import synthetic
 
-_YEAR = dt.date(2024, 1, 1), dt.date(2024, 12, 31)
+_FIRST = dt.date(2024, 1, 1)
 _DATA: dict[str, Callable[[], dict[str, str]]] = {
-    "solar": lambda: synthetic.solar_farm_files(*_YEAR),
-    "load": lambda: synthetic.factory_files(*_YEAR),
-    "real-time": lambda: synthetic.real_time_files(dt.date(2024, 1, 1), dt.date(2024, 3, 16)),
+    "solar": lambda: synthetic.solar_farm_files(_FIRST, dt.date(2024, 12, 31)),
+    "load": lambda: synthetic.factory_files(_FIRST, dt.date(2024, 3, 31)),
+    "real-time": lambda: synthetic.real_time_files(_FIRST, dt.date(2024, 3, 31)),
 }
 
 

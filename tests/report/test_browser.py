@@ -143,6 +143,9 @@ def test_a_portfolio_on_a_phone(portfolio, visit, tmp_path):
     for day in days:
         pick(page, "2024-10-27", battery=day["battery"])
         assert shown(page.inner_text("#day-profit")) == pytest.approx(float(day["profit"]), abs=0.0051)
+    pick(page, "2024-10-27", battery="All together")
+    rows = rows_of(tmp_path / "schedule.csv", date="2024-10-27", battery="(site)")
+    assert drawn(page, "#day-panels")["grid import"]["y"] == pytest.approx(column(rows, "grid"), abs=1e-3)
     pick(page, "2024-10-27", battery="long")
     rows = rows_of(tmp_path / "schedule.csv", date="2024-10-27", battery="long")
     assert drawn(page, "#day-panels")["fcr"]["y"] == pytest.approx(column(rows, "reserve_fcr"), abs=1e-3)

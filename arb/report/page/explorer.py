@@ -150,7 +150,7 @@ def _columns(run: Run, strategy: str) -> Iterator[tuple[str, Floats]]:
     names = [f"{kind}_{market}" for market in run.priced for kind in ("price", "forecast")]
     names += [f"{kind}_{market}" for market in run.markets for kind in ("buy", "sell", "clawed_buy", "clawed_sell")]
     names += [f"reserve_{service}" for service in run.reserves]
-    for name in (*names, "imbalance", "generated", "curtailed", "net", "soc", "profit"):
+    for name in (*names, "imbalance", "generated", "curtailed", "load", "grid", "net", "soc", "profit"):
         values = run.by_period(strategy, name)
         if values is not None and (values.any() or name in ("net", "soc", "profit") or name.startswith("price_")):
             yield name, values

@@ -13,7 +13,7 @@ from arb.report.page.run import Run
 
 _LINE_COLOURS = {
     "outlay": NEUTRAL,
-    "plant_outlay": "#44505c",
+    "plant_outlay": "#8fa3b8",
     "merchant_revenue": "#0072b2",
     "site_savings": "#44aa99",
     "site_revenue": "#e69f00",

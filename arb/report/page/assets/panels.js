@@ -79,7 +79,12 @@ function reserves(values) {
 function panelsOf(view, periods) {
   const { values } = periods;
   const energy = DAYS.priced.filter((market) => !DAYS.reserves.includes(market));
-  const generation = [bars("generated", values.generated, "#44aa99"), bars("curtailed", values.curtailed, "#bbbbbb")];
+  const site = [
+    bars("generated", values.generated, "#44aa99"),
+    bars("curtailed", values.curtailed, "#bbbbbb"),
+    steps("load", values.load, "#bb5566"),
+    steps("grid import", values.grid, INK, { width: 1.5 }),
+  ];
   let sum = 0;
   const running = values.profit.map((profit) => (sum += profit));
   const label = view.strategy + (view.hindsight ? " (hindsight)" : "");
@@ -89,7 +94,7 @@ function panelsOf(view, periods) {
     { title: "Trades: bought above zero, sold below", unit: "MWh", traces: trades(values) },
     { title: "Reserve prices", unit: DAYS.reserveUnit, traces: prices(DAYS.reserves, periods), low: true },
     { title: "Reserves sold: upward above zero, downward below", unit: "MW", traces: reserves(values), low: true },
-    { title: "Generation", unit: "MWh", traces: generation, low: true },
+    { title: "The site", unit: "MWh", traces: site },
     { title: "State of charge", unit: "MWh", traces: [level("at each period's end", values.soc, view.colour)], low: true },
     { title: "Running profit", unit: DAYS.money, traces: [level(label, running, view.colour)], low: true },
   ];

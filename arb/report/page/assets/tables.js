@@ -29,6 +29,11 @@ function capHeight(box) {
 // Columns can lie hidden under the ones that stay in view, so a wide table says that it goes on.
 function tellOfHiddenColumns(box) {
   const note = element("p", { className: "note sideways", hidden: true }, "Scroll sideways for more columns ↔");
+  if (box.parentElement.matches(".pair")) {
+    const cell = element("div", { className: "cell" }); // or else the note would take a place of its own in the grid
+    box.replaceWith(cell);
+    cell.append(box);
+  }
   box.before(note);
   const observer = new ResizeObserver(() => (note.hidden = box.scrollWidth <= box.clientWidth + 1));
   [box, ...box.children].forEach((each) => observer.observe(each));
