@@ -217,6 +217,18 @@ def test_the_readme_shows_the_quickstart():
     assert blocks(ROOT / "README.md", "toml")[0].text == (QUICKSTART / "spec.toml").read_text()
 
 
+@pytest.mark.parametrize("name", ["investment.md", "sweeps.md", "compare.md"])
+def test_a_page_s_first_example_prints_what_it_shows(name, tmp_path, monkeypatch):
+    (_, commands), (_, shown) = blocks(ROOT / "docs" / name, "sh", "text")[:2]
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    for line in commands.replace("\\\n", " ").splitlines():
+        arguments = shlex.split(line)[1:]
+        printed = CliRunner().invoke(app, arguments + ["--threads=1"] * (arguments[0] != "compare")).stdout
+    assert shown in printed
+
+
 @pytest.mark.parametrize(
     ("example", "holds"),
     [

@@ -52,6 +52,14 @@ def portfolio():
 
 
 @pytest.fixture(scope="session")
+def billed():
+    """A site with a tariff, whose many cash terms make wide tables."""
+    bands = {f"band_{n}": {"where": f"hour == {n}", "import_price": 20 * n} for n in range(1, 7)}
+    tariff = {"import_price": 50, "standing_per_day": 9, "time_of_use": bands}
+    return run({"da": synthetic_prices(2)["da"]}, site={"load": 2}, tariff=tariff)
+
+
+@pytest.fixture(scope="session")
 def cache(tmp_path_factory):
     return tmp_path_factory.mktemp("cache")
 

@@ -8,7 +8,7 @@ from collections import Counter
 
 import pytest
 
-KINDS = ("plain", "portfolio", "financed", "swept")
+KINDS = ("plain", "portfolio", "billed", "financed", "swept")
 PHONE = 360
 MARGIN = 30  # points; the page asks for 34
 WORD = re.compile(r'<word xMin="([-\d.]+)" yMin="[-\d.]+" xMax="([-\d.]+)"')
