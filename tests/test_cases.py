@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import SHARED, command
 
-RUN_GROUPS = ("site_money", "clock", "sites", "reserves", "investment", "engine", "book", "lives")
+RUN_GROUPS = ("site_money", "clock", "sites", "reserves", "investment", "engine", "book", "lives", "stack")
 BID_GROUPS = ("bid", "engine_bid", "desk_bid")
 CASES = tomllib.loads(path.read_text()) if (path := SHARED / "cases/cases.toml").exists() else {}
 

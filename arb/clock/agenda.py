@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arb.arrays.axis import Flags, Groups, Ints
+from arb.dsl.strategies import Stage
 from arb.view.decisions import Events
 
 
@@ -16,7 +17,12 @@ class Phase(IntEnum):
 
     METERING = 0
     DECIDING = 1
-    OPENING = 2
+    CALLING = 2  # no plan counts on an order on call, so such orders come last and leave room for all the others
+    OPENING = 3
+
+    @classmethod
+    def of(cls, stage: Stage) -> "Phase":
+        return cls.CALLING if stage.on_call else cls.DECIDING
 
 
 class Slots(NamedTuple):

@@ -129,7 +129,7 @@ class Clock:
         for view in () if self.knowledge.foresees_all else self.trading:
             projected, served = delivery.projections(axis, view.events, self.linked, begins, is_free)
             events.append(projected)
-            slots.append(Slots.of(projected, Phase.DECIDING, view.index, view.events.window[served]))
+            slots.append(Slots.of(projected, Phase.of(view.stage), view.index, view.events.window[served]))
         if self.by_period:
             events.append(delivery.meterings(axis, is_free))
             slots.append(Slots.of(events[-1], Phase.METERING, last))
@@ -137,7 +137,7 @@ class Clock:
 
     @cached_property
     def agenda(self) -> Agenda:
-        deciding = [Slots.of(view.events, Phase.DECIDING, view.index, decides=True) for view in self.trading]
+        deciding = [Slots.of(view.events, Phase.of(view.stage), view.index, decides=True) for view in self.trading]
         (_, delivering), has_book = self._delivery, bool(self.knowledge.strategy.books)
         by_value = self.knowledge.strategy.bids_by_value
         agenda = Agenda.of([*deciding, delivering], self.linked, self.knowledge.foresees_all, has_book or by_value)

@@ -14,6 +14,8 @@ from arb.view.knowledge import Knowledge
 from arb.view.sources import Sources
 from arb.view.variables import closing_time
 
+_BY_LOOKAHEAD = ", and only because [backtest] lookahead makes it plan beyond its own days"
+
 
 def hindsight_reasons(sources: Sources, strategy: Strategy, frame: Frame) -> list[str]:
     """None means that the strategy is causal: it is then handed nothing before it is published."""
@@ -53,22 +55,28 @@ def _late_inputs(knowledge: Knowledge, stage: Stage, decisions: Decisions) -> It
         if (late := (known_at > now) & feed.offered[axis.position]).any():
             late &= np.isnan(feed.as_of_each(now, axis.position)) | (key in sources.spec.priced)
         if late.any():
+            only_ahead = not (late & axis.committed).any()
+            late = late if only_ahead else late & axis.committed
             when = _example(sources, late, known_at, now, "published") if known_at[late].max() < NEVER else ""
-            yield f"plans on {data.origins[key].label} before it is published {when}".strip()
+            yield f"plans on {data.origins[key].label} before it is published {when}".strip() + _BY_LOOKAHEAD * only_ahead
     for market, windows in decisions.late.items():
         if (late := windows[axis.window] & axis.committed).any():
             gate = data.deadlines(market, axis.position)
             yield f"trades '{market}' after its gate {_example(sources, late, gate, now, 'closed')}"
     for name in table.forecasts:
         if reason := sources.forecasts.hindsight(name, decisions.asks()):
-            yield f"uses the forecast '{name}', which {reason}"
+            last_days = axis.day[axis.committed_stop - 1].tolist()
+            own_days = [ask._replace(last_day=day) for ask, day in zip(decisions.asks(), last_days, strict=True)]
+            only_ahead = not axis.committed.all() and not sources.forecasts.hindsight(name, own_days)
+            yield f"uses the forecast '{name}', which {reason}" + _BY_LOOKAHEAD * only_ahead
 
 
 def _late_contracts(sources: Sources, decisions: Decisions, earlier: list[tuple[Stage, Decisions]]) -> Iterator[str]:
     """A stage is meant to plan around what earlier ones contracted in its window, so they must have begun by then."""
     axis = decisions.axis
     now = decisions.first[axis.window]
-    for other, theirs in earlier:
+    # One that goes by its gate takes its turn when that comes, and its open orders count in full until their result.
+    for other, theirs in (each for each in earlier if not each[0].table.by_gate):
         if (late := theirs.first > decisions.first).any():
             example = _example(sources, late, theirs.first, decisions.first, "that is at")
             yield f"builds on what {other.name} decides later {example}"

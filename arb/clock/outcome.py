@@ -22,7 +22,7 @@ from arb.journal.journal import Journal
 from arb.journal.state import State
 from arb.policies.workings import Workings
 from arb.settlement import findings
-from arb.settlement.fills import contracts_of, short_of_price
+from arb.settlement.fills import contracts_of, reserves_as_settled, short_of_price
 from arb.settlement.settle import Booked, Settlement, book, evaluated, settle
 from arb.view.conduct import with_metered_peaks
 from arb.view.view import View
@@ -105,6 +105,7 @@ def final_schedule(strategy: Strategy, state: State, fills: Collection[Fills], f
     contracts = contracts_of(frame, fills)
     contracts |= {kind: sold for kind, sold in state.contracts.items() if kind in SITE_CONTRACTS}
     if held := contracts.get("reserve"):  # what could not be held is not paid
+        contracts |= reserves_as_settled(frame, fills, state.undelivered["reserve"])
         contracts["reserve"] = Field(held.values - state.undelivered["reserve"].values, held.layout)
     schedule = final.with_values(delivered({**contracts, **state.variables}))
     if "short_of_price" in final.values:

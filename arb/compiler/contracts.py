@@ -44,6 +44,7 @@ class Freedom:
     floors: Collection[str] = ()  # those of them that may still rise
     shares: Mapping[str, Field] = field(default_factory=dict)  # by a variable's key: what part of its cost counts
     may_fail: bool = False  # what is held may go undelivered, against the rules KEEP_ENERGY and KEEP_RESERVES
+    may_drop_reserves: bool = False  # what is held of them may go undelivered, but only where nothing else will do
     present: Flags | None = None  # by element: those whose energy goes against KEEP_NOW instead
     lots: Mapping[str, float] = field(default_factory=dict)  # MW, by market and service
     barred: Collection[tuple[str, str]] = ()  # markets with a side on which nothing new is traded
@@ -59,7 +60,7 @@ class Contracts:
     held: dict[str, Field]  # the given columns of each kind
     new: dict[str, Field]  # buy, sell and reserve
     recourse: dict[str, Field]
-    kept: dict[str, Field]  # buy and sell: what a clawback leaves
+    kept: dict[str, Field]  # what a clawback leaves
     undelivered: dict[str, Field]
     curves: dict[str, dict[str, Field]]  # by market and side; the bands lie along `scenario`
     rungs: tuple[Rungs, ...] = ()  # of each ladder
@@ -80,7 +81,7 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
     layout = _by_scenario(VOLUMES, frame)
     planned, kept, later = dict(held), dict[str, Ints](), dict[str, Ints]()
     for side in SIDES:
-        if freedom.clawback:
+        if not {*freedom.clawback}.isdisjoint(frame.labels["market"]):
             kept[side], planned[side] = _add_clawback(builder, side, held[side], freedom, markets)
         planned[side] += Affine.of_columns(new[side], VOLUMES)
     rungs = []
@@ -89,6 +90,8 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
         planned |= {side: planned[side] + taken[side] for side in SIDES}
         rungs.append(columns_of_ladder)
     undelivered = _add_failures(builder, freedom.held, freedom.present) if freedom.may_fail else {}
+    if freedom.may_drop_reserves:
+        undelivered["reserve"] = _add_dropped(builder, held["reserve"])
     planned |= {key: planned[key] - Affine.of_columns(columns, LAYOUTS[key]) for key, columns in undelivered.items()}
     planned |= {side: planned[side].spread(layout, frame) for side in SIDES}
     if not {*freedom.recourse}.isdisjoint(frame.labels["market"]):
@@ -104,12 +107,15 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
             planned[side] += Affine.of_columns(columns, layout)
     if frame.labels["service"]:
         services = _Products(frame, freedom, "service")
+        if not {*freedom.clawback}.isdisjoint(frame.labels["service"]):
+            kept["reserve"], left = _add_clawback(builder, "reserve", held["reserve"], freedom, services)
+            planned["reserve"] += left - held["reserve"]
         sold = services.starts & services.among(set(freedom.trade))
         new["reserve"] = services.repeated(builder.add_columns("reserve", "trade", RESERVES, sold, 0))
         planned["reserve"] += Affine.of_columns(new["reserve"], RESERVES)
         if not {*freedom.recourse}.isdisjoint(frame.labels["service"]):
-            own, left = _by_scenario(RESERVES, frame), services.starts & services.among(set(freedom.recourse))
-            later["reserve"] = services.repeated(builder.add_columns("recourse_reserve", "trade", own, left, 0))
+            own, is_left = _by_scenario(RESERVES, frame), services.starts & services.among(set(freedom.recourse))
+            later["reserve"] = services.repeated(builder.add_columns("recourse_reserve", "trade", own, is_left, 0))
             planned["reserve"] = planned["reserve"].spread(own, frame) + Affine.of_columns(later["reserve"], own)
 
     def fields(columns: Mapping[str, Ints], layout: Layout | None = None) -> dict[str, Field]:
@@ -120,7 +126,7 @@ def add_contracts(builder: Builder, freedom: Freedom) -> Contracts:
             builder,
             freedom,
             new,
-            {side: held[side] - Affine.of_columns(kept[side], VOLUMES) for side in kept},
+            {kind: held[kind] - Affine.of_columns(kept[kind], LAYOUTS[kind]) for kind in kept},
             kept,
             curves,
         )
@@ -135,16 +141,16 @@ def _by_scenario(layout: Layout, frame: Frame) -> Layout:
 
 
 def _add_clawback(
-    builder: Builder, side: str, held: Affine, freedom: Freedom, markets: "_Products"
+    builder: Builder, kind: str, held: Affine, freedom: Freedom, products: "_Products"
 ) -> tuple[Ints, Affine]:
     """The columns of what is kept, between zero and what is held, and all that is then held."""
-    known, name = freedom.held[side].values, f"kept_{side}"
+    known, name, layout = freedom.held[kind].values, f"kept_{kind}", LAYOUTS[kind]
     awaited = held.has_decisions().reshape(known.shape)
-    shrinks = markets.starts & markets.among(set(freedom.clawback)) & ((known > 0) | awaited)
-    kept = markets.repeated(builder.add_columns(name, "trade", VOLUMES, shrinks, 0, np.where(awaited, np.inf, known)))
+    shrinks = products.starts & products.among(set(freedom.clawback)) & ((known > 0) | awaited)
+    kept = products.repeated(builder.add_columns(name, "trade", layout, shrinks, 0, np.where(awaited, np.inf, known)))
     cells = np.flatnonzero(shrinks & awaited)
-    builder.add_rows(name, (Affine.of_columns(kept, VOLUMES) - held).take(cells, VOLUMES), "<=", cells)
-    return kept, held.only(kept < 0) + Affine.of_columns(kept, VOLUMES)
+    builder.add_rows(name, (Affine.of_columns(kept, layout) - held).take(cells, layout), "<=", cells)
+    return kept, held.only(kept < 0) + Affine.of_columns(kept, layout)
 
 
 def _add_lots(
@@ -177,8 +183,8 @@ def _add_lots(
         for dim in ("market", "service")
     }
     whole(net(new, VOLUMES), new["buy"], sizes["market"] * hours)
-    for side, change in clawed.items():
-        whole(change, kept[side], sizes["market"] * hours)
+    for kind, change in clawed.items():
+        whole(change, kept[kind], sizes["service"] if kind == "reserve" else sizes["market"] * hours)
     for market, curve in curves.items():
         whole(net(curve, _BANDS), curve["buy"], np.array(freedom.lots.get(market, 0) * hours))
     if "reserve" in new:
@@ -201,6 +207,15 @@ def _add_failures(builder: Builder, held: Mapping[str, Field], present: Flags | 
             cells = np.flatnonzero((bound > 0) & where)
             builder.add_rows(rule, Affine.of_columns(failures[key].ravel()[cells], layout), "<=", cells, rule)
     return failures
+
+
+def _add_dropped(builder: Builder, held: Affine) -> Ints:
+    """Columns for the reserves that are not held, up to what is sold, which may be given later."""
+    may_be_sold = (held.has_decisions() | (held.constant > 0)).reshape(builder.frame.shape(RESERVES))
+    dropped = builder.add_columns("undelivered_reserve", "helper", RESERVES, may_be_sold, 0)
+    cells = np.flatnonzero(may_be_sold)
+    builder.add_rows("undelivered_reserve", (Affine.of_columns(dropped, RESERVES) - held).take(cells, RESERVES), "<=", cells)
+    return dropped
 
 
 def read(columns: Ints, solution: Floats) -> Floats:

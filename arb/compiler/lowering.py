@@ -23,6 +23,7 @@ from arb.dsl.strategies import Stage
 from arb.errors import DataError, SpecError
 
 _NUDGE = 1e-3  # keeps a peak that costs nothing by itself at its least, since later plans build on it
+_DROPPED_RESERVE = 1e8  # for a MW and period: far beyond any price, and a hundred times delivery's dearest deviation
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,9 @@ def lower(stage: Stage, frame: Frame, freedom: Freedom) -> Lowered:
     cost = _objective(lowerer, stage, variables, freedom.shares)
     for columns in (variables[key].values for key in freedom.floors):
         cost[columns] = np.where(cost[columns] == 0, -_NUDGE, cost[columns])
+    if freedom.may_drop_reserves:
+        dropped = contracts.undelivered["reserve"].values
+        cost[dropped[dropped >= 0]] -= _DROPPED_RESERVE
     program = builder.program(cost)
     _check_tails(lowerer, program)
     with_columns = {node: term for node, term in lowerer.known.items() if not isinstance(node, tree.Name)}

@@ -36,6 +36,7 @@ def battery_model(settings: Settings, document: Document, faults: list[Fault]) -
         "battery": (True, inputs.INPUTS),
         "reserves": (bool(settings.reserves), inputs.RESERVE_INPUTS),
         "called_energy": (any(reserve.energy_price for reserve in settings.reserves.values()), ()),
+        "buyback": (any(reserve.buyback_price is not None for reserve in settings.reserves.values()), ()),
         "depth": (any(battery.depth_cost for battery in settings.batteries.values()), inputs.DEPTH_INPUTS),
         "lots": (bool(inputs.lots(settings)), inputs.LOT_INPUTS),
         "on_call": (bool(settings.on_call), inputs.ON_CALL_INPUTS),

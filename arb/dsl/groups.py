@@ -4,11 +4,12 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
-from zoneinfo import ZoneInfo
 
+from arb.dsl.gates import on_first_day
+from arb.dsl.roles import ROLES
 from arb.dsl.schema import Settings
 from arb.dsl.schema_forecast import AnyForecast
-from arb.dsl.schema_strategy import Stage
+from arb.dsl.schema_strategy import Limits, Stage
 from arb.dsl.times import moment
 
 MEMBER = "{}"  # in a forecast's name, it stands for each market of the group
@@ -22,6 +23,10 @@ def members(name: str, settings: Settings) -> list[str]:
         return [name]
     if name == "all reserves":
         return list(settings.reserves)
+    if name == "reserves with a buyback price":
+        return [name for name, reserve in settings.reserves.items() if reserve.buyback_price is not None]
+    if name == "other markets":
+        return _other_markets(settings)
     if name == "markets on call":
         return settings.on_call
     if (match := _BY_GATE.fullmatch(name)) and match[2] in settings.markets:
@@ -35,17 +40,18 @@ def spelt_out(stage: Stage, settings: Settings) -> Stage | None:
     def listed(names: Iterable[str]) -> list[str]:
         return [member for name in names for member in members(name, settings)]
 
-    def keyed(table: Mapping[str, _Value]) -> dict[str, _Value | str]:
+    def keyed(table: Mapping[str, _Value]) -> dict[str, _Value | str | Limits]:
         for_groups = {
-            member: value.replace(MEMBER, member) if isinstance(value, str) else value
+            member: _for_member(value, member, settings)
             for name, value in table.items()
             for member in members(name, settings)
         }
         return for_groups | {name: value for name, value in table.items() if name in settings.traded}
 
-    if any(names and not listed(names) for names in ([*stage.trade, *stage.clawback], stage.once_called)):
+    changed = [*stage.trade, *stage.clawback]
+    if any(names and not listed(names) for names in (stage.trade if stage.by_gate else changed, stage.once_called)):
         return None
-    lists = {key: listed(getattr(stage, key)) for key in ("trade", "recourse", "once_called")}
+    lists = {key: listed(getattr(stage, key)) for key in ("trade", "clawback", "recourse", "once_called")}
     return stage.model_copy(update=lists | {key: keyed(getattr(stage, key)) for key in ("prices", "limit")})
 
 
@@ -62,6 +68,20 @@ def for_each_member(
     return found
 
 
+def _other_markets(settings: Settings) -> list[str]:
+    """Those that play no role, and that a plan can count on at their price."""
+    stated = {market.role for market in settings.markets.values()}
+    players = [name for name, market in settings.markets.items() if market.role or name in {*ROLES} - stated]
+    return [name for name in settings.markets if name not in (*players, *settings.on_call, *settings.paid_as_bid)]
+
+
+def _for_member(value: _Value, member: str, settings: Settings) -> _Value | str | Limits:
+    """What a group's entry means for one of its members."""
+    if isinstance(value, Limits) and member not in settings.paid_as_bid:
+        return value.model_copy(update={"learn_days": None})
+    return value.replace(MEMBER, member) if isinstance(value, str) else value
+
+
 def _order(reserve: str, market: str, settings: Settings) -> str:
     """A reserve that is not sold in an auction can be sold along with anything."""
     own, other = _gate(reserve, settings), _gate(market, settings)
@@ -69,8 +89,5 @@ def _order(reserve: str, market: str, settings: Settings) -> str:
 
 
 def _gate(name: str, settings: Settings) -> dt.datetime | None:
-    """On the backtest's first day, since the two gates may be on different clocks."""
-    table, backtest = settings.traded[name], settings.backtest
-    gate, zone = moment(table.gate), ZoneInfo(table.timezone or backtest.timezone)
-    midnight = dt.datetime.combine(backtest.start or dt.date(2024, 1, 15), dt.time(), zone)
-    return midnight + dt.timedelta(seconds=gate.offset) if gate.on_the_clock else None
+    gate = settings.traded[name].gate
+    return on_first_day(name, gate, settings) if moment(gate).on_the_clock else None

@@ -145,6 +145,8 @@ def _keys(spec: Spec) -> Iterator[str]:
             yield f"{place}: no strategy of this run sells the reserve '{name}'; add it to a stage's `trade`"
         if name in settings.on_call and name not in traded:
             yield f"{place}: no strategy of this run trades '{name}'; run `stack`, or add it to a stage's `trade`"
+        elif name in settings.markets and name not in traded and name not in _consulted(spec):
+            yield f"{place}: no strategy of this run trades '{name}'; add it to a stage's `trade`, or remove it"
         if isinstance(table, Market) and table.seed and not table.skip_rate:
             yield no_effect(place.at("seed"), "nothing is drawn without a skip_rate")
         if isinstance(table, Reserve) and table.energy_price and not table.utilisation:
@@ -158,6 +160,15 @@ def _keys(spec: Spec) -> Iterator[str]:
     for variable in (variable for scope in spec.scopes for variable in scope.variables.values()):
         if variable.table.shared and not has_scenarios and not variable.place.document.built_in:
             yield no_effect(variable.place.at("shared"), "no stage has scenarios")
+
+
+def _consulted(spec: Spec) -> set[str | None]:
+    """The markets that serve a purpose without being traded: the site's, and those that a rule or forecast names."""
+    settings, forecasts = spec.settings, [spec.forecasts[n].table for n in _planned_on(spec) if n in spec.forecasts]
+    named = [name for table in forecasts for name in (table.market, *(getattr(table, "inputs", None) or ()))]
+    terms = [entry.term for scope in spec.scopes for entry in scope.expressions]
+    picked = [node.label for term in terms for node in tree.walk(term) if isinstance(node, tree.Pick)]
+    return {inputs.site_market(settings), *named, *picked, getattr(settings.imbalance, "expect", None)}
 
 
 def _unused_imbalance(scope: Scope) -> Iterator[str]:

@@ -18,6 +18,7 @@ def idle_in_stages(spec: Spec, stages: list[Stage]) -> list[str]:
         *_recourse(spec),
         *_early_gates(spec, stages),
         *_left_out(spec),
+        *_offers(spec),
         *_by_value(spec),
     ]
 
@@ -84,6 +85,30 @@ def _early_gates(spec: Spec, stages: list[Stage]) -> Iterator[str]:
                     f"{spec.priced[name][1].at('gate')}: some periods get no order on '{name}', since none may "
                     'stay open into the next run; if only prices are so early, write `priced_ahead` and gate = "T"'
                 )
+
+
+def _offers(spec: Spec) -> Iterator[str]:
+    settings = spec.settings
+    for strategy in (spec.strategies[name] for name in spec.listed):
+        for stage in strategy.trading:
+            table = stage.table
+            for name in stage.unpriced:
+                yield (
+                    f"{spec.priced[name][1]}: '{strategy.name}' offers '{name}' at any price, since no market is open "
+                    "for the whole window once its result is known; check `published`, the gates and `horizon`"
+                )
+            for name in (name for name in table.trade if name in settings.reserves and name in settings.paid_as_bid):
+                if name in table.prices and name not in (*table.limit, *stage.unpriced):
+                    yield (
+                        f"{stage.place.at('trade')}: '{name}' pays as bid, but these offers have no price, so they "
+                        f'get the auction\'s, which flatters; add limit.{name} = {{ sell = "0", learn_days = 28 }}'
+                    )
+            for name in table.learn_days.keys() - (settings.reserves.keys() & settings.paid_as_bid):
+                yield no_effect(stage.place.at("limit", name, "learn_days"), "it is for a reserve that pays as bid")
+    clawed = {name for each in spec.listed for stage in spec.strategies[each].trading for name in stage.table.clawback}
+    for name, reserve in settings.reserves.items():
+        if reserve.buyback_price is not None and name not in clawed:
+            yield no_effect(spec.priced[name][1].at("buyback_price"), f"no stage has '{name}' in its `clawback`")
 
 
 def _left_out(spec: Spec) -> Iterator[str]:

@@ -108,6 +108,7 @@ RESERVE_KEYS: dict[str, tuple[str, Callable[[Reserve], float]]] = {
     "max_mw": ("MW", lambda r: _or(r.max_mw, UNSET)),
     "utilisation": ("1", lambda r: _or(r.utilisation)),
     "energy_price": ("money/MWh", lambda r: _or(r.energy_price)),
+    "buyback_price": ("money/MWh", lambda r: _or(r.buyback_price, UNSET)),
 }
 MARKET_KEYS: dict[str, tuple[str, Callable[[Market], float]]] = {
     "fee": ("money/MWh", lambda m: _or(m.fee)),
@@ -138,9 +139,21 @@ INPUTS = (
     Input("wear_on_contracts", "1", '1 if `degradation_on` is "contracted", or else 0.', ("battery",)),
     *(Input(key, unit, "The battery's key.", ("battery",)) for key, (unit, _) in BATTERY_KEYS.items()),
 )
+_EACH_RESERVE = ("battery", "service")
+OPPORTUNITY_COST = Input(
+    "opportunity_cost", "money/MWh", "In an offer's limit: the price at which it breaks even.", ("service",), "time"
+)
+# What only the fills and delivery tell. In a plan these are zero.
+SETTLED_RESERVE_INPUTS = (
+    Input("bid_discount", "money/MWh", "In settlement: how far accepted offers lay below that.", _EACH_RESERVE, "time"),
+    Input("unheld", "MW", "In settlement: the capacity that was sold, and could not be held.", _EACH_RESERVE, "time"),
+    Input("given_up", "MW", "In settlement: the capacity that a `clawback` gave up.", _EACH_RESERVE, "time"),
+)
 RESERVE_INPUTS = (
     Input("reserve", "MW", "The capacity that is sold.", ("battery", "service"), "time", decision=True),
     Input("reserve_price", "money/MWh", "Its price per MW, as it is quoted.", ("service",), "time"),
+    *SETTLED_RESERVE_INPUTS,
+    OPPORTUNITY_COST,
     Input("quoted_hours", "1", "The hours that the price pays for: see `price_per`.", ("service",), "time"),
     Input("upward", "1", '1 if `direction` is "up" or "both", or else 0.', ("service",)),
     Input("downward", "1", '1 if `direction` is "down" or "both", or else 0.', ("service",)),

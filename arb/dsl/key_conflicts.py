@@ -9,11 +9,12 @@ from arb.dsl.book_conflicts import check_book_stage, check_books
 from arb.dsl.document import Document, Place
 from arb.dsl.forecast_chains import MAX_DEPTH, circle_through, overlong_chain
 from arb.dsl.groups import for_each_member
-from arb.dsl.inputs import IMBALANCE, SITE_ACCOUNT, is_varying, site_market, soc_start
+from arb.dsl.inputs import IMBALANCE, OPPORTUNITY_COST, SITE_ACCOUNT, is_varying, site_market, soc_start
 from arb.dsl.roles import roles_in
 from arb.dsl.schema import Settings
 from arb.dsl.schema_setting import Battery
 from arb.dsl.schema_source import Source
+from arb.dsl.scope import Limit, names_in
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.value_conflicts import check_value
 from arb.errors import Fault, did_you_mean
@@ -116,15 +117,16 @@ def check_stages(strategy: Strategy, settings: Settings, forecasts: Mapping[str,
                 return
         if not stage.changed and not stage.delivery:
             yield place.at("trade").fault("the stage trades nothing", 'add trade = ["…"]')
-        for key, known in (("trade", settings.traded), ("clawback", settings.markets), ("recourse", settings.traded)):
-            yield from _known("market", getattr(table, key), known, place.at(key))
-        for market in settings.markets.keys() & set(table.clawback) - traded:
+        for key in ("trade", "clawback", "recourse"):
+            yield from _known("market", getattr(table, key), settings.traded, place.at(key))
+        for market in settings.traded.keys() & set(table.clawback) - traded:
             yield place.at("clawback").fault(f"no earlier stage trades '{market}'", "trade it first", market)
         yield from _check_forecasts(stage, settings, forecasts)
         yield from _check_options(stage, settings)
         yield from _check_acceptance(stage, settings)
         yield from check_value(stage, strategy, settings)
         yield from check_book_stage(stage, settings)
+        yield from _check_reserves(stage, settings)
         traded |= set(table.trade)
 
 
@@ -173,7 +175,8 @@ def _check_options(stage: Stage, settings: Settings) -> Iterator[Fault]:
     clashes = {"every": ("timing", "scenarios", "clawback"), "timing": ("scenarios", "clawback", "recourse")}
     for key, others in clashes.items():
         for other in others:
-            if getattr(table, key) and getattr(table, other):
+            only_gives_up = (key, other) == ("every", "clawback") and {*table.clawback} == {*stage.gives_up}
+            if getattr(table, key) and getattr(table, other) and not only_gives_up:
                 yield place.at(key).fault(f"cannot be combined with `{other}`", "use a stage for each")
     if table.timing and set(table.trade) & settings.reserves.keys():
         yield place.at("timing").fault("cannot time reserves", "sell them in a stage of their own")
@@ -204,6 +207,21 @@ def _check_acceptance(stage: Stage, settings: Settings) -> Iterator[Fault]:
     if stage.on_call and (table.timing or table.scenarios):
         key = "timing" if table.timing else "scenarios"
         yield place.at(key).fault("cannot size orders for a market on call", "plan on `prices` and `limit`")
+
+
+def _check_reserves(stage: Stage, settings: Settings) -> Iterator[Fault]:
+    table, place, scope = stage.table, stage.place, stage.scope
+    for name, reserve in settings.reserves.items():
+        if name in table.trade and name in table.clawback and (reserve.pays == "bid" or reserve.buyback_price):
+            message = f"'{name}' is sold at one price and given up at another, so one stage cannot do both"
+            yield place.at("clawback").fault(message, "use a stage for each", name)
+    cost = scope.built_in(OPPORTUNITY_COST.key).name
+    if scope.names.get(cost) != OPPORTUNITY_COST:
+        return
+    for rule in scope.expressions:
+        if cost in names_in(rule.term) and not (isinstance(rule, Limit) and rule.market in settings.reserves):
+            fix = "write it in the limit of a reserve's offers, and nowhere else"
+            yield rule.body.fault(f"`{cost}` is only known once the plan is made", fix)
 
 
 def check_forecast(forecast: Forecast, settings: Settings) -> Iterator[Fault]:

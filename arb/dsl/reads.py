@@ -51,9 +51,8 @@ def _traced(stage: Stage, settings: Settings) -> Reads:
     rules = [tracer.overall(rule.term) for _, rule in scope.rules]
     terms = [*scope.penalties.values(), *(() if stage.table.timing else scope.cash.values())]
     objective = _union(tracer.overall(rule.term).factor for rule in terms)
-    objective = (objective - {*stage.at_limit, *stage.books, *stage.valued}) | _union(
-        tracer.of_limit(limit) for limit in scope.limits
-    )
+    objective -= {*stage.at_limit, *stage.books, *stage.valued, *stage.gives_up}  # whose prices come from elsewhere
+    objective |= _union(tracer.of_limit(limit) for limit in scope.limits)
     # A site's load must be bought, whether or not a rule reads it.
     load = (
         [tracer.overall(scope.built_in("site_load")).feeds] if settings.site and settings.site.load is not None else []
@@ -84,6 +83,12 @@ def feeds_in(scope: Scope, settings: Settings) -> Feeds:
     ]
     terms = [*(rule.term for rule in (*rules, *scope.limits)), *[scope.built_in("needs")] * bool(settings.on_call)]
     return _union(tracer.overall(term).feeds for term in terms)
+
+
+def buyback_feeds(reserve: str, scope: Scope, settings: Settings) -> Feeds:
+    """Those that its real-time price is made of."""
+    tracer, price = _Tracer(scope, settings, ()), scope.built_in("buyback_price")
+    return _union(tracer.form(price, market, reserve).feeds for market in settings.markets)
 
 
 def calling_feeds(scope: Scope, settings: Settings) -> Feeds:
@@ -134,6 +139,10 @@ class _Tracer:
         match node:
             case tree.Name(name=name):
                 return self._named(name, market, service)
+            case tree.Only(args=(_, tree.Compare(args=(tree.Name(name="_service_number"), tree.Number(value=n))))) if (
+                service != self._services[int(n)]
+            ):
+                return _Form()  # another reserve's profile
             case tree.Total(args=(term,)):
                 return self.overall(term)
             case tree.Sum(args=(term,), over=over):

@@ -79,5 +79,10 @@ class Settings(Definitions):
         return self.imbalance.expect if self.imbalance else None
 
     @property
+    def paid_as_bid(self) -> list[str]:
+        tables: dict[str, Market | Reserve] = {**self.markets, **self.reserves}
+        return [name for name, table in tables.items() if table.pays == "bid"]
+
+    @property
     def on_call(self) -> list[str]:
         return [name for name, market in self.markets.items() if market.is_on_call]

@@ -98,6 +98,10 @@ class Reserve(Traded):
     """The share of the sold capacity that is expected to be called, in each of its directions."""
     energy_price: Profile[f.Number] = 0
     """Per MWh that is called. The battery is paid it for discharging, and pays it for charging."""
+    pays: Literal["cleared", "bid"] = "cleared"
+    """Whether an accepted offer is paid the auction's price, or its own limit."""
+    buyback_price: Profile[f.Number] | None = None
+    """The real-time price at which a `clawback` buys capacity back. By default it only loses its payment."""
 
 
 class Imbalance(Priced):

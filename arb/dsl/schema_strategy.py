@@ -216,7 +216,9 @@ class Limits(Table):
     buy: _Price = None
     """The most that a bid pays."""
     sell: _Price = None
-    """The least that an offer takes."""
+    """The least that an offer takes. That of a reserve may use `opportunity_cost`."""
+    learn_days: f.Days | None = None
+    """For a reserve that pays as bid: ask the price that would have gained most over `sell` on so many past days."""
 
 
 class Stage(Mathematics, Described):
@@ -225,7 +227,9 @@ class Stage(Mathematics, Described):
     trade: f.Names = []
     """The markets and reserves to trade. A group, such as "all reserves", stands for each of its members."""
     clawback: f.Names = []
-    """The markets whose earlier volumes may shrink."""
+    """The markets and reserves whose earlier volumes may shrink."""
+    by_gate: bool = False
+    """It becomes a stage for each gate of what it trades, and all such stages run in the order of their gates."""
     prices: dict[str, str] = {}
     """By market, the forecast to plan on. By default the actual price."""
     limit: dict[str, str | Limits] = {}
@@ -254,6 +258,12 @@ class Stage(Mathematics, Described):
     @property
     def limit_forecasts(self) -> dict[str, str]:
         return {market: name for market, name in self.limit.items() if isinstance(name, str)}
+
+    @property
+    def learn_days(self) -> dict[str, int]:
+        """By reserve whose offers are priced on past results."""
+        rules = {market: sides for market, sides in self.limit.items() if not isinstance(sides, str)}
+        return {market: sides.learn_days for market, sides in rules.items() if sides.learn_days}
 
     @property
     def forecasts(self) -> list[str]:

@@ -179,6 +179,13 @@ class Scope:
         """A name as the built-in rules know it, even if the spec has taken it for something else."""
         return tree.Name(f"_{name}" if f"_{name}" in self.names else name)
 
+    @property
+    def expressions(self) -> list[Rule]:
+        """All of them: definitions, limits, bounds, constraints, cash terms, penalties and outputs."""
+        lets = [entry for entry in self.names.values() if isinstance(entry, Rule)]
+        tables = (self.cash, self.penalties, self.outputs)
+        return [*lets, *(rule for _, rule in self.rules), *(rule for table in tables for rule in table.values())]
+
     @cached_property
     def grains(self) -> dict[Node, str | None]:
         """What `grain_of` has worked out so far."""
@@ -187,10 +194,7 @@ class Scope:
     @cached_property
     def used(self) -> set[str]:
         """The names that any of its expressions holds."""
-        lets = [entry for entry in self.names.values() if isinstance(entry, Rule)]
-        tables = (self.cash, self.penalties, self.outputs)
-        rules = [*lets, *(rule for _, rule in self.rules), *(rule for table in tables for rule in table.values())]
-        return {node.name for rule in rules for node in tree.walk(rule.term) if isinstance(node, tree.Name)}
+        return {name for rule in self.expressions for name in names_in(rule.term)}
 
     @property
     def rules(self) -> list[tuple[str, Rule]]:
@@ -214,6 +218,11 @@ def nodes_under(scope: Scope, roots: Iterable[tree.Node]) -> Iterator[tree.Node]
                 seen.add(node.name)
                 if isinstance(entry := scope.names[node.name], Rule):
                     queue.append(entry.body.node)
+
+
+def names_in(root: tree.Node) -> set[str]:
+    """Those that an expression holds itself."""
+    return {node.name for node in tree.walk(root) if isinstance(node, tree.Name)}
 
 
 def names_under(scope: Scope, roots: Iterable[tree.Node]) -> list[str]:
@@ -283,7 +292,9 @@ def read_layer(tables: schema.Mathematics, place: Place, faults: list[Fault]) ->
                 faults.append(place.at(table, name).fault(f"'{name}' is defined twice here", "rename one", name))
             names[name] = definition(entry, place.at(table, name)) if entry else names.get(name)
     for market, sides in tables.limit.items() if isinstance(tables, schema.Stage) else ():
-        for side, text in () if isinstance(sides, str) else sides.model_dump(exclude_none=True).items():
+        for side, text in (
+            () if isinstance(sides, str) else sides.model_dump(exclude={"learn_days"}, exclude_none=True).items()
+        ):
             body = expression(text, place.at("limit", market, side))
             names[f"<limit {market} {side}>"] = Limit(body, market=market, side=side)
     rules: dict[str, dict[str, Rule | None]] = {table: {} for table in RULE_TABLES}

@@ -7,6 +7,8 @@ from arb.dsl import groups, library, tree
 from arb.dsl import schema_strategy as schema
 from arb.dsl.battery_layers import BatteryLayers
 from arb.dsl.document import Document, Place
+from arb.dsl.gates import in_order_of_gates
+from arb.dsl.inputs import OPPORTUNITY_COST
 from arb.dsl.roles import roles_in
 from arb.dsl.schema import Settings
 from arb.dsl.scope import (
@@ -18,6 +20,7 @@ from arb.dsl.scope import (
     Rule,
     Scope,
     Variable,
+    names_in,
     overlay,
     read_layer,
     set_aside,
@@ -41,6 +44,9 @@ class Stage:
     last_resort: Mapping[str, Rule] = field(default_factory=dict)  # what must hold even where other rules give way
     on_call: bool = False  # its orders are seldom taken, so its plan only sizes them and is then set aside
     at_limit: tuple[str, ...] = ()  # the markets in which it plans on its own limit as the price
+    at_cost: tuple[str, ...] = ()  # the reserves whose limits rest on the plan itself, by its `opportunity_cost`
+    unpriced: tuple[str, ...] = ()  # those whose limits `by_gate` has dropped
+    gives_up: tuple[str, ...] = ()  # the reserves that it claws back, and does not sell
     always_goes_on: bool = False  # no rule that gives way is a fault of the spec, which has been shown sound
     expects: str | None = None  # of delivery: the market or forecast that says what a deviation will cost
     lead: int = 0  # seconds: how old its news is when it decides, since its prices are fixed ahead
@@ -126,7 +132,7 @@ class Resolver:
         place = chain[-1].place
         staged = next((source for source in reversed(chain) if source.table.stages is not None), None)
         written = [groups.spelt_out(table, self.settings) for table in (staged and staged.table.stages) or ()]
-        numbered = {index: table for index, table in enumerate(written) if table}
+        numbered = in_order_of_gates(written, self.settings)
         if not staged or not numbered:
             fix = f'add [[strategies.{name}.stages]] with trade = ["…"], or extend another strategy'
             self.faults.append(place.fault("has no stages", fix))
@@ -137,9 +143,11 @@ class Resolver:
         inner = [self.top, *(layer for at, layer in layers if not at.document.built_in)]
         stages, own_layers, shared = list[Stage](), [], self._scope([*outer, *inner])
         last_resort = overlay([self.model.recovery]).constraints
-        for index, table in numbered.items():
+        for index, table, unpriced in numbered:
             at = staged.place.at("stages", index)
             own = read_layer(table, at, self.faults)
+            if table.by_gate and at.document.built_in:  # a spec's own names cannot take the place of its inputs
+                own = replace(own, library=True)
             kind = [*self.model.trading, *(self.model.timing if table.timing else ())]
             scope = self._scope([*outer, *kind, own, *inner] if at.document.built_in else [*outer, *kind, *inner, own])
             outputs = tuple(n for n, r in own.outputs.items() if r)
@@ -151,9 +159,12 @@ class Resolver:
                 replace(
                     stage,
                     first=not stages,
-                    faithful=_is_faithful(table, own, shared, is_last=index == max(numbered)),
+                    faithful=_is_faithful(table, own, shared, is_last=len(stages) == len(numbered) - 1),
                     on_call=not {*table.trade}.isdisjoint(self.settings.on_call),
-                    at_limit=_at_limit(table, self.settings),
+                    at_limit=_at_limit(table, scope, self.settings),
+                    at_cost=_at_cost(scope),
+                    unpriced=unpriced,
+                    gives_up=tuple(r for r in table.clawback if r in self.settings.reserves and r not in table.trade),
                     lead=_lead(table, self.settings),
                 )
             )
@@ -267,13 +278,21 @@ def _is_faithful(table: schema.Stage, own: Layer, shared: Scope, is_last: bool) 
     return not uncertain and not overrides
 
 
-def _at_limit(table: schema.Stage, settings: Settings) -> tuple[str, ...]:
-    """A market that pays as bid pays the limit. One on call pays at least that, which will do without a forecast."""
-    return tuple(
-        name
-        for name, market in settings.markets.items()
-        if name in table.limit and (market.pays == "bid" or (market.is_on_call and name not in table.prices))
-    )
+def _at_limit(table: schema.Stage, scope: Scope, settings: Settings) -> tuple[str, ...]:
+    """A market that pays as bid pays the limit. One on call pays at least that, which will do without a forecast.
+
+    A limit that is only found after the plan cannot be planned on.
+    """
+    paying = [*settings.paid_as_bid, *(name for name in settings.on_call if name not in table.prices)]
+    found_later = {*_at_cost(scope), *table.learn_days}
+    return tuple(name for name in settings.traded if name in table.limit and name in paying and name not in found_later)
+
+
+def _at_cost(scope: Scope) -> tuple[str, ...]:
+    name = scope.built_in(OPPORTUNITY_COST.key).name
+    if scope.names.get(name) != OPPORTUNITY_COST:
+        return ()
+    return tuple(limit.market for limit in scope.limits if name in names_in(limit.term))
 
 
 def _lead(table: schema.Stage, settings: Settings) -> int:

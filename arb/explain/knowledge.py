@@ -89,6 +89,8 @@ def _plans_on(view: View) -> Iterator[str]:
     for limit in view.stage.scope.limits:
         orders, rule = "offers" if limit.side == "sell" else "bids", " ".join(limit.body.text.split())
         yield f"Limits its {orders} on '{limit.market}' at {rule}; they clear against the actual price."
+    for reserve, days in table.learn_days.items():
+        yield f"Raises that on '{reserve}' to the price that would have gained the most on the last {days} known days."
     if view.stage.on_call:
         yield "Sizes its orders so that all could be accepted, and counts on none."
 

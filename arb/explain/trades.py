@@ -130,7 +130,8 @@ class DayTables:
         for trades in (each for each in self._trades(step) if each.ticket.step == CLAWBACK):
             market, side = trades.ticket.market, f"claw back {trades.ticket.side}"
             for row, at, span, battery, volume in self._products_of(trades.orders, step.view):
-                yield at, [span, battery, market, side, volume, "", "", "", number(trades.fills.price[row]), "", ""]
+                volumes = [volume, ""] if market in step.view.frame.labels["market"] else ["", volume]
+                yield at, [span, battery, market, side, *volumes, "", "", number(trades.fills.price[row]), "", ""]
 
     def schedule(self, outcome: Outcome) -> list[str]:
         """The periods in which something is contracted or moves."""

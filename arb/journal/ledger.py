@@ -8,6 +8,7 @@ from arb.arrays.field import Field, Frame
 from arb.dsl.inputs import SIDES
 from arb.feeds.feed import ALWAYS, NEVER
 from arb.journal.entries import (
+    CLAWBACK,
     Concession,
     Entry,
     Expectation,
@@ -31,6 +32,7 @@ class Ledger:
         self.intended = no_contracts(frame)
         self.undelivered = no_contracts(frame)
         self.planned = no_contracts(frame)
+        self.asked = {service: np.full(elements, np.nan) for service in frame.labels["service"]}
         self.variables: dict[str, Field] = {}
         self.seen: dict[str, Floats] = {}
         self.deliverable = np.zeros(windows, dtype=bool)
@@ -49,6 +51,8 @@ class Ledger:
                 self._of(self.contracts, orders.ticket)[entry.elements] += entry.counted
                 for window in set(self.frame.axis.window[entry.elements].tolist()) if orders.of_curve else ():
                     self.curves.setdefault((orders.ticket.market, window), []).append(orders)
+                if orders.ticket.market in self.asked and orders.ticket.step != CLAWBACK:
+                    self.asked[orders.ticket.market][entry.elements] = orders.limit
             case Taken():
                 self._await(entry)
                 for window in set(self.frame.axis.window[entry.elements].tolist()):

@@ -60,6 +60,10 @@ class State:
         """The steps of the bid curves that were placed for one window, whatever came of them."""
         return self._ledger.curves.get((market, window), ())
 
+    def asked(self, reserve: str) -> Floats:
+        """The limit of its latest offer. NaN where there was none."""
+        return _locked(self._ledger.asked[reserve])
+
     def holds(self, markets: Sequence[str], window: int, since: int) -> bool:
         """Whether anything is contracted in these markets for the window, or for a period from that instant to it."""
         axis = self.frame.axis

@@ -17,7 +17,7 @@ from arb.compiler.lowering import Lowered, lower, require_data
 from arb.compiler.parts import part_of
 from arb.compiler.program import Program
 from arb.dsl.inputs import SIDES, SITE_CONTRACTS, site_market
-from arb.dsl.reads import stage_reads
+from arb.dsl.reads import buyback_feeds, stage_reads
 from arb.dsl.scope import Rule
 from arb.journal.state import State
 from arb.policies.limits import TICK, Curve, limit_by_rule, to_tick
@@ -25,6 +25,7 @@ from arb.policies.past import StatePast, with_reading
 from arb.policies.takes import Takes, ladder_of
 from arb.solver.solve import Effort, derive, optimum
 from arb.solver.threads import Threads
+from arb.venues.capacity import buyback_prices
 from arb.view.decisions import Events
 from arb.view.frames import feed_fields, products_of
 from arb.view.listings import Depth, Listing, listings_of
@@ -33,6 +34,8 @@ from arb.view.view import View
 
 _UNPAID_NODES = 200  # timing and delivery seek a near plan, not cash, and proving the very nearest can take hours
 _FOR_LOTS = Effort(gap=0.02, nodes=20)  # whole lots have so many near ties that an exact search may never end
+# Delivery that plans again as each period comes keeps little of any one plan, so it has no use for the very best.
+_AT_EACH_PERIOD = Effort(gap=0.01, nodes=_UNPAID_NODES, settles=True)
 
 
 @dataclass
@@ -54,6 +57,8 @@ class Model:
     def effort(self) -> Effort:
         stage, settings = self.view.stage, self.view.sources.spec.settings
         effort = Effort(settings.solver.gap, _UNPAID_NODES if stage.delivery or stage.table.timing else None)
+        if self.view.by_period and settings.solver.relax and effort.gap is None:
+            return _AT_EACH_PERIOD
         if not self.view.lots or stage.on_call:
             return effort
         only_reserves = settings.markets.keys().isdisjoint(self.view.lots)
@@ -93,7 +98,7 @@ class Model:
         limits: dict[tuple[str, str], Floats]
         limits = {(market, side): made for market, made in self.limit_forecasts.items() for side in SIDES}
         scope, data = self.view.stage.scope, self.view.sources.data
-        for rule in scope.limits:
+        for rule in (rule for rule in scope.limits if rule.market not in self.view.stage.at_cost):
             price = limit_by_rule(rule, Evaluator(scope, replace(self._frame_with({}), past=None)))
             limits[rule.market, rule.side] = product_mean(price, products_of(data, self.axis, rule.market))
         return {key: to_tick(prices) for key, prices in limits.items()}
@@ -147,10 +152,21 @@ class Model:
 
     @cached_property
     def frame(self) -> Frame:
-        at_limit = self.view.stage.at_limit
-        return self._frame_with(
-            {m: price for (m, _), price in self.limits.items() if m in at_limit} if at_limit else {}
-        )
+        stage = self.view.stage
+        at_limit = {m: price for (m, _), price in self.limits.items() if m in stage.at_limit} if stage.at_limit else {}
+        return self._frame_with(at_limit | {reserve: self._cost_of_giving_up(reserve) for reserve in stage.gives_up})
+
+    def _cost_of_giving_up(self, reserve: str) -> Floats:
+        """The price that it was sold at. With a real-time price, that; until it is known, the auction's stands in."""
+        view, spec, price = self.view, self.view.sources.spec, self.feed(reserve)
+        if spec.settings.reserves[reserve].buyback_price is None:
+            asked = self.state.asked(reserve)[self.elements]
+            return np.where(np.isnan(asked), price, asked) if reserve in spec.settings.paid_as_bid else price
+        frame = view.frame.on(self.axis, self.elements).with_values(feed_fields(spec, self.feed))
+        is_known, now = np.ones(len(price), dtype=bool), self.events.now[self.axis.window]
+        for key in buyback_feeds(reserve, view.stage.scope, spec.settings) - self.forecasts.keys():
+            is_known &= view.knowledge.has_value(key, now, self.axis.position)
+        return np.where(is_known, buyback_prices(reserve, Evaluator(view.stage.scope, frame)), price)
 
     def _frame_with(self, prices: Mapping[str, Floats]) -> Frame:
         """These prices stand in for what the stage expects of their markets."""
@@ -268,6 +284,7 @@ class Model:
             shares=shares,
             present=self.is_present,
             may_fail=self.recovering,
+            may_drop_reserves=view.by_period and not self.recovering and view.drops_reserves_first,
             lots={} if stage.on_call else view.lots,
             barred=[(market, side) for market in stage.at_limit for side in SIDES if (market, side) not in self.limits],
             repairs=stage.delivery,

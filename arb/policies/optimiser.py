@@ -86,7 +86,7 @@ class Optimiser:
             self._compiled = None
             self.workings.blocks += compiled.solver.solved
             self.workings.branched += compiled.solver.branched
-            self.workings.gap = max(self.workings.gap, compiled.solver.gap)
+            self.workings.shortfall += compiled.solver.shortfall
             model, solved = compiled.model, compiled.solved
             first_day = model.view.frame.axis.day[model.events.first]
             self.workings.late.update(first_day[compiled.solver.late].tolist())
@@ -132,7 +132,8 @@ class Optimiser:
         """The events to compile along with these: all, as many as fit, or none if their contracts may yet change."""
         coming = self._order[self._turn[events.number].max() + 1 :]
         if view.awaited_markets is None:
-            return np.union1d(events.number, coming) if view.knowledge.foresees_all else events.number
+            is_all_known = view.knowledge.foresees_all and not view.stage.table.every
+            return np.union1d(events.number, coming) if is_all_known else events.number
         lengths, scenarios = view.events.stop - view.events.first, view.stage.table.scenarios
         periods = lengths[events.number].sum() + np.cumsum(lengths[coming])
         cells = periods * len(view.frame.scale) * (scenarios.count if scenarios else 1)

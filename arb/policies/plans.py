@@ -13,13 +13,16 @@ from arb.arrays.field import BY_BATTERY, Field
 from arb.arrays.rules import TOLERANCE
 from arb.compiler.affine import Affine
 from arb.compiler.contracts import read
-from arb.dsl.inputs import DEVIATION_PRICE, SIDES, Side
+from arb.dsl.inputs import DEVIATION_PRICE, KEEP_RESERVES, SIDES, Side
 from arb.dsl.times import HOUR
 from arb.feeds.feed import NEVER
-from arb.journal.entries import CLAWBACK, Entry, Expectation, Nomination, Orders, Ticket
+from arb.journal.entries import CLAWBACK, Concession, Entry, Expectation, Nomination, Orders, Ticket
 from arb.policies.model import Model
+from arb.policies.offers import Offers
 from arb.policies.policy import Plan
 from arb.policies.workings import Workings
+
+_NOISE = 1e-9  # as a share of a volume
 
 
 def plan_of(model: Model, windows: Ints, workings: Workings) -> Plan:
@@ -28,7 +31,7 @@ def plan_of(model: Model, windows: Ints, workings: Workings) -> Plan:
     if stage.on_call:  # such orders are seldom taken, so the plan only sizes them
         return Plan(tuple(solved.orders()))
     if stage.delivery:
-        return Plan(schedule=(solved.expectation(),))
+        return Plan(schedule=(solved.expectation(), *solved.dropped_reserves()))
     return Plan((*solved.clawbacks(), *solved.orders(), *solved.takes()), schedule_of(model, windows, workings))
 
 
@@ -56,15 +59,23 @@ class _Solved:
 
     def clawbacks(self) -> Iterator[Orders]:
         model, view = self.model, self.model.view
-        part = self.whole if view.knowledge.foresees_all else self.committed
-        for side in SIDES if view.stage.table.clawback else ():
-            columns = model.lowered.contracts.kept[side]
-            held = model.state.contracts[side].values[model.elements[part]]
-            kept = np.where(columns.values[part] >= 0, model.read(columns, part).values, held)
-            for market in view.stage.table.clawback:
-                change = model.frame.one(Field(kept - held, columns.layout), market)
-                ticket = Ticket(view.index, market, side, CLAWBACK)
-                yield from self._ordered(ticket, part, change, np.full(len(part), np.nan))
+        for market in view.stage.table.clawback:
+            is_reserve = market in model.frame.labels["service"]
+            part = self.whole if view.knowledge.foresees_all else self.committed
+            part = self.whole[self._is_due(market, self.whole)] if view.stage.table.every else part
+            limit = np.full(len(part), np.nan)
+            if is_reserve and market in view.sources.spec.settings.paid_as_bid:
+                limit = model.state.asked(market)[model.elements[part]]
+            for side in SIDES[1:] if is_reserve else SIDES:
+                change = model.frame.one(self._clawed(kind_of(model.frame, market, side), part), market)
+                yield from self._ordered(Ticket(view.index, market, side, CLAWBACK), part, change, limit)
+
+    def _clawed(self, kind: str, part: Ints) -> Field:
+        """The change in one kind of contract, which is zero or negative."""
+        model, columns = self.model, self.model.lowered.contracts.kept[kind]
+        held = model.state.contracts[kind].values[model.elements[part]]
+        change = np.where(columns.values[part] >= 0, model.read(columns, part).values - held, 0)
+        return Field(np.where(np.abs(change) > _NOISE * held, change, 0), columns.layout)
 
     def orders(self) -> Iterator[Orders]:
         for market in self.model.view.stage.table.trade:
@@ -100,6 +111,8 @@ class _Solved:
         is_reserve = market in model.frame.labels["service"]
         for side in SIDES[1:] if is_reserve else SIDES:
             limits = model.limits.get((market, side))
+            if market in stage.at_cost or (is_reserve and market in stage.table.learn_days):
+                limits = self._offers.limits(market)
             if market in model.curves:
                 by_band = read(contracts.curves[market][side].by("time", "battery", "scenario")[part], model.values)
                 steps = model.curves[market].steps(side, by_band, part)
@@ -108,6 +121,10 @@ class _Solved:
                 columns = contracts.new[kind_of(model.frame, market, side)]
                 volume = self._in_lots(market, model.frame.one(model.read(columns, part), market))
                 yield side, 0, volume, np.full(len(part), np.nan) if limits is None else limits[part]
+
+    @cached_property
+    def _offers(self) -> Offers:
+        return Offers(self.model, self.windows)
 
     def _in_lots(self, market: str, volume: Floats) -> Floats:
         """Any part of an order on call can be delivered, so it is rounded down here and not in the model."""
@@ -120,7 +137,7 @@ class _Solved:
     def expectation(self) -> Expectation:
         model, view, part = self.model, self.model.view, self.committed
         contracts = model.lowered.contracts
-        gave_up = any(read(columns.values, model.values).any() for columns in contracts.undelivered.values())
+        gave_up = any(model.read(columns, self.whole).values.any() for columns in contracts.undelivered.values())
         expected = {DEVIATION_PRICE: model.deviation_price[part]} if view.stage.expects else {}
         is_final = view.stage.delivery or not (gave_up or view.strategy.delivery.expects)  # a deviation may yet pay
         return Expectation(
@@ -152,6 +169,11 @@ class _Solved:
             is_ordered = self._is_due(market, part)
             for kind in {kind_of(frame, market, side) for side in SIDES}:
                 frame.one(intended[kind], market)[is_ordered] = 0
+        for reserve in view.stage.gives_up if view.stage.table.every else ():
+            is_left = ~self._is_due(reserve, part)
+            frame.one(intended["reserve"], reserve)[is_left] = frame.one(self._clawed("reserve", part), reserve)[
+                is_left
+            ]
         for market, is_taken in view.left_to_others.items():
             for kind in {kind_of(frame, market, side) for side in SIDES}:
                 volumes = frame.one(model.read(contracts.recourse[kind], part), market)
@@ -167,6 +189,15 @@ class _Solved:
         for columns in ways:
             deviates |= model.read(columns, part).values.reshape(len(part), -1).any(axis=1)
         return deviates
+
+    def dropped_reserves(self) -> Iterator[Concession]:
+        """Of a plan that needed no recovery to drop them."""
+        model, part = self.model, self.committed
+        if not model.recovering and (columns := model.lowered.contracts.undelivered.get("reserve")):
+            part = part[model.read(columns, part).values.reshape(len(part), -1).any(axis=1)]
+            if len(part):
+                broken = {KEEP_RESERVES: np.ones(len(part), dtype=bool)}
+                yield Concession(model.elements[part], model.events.at[model.axis.window[part]], model.view.index, broken)
 
     def nomination(self) -> Iterator[Entry]:
         model = self.model

@@ -139,7 +139,7 @@ class Standing:
         workings.branched += 1
         gap = self.view.sources.spec.settings.solver.gap
         values, missed = warm.searched(Effort(gap, _NODES if self.view.lots else None))
-        workings.gap = max(workings.gap, missed)
+        workings.shortfall += missed
         if values is None or (standing is not None and warm.cost @ (values - standing) <= TOLERANCE):
             return standing
         return values

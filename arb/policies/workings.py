@@ -7,6 +7,7 @@ import numpy as np
 from arb.arrays.axis import Floats, Ints
 from arb.arrays.field import Field, Frame
 from arb.dsl.strategies import Stage
+from arb.solver.gaps import Shortfall
 
 
 @dataclass
@@ -20,10 +21,16 @@ class Workings:
     blocks: int = 0
     branched: int = 0
     skipped: int = 0  # of a stage that trades a book: the decisions that were proven to need no solve
-    gap: float = 0  # the worst of any block
+    shortfall: Shortfall = field(default_factory=Shortfall)  # of its plans together
     late: set[int] = field(default_factory=set)  # the days on which a plan starts whose search ran out of time
     unproven: set[int] = field(default_factory=set)  # and those whose search was cut short unasked
     _outputs: list[tuple[Ints, Ints, dict[str, Field]]] = field(default_factory=list)
+
+    @property
+    def gap(self) -> float:
+        """A stage that seeks no cash misses none, unless time cut it short."""
+        is_unpaid = self.stage.delivery or self.stage.table.timing
+        return 0 if is_unpaid and not self.late else self.shortfall.gap
 
     def note_forecast(self, market: str, name: str, elements: Ints, values: Floats) -> None:
         if (market, name) not in self.forecasts:

@@ -97,7 +97,7 @@ def outcome_warnings(backtest: Backtest) -> list[Caveat]:
 
 
 def _gap(gap: float) -> float:
-    """A plan that earns nothing has no finite relative gap, so it counts as 100%."""
+    """A search that ran out of time may have found no bound at all."""
     return round(min(gap, 1.0), 9)
 
 

@@ -175,7 +175,9 @@ def _clawbacks(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Floa
     frame = backtest.prepared.frame
     changes = contracts_of(frame, (each.fills for each in outcome.trades if each.ticket.step == CLAWBACK))
     for market in markets:
-        for side in SIDES:
+        if market in frame.labels["service"]:
+            yield f"clawed_reserve_{market}", -frame.one(changes["reserve"], market)[frame.axis.committed]
+        for side in SIDES if market in frame.labels["market"] else ():
             yield f"clawed_{side}_{market}", -frame.one(changes[side], market)[frame.axis.committed]
 
 

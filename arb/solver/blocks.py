@@ -34,6 +34,7 @@ class Blocks:
     column_start: Ints
     row_start: Ints
     window: Ints
+    money: Floats  # by block: what one unit of its objective is worth
     rows: csr_array  # with all their entries
     row_lower: Floats
     row_upper: Floats
@@ -99,8 +100,10 @@ def cut(program: Program, matrix: Matrix) -> Blocks:
     own = csr_array((inside.data, local.take(inside.indices), inside.indptr.astype(np.int32)), shape=inside.shape)
     integer, scale = matrix.integer[order], scale[order]
     largest = np.maximum.reduceat(np.where(integer, 0, scale), column_start[:-1])
+    money = np.where(largest > 0, largest, 1)
     return Blocks(
-        cost=matrix.cost[order] * scale / np.repeat(np.where(largest > 0, largest, 1), widths),
+        cost=matrix.cost[order] * scale / np.repeat(money, widths),
+        money=money,
         lower=matrix.lower[order] / scale,
         upper=matrix.upper[order] / scale,
         integer=integer.astype(np.int32),

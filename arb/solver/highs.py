@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arb.arrays.axis import Floats
+from arb.solver.gaps import gap_of
 
 Status = Literal["optimal", "infeasible", "unbounded", "out of time", "failed"]
 _STATUS: dict[Any, Status] = {
@@ -22,7 +23,6 @@ _STATUS: dict[Any, Status] = {
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,  # blocks run on our own threads
-    "mip_abs_gap": 1e-7,
     "mip_feasibility_tolerance": 1e-7,
 }
 # For a short search near a known plan. On whole MW of reserves it ends four times sooner, with plans as good.
@@ -33,6 +33,7 @@ _BRISK = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
 }
+_PENNY = 1e-7  # as an absolute gap, in a block's own scale
 EXACT = 1e-9  # as a relative gap; HiGHS's default of 1e-4 is too loose for results to the penny
 _CHOOSE, _DUAL, _PRIMAL = 0, 1, 4
 _DEVEX = 1  # the default weights cost more to set up than the few pivots from a near basis
@@ -65,6 +66,7 @@ class Block:
     basis: tuple[bytes, bytes] | None = None  # to start from: a flag for each column, and one for each row
     nodes: int | None = None  # after so many nodes of branch and bound, the best plan so far will do
     gap: float = EXACT
+    size: float = 0  # that of a plan which is known. The gap is a share of at least this
     brisk: bool = False  # the search leaves out its dearer heuristics
     start: Floats | None = None  # a plan for branch and bound to beat
     resumed: Basis | None = None  # of a like block, to start from instead
@@ -81,6 +83,7 @@ class Answer:
     gap: float = np.inf  # NaN if the solver does not tell
     rows: list[float] = field(default_factory=list)  # their activities, if asked for
     is_late: bool = False  # the time limit ended the search, and this is the best plan that it had
+    bound: float | None = None  # no plan earns more. None where only the gap is known
 
 
 class Duals(NamedTuple):
@@ -137,7 +140,7 @@ class Highs:
             return answer
         claimed, leak = block.cost @ answer.values, block.cost @ np.subtract(answer.values, polished.values)
         is_sound = leak <= 1e-5 * (abs(claimed) + np.abs(block.cost).max())
-        return replace(polished, gap=answer.gap, is_late=answer.is_late) if is_sound else Answer("failed")
+        return replace(answer, values=polished.values) if is_sound else Answer("failed")
 
     def with_integers_of(self, answer: Answer, block: Block) -> Answer:
         whole, rounded = block.integer > 0, np.round(answer.values)
@@ -174,9 +177,10 @@ class Highs:
         return Basis(columns.astype(np.uint8), rows.astype(np.uint8))
 
     def again(self, block: Block) -> Answer:
-        """The last LP with other upper bounds, from the basis at which it ended."""
+        """The last LP with other bounds on its columns, or upper ones on its rows, from the basis at which it ended."""
         assert self._loaded
-        highs, columns = self._highs, np.flatnonzero(block.upper != self._loaded.upper).astype(np.int32)
+        highs, has_moved = self._highs, (block.upper != self._loaded.upper) | (block.lower != self._loaded.lower)
+        columns = np.flatnonzero(has_moved).astype(np.int32)
         highs.changeColsBounds(len(columns), columns, block.lower[columns], block.upper[columns])
         for row in np.flatnonzero(block.row_upper != self._loaded.row_upper).tolist():
             highs.changeRowBounds(row, block.row_lower[row], block.row_upper[row])
@@ -195,6 +199,7 @@ class Highs:
         if whole:
             self._set("mip_max_nodes", block.nodes or highspy.kHighsIInf)
             self._set("mip_rel_gap", block.gap)
+            self._set("mip_abs_gap", max(block.gap * block.size, _PENNY))
             for name, value in (_BRISK if block.brisk else self._thorough).items():
                 self._set(name, value)
         if self._time_limit:
@@ -223,7 +228,10 @@ class Highs:
         if status != "optimal":
             return Answer(status, gap=gap if whole else np.inf)
         solution = highs.getSolution()
-        return Answer(status, solution.col_value, gap, solution.row_value if rows else [], is_late)
+        values, bound = solution.col_value, highs.getInfo().mip_dual_bound if whole else None
+        if bound is not None and self._loaded:
+            gap = min(gap, gap_of(bound, self._loaded.cost, values))
+        return Answer(status, values, gap, solution.row_value if rows else [], is_late, bound)
 
     def _run(self, interruptible: bool) -> None:
         highs, stop = self._highs, self._stop

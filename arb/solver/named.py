@@ -16,7 +16,7 @@ from arb.arrays.axis import Floats
 from arb.errors import Fault, SolveError
 from arb.solver.dialects import DIALECTS
 from arb.solver.highs import EXACT, Answer, Block, Highs
-from arb.solver.near import gap_between
+from arb.solver.gaps import gap_of
 from arb.solver.silence import silence
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Named(Highs):
         if condition == "optimal" or ("integer non-optimal" in words and not is_late):
             values = _solution(model, columns)
             bound = np.inf if report is None or report.dual_bound is None else -report.dual_bound
-            reached = min(block.gap, gap_between(bound, float(block.cost @ values)))
+            reached = min(block.gap, gap_of(bound, block.cost, values))
             return Answer("optimal", values.tolist(), reached if block.gap > EXACT else 0.0)
         if is_late or condition == "time_limit":
             gap = report.mip_gap if report and report.dual_bound is not None else None  # CBC's has two decimals

@@ -7,9 +7,12 @@ from itertools import cycle, islice
 import numpy as np
 
 from arb.arrays.axis import Flags, Floats, Groups, Ints
+from arb.solver.gaps import gap_of, size_of
 from arb.solver.highs import Answer, Basis, Block, Highs
 
 _OVERLAP = 1e-9  # scaled: from here on, both sides of a switch count as used
+_WHOLE = 1e-7  # from a whole number, within which a value counts as one
+_FEW_UNEVEN = 4  # so many values that are not whole are searched. With more, a brisk search first rounds them in turn
 _REACH = 2  # whole steps to either side of the relaxed value, within which an integer is searched
 _NODES = 30  # of that search
 _FINEST_NEED = 0.001  # its own gap, at most
@@ -46,7 +49,7 @@ class Sides:
 
 
 def near_plan(highs: Highs, block: Block, sides: Sides, remember: Callable[[Basis], None] | None = None) -> Answer:
-    """The relaxation earns at least the optimum, so gap = (relaxed − found) / |found| bounds what the plan misses."""
+    """The relaxation earns at least the optimum, so it bounds what the plan misses."""
     relaxed = replace(block, integer=np.zeros_like(block.integer))
     first = highs.solve(relaxed, rows=True)
     if first.status != "optimal":
@@ -54,28 +57,34 @@ def near_plan(highs: Highs, block: Block, sides: Sides, remember: Callable[[Basi
     if remember:
         remember(highs.basis_of(first))
     bound, best, directed = float(block.cost @ first.values), Answer("failed"), relaxed
+
+    def judged(answer: Answer) -> Answer:
+        if answer.status != "optimal":
+            return replace(answer, gap=np.inf)
+        return replace(answer, gap=gap_of(bound, block.cost, answer.values), bound=bound)
+
     for phase in _PHASES:
         answer, narrowed = _one_sided(highs, relaxed, first, sides, phase)
-        if answer.status == "optimal" and (gap := gap_between(bound, float(block.cost @ answer.values))) < best.gap:
-            best, directed = replace(answer, gap=gap), narrowed
+        if (answer := judged(answer)).gap < best.gap:
+            best, directed = answer, narrowed
         if best.gap <= block.gap / (1 + block.has_integers):
             break
-    if best.gap > block.gap and best.status == "optimal" and not block.has_integers:
-        swapped = _swapped(highs, relaxed, best, sides)
-        if swapped.status == "optimal" and (gap := gap_between(bound, float(block.cost @ swapped.values))) < best.gap:
-            best = replace(swapped, gap=gap)
-    if best.status == "optimal" and block.has_integers:
-        fractional = best
-        for brisk in dict.fromkeys((block.brisk, False)):
-            best = _whole(highs, replace(directed, integer=block.integer, brisk=brisk), fractional, sides)
-            best = replace(best, gap=gap_between(bound, float(block.cost @ best.values))) if best.values else best
-            if best.gap <= block.gap or best.status == "out of time":
-                break
+    if best.status != "optimal":
+        return best
+    if not block.has_integers:
+        swapped = judged(_swapped(highs, relaxed, best, sides)) if best.gap > block.gap else best
+        return swapped if swapped.gap < best.gap else best
+    fractional, directed = best, replace(directed, integer=block.integer)
+    uneven = len(_uneven(fractional, block))
+    if not uneven and fractional.gap <= block.gap / 4:
+        return fractional
+    best = judged(_dived(highs, directed, sides)) if block.brisk and uneven > _FEW_UNEVEN else Answer("failed")
+    for brisk in dict.fromkeys((block.brisk, False)):
+        if best.gap <= block.gap or best.status == "out of time":
+            break
+        searched = judged(_whole(highs, replace(directed, brisk=brisk), fractional, sides))
+        best = searched if searched.gap <= best.gap else best
     return best
-
-
-def gap_between(bound: float, found: float) -> float:
-    return 0.0 if bound - found <= 1e-7 else (bound - found) / max(abs(found), 1e-7)
 
 
 def _one_sided(highs: Highs, block: Block, answer: Answer, sides: Sides, phase: float | None) -> tuple[Answer, Block]:
@@ -126,6 +135,37 @@ def _swapped(highs: Highs, block: Block, answer: Answer, sides: Sides) -> Answer
     return _one_sided(highs, directed, best, sides, None)[0]
 
 
+def _uneven(answer: Answer, block: Block) -> Ints:
+    """The integer columns whose values are not whole, the nearest to whole first."""
+    columns = np.flatnonzero(block.integer)
+    values = np.asarray(answer.values)[columns]
+    distance = np.abs(values - values.round())
+    return columns[np.argsort(distance, kind="stable")][np.sort(distance) > _WHOLE]
+
+
+def _dived(highs: Highs, block: Block, sides: Sides) -> Answer:
+    """Fix one integer at a time to the better of its two whole neighbours, and let the others adjust."""
+    fixed = replace(block, integer=np.zeros_like(block.integer))
+    answer = highs.again(fixed)
+    while answer.status == "optimal":
+        if not len(uneven := _uneven(answer, block)):
+            answer, fixed = _one_sided(highs, fixed, answer, sides, None)
+            if answer.status != "optimal" or not len(_uneven(answer, block)):
+                break
+            continue
+        column, value, trials = uneven[0], answer.values[uneven[0]], []
+        for whole in (np.floor(value), np.ceil(value)):
+            lower, upper = fixed.lower.copy(), fixed.upper.copy()
+            lower[column] = upper[column] = whole
+            trial = replace(fixed, lower=lower, upper=upper)
+            if fixed.lower[column] <= whole <= fixed.upper[column] and (found := highs.again(trial)).values:
+                trials.append((found, trial))
+        if not trials:
+            return Answer("failed")
+        answer, fixed = max(trials, key=lambda each: float(block.cost @ each[0].values))
+    return answer
+
+
 def _whole(highs: Highs, block: Block, relaxed: Answer, sides: Sides) -> Answer:
     """Search the integers near their relaxed values. Each switch with a row keeps its side, or its neighbour's."""
     on, off = sides.amounts(relaxed, block)
@@ -142,6 +182,7 @@ def _whole(highs: Highs, block: Block, relaxed: Answer, sides: Sides) -> Answer:
     lower = np.where(whole, np.maximum(block.lower, np.round(values) - _REACH), block.lower)
     upper = np.where(whole, np.minimum(block.upper, np.round(values) + _REACH), block.upper)
     block = replace(block, lower=lower, upper=upper, nodes=_NODES, gap=min(block.gap / 4, _FINEST_NEED), resumed=None)
+    block = replace(block, size=size_of(block.cost, values))
     answer = highs.solve(block, insist=False)
     if answer.status != "optimal":
         return answer if answer.status == "out of time" else Answer("failed")

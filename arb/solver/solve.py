@@ -14,6 +14,7 @@ from arb.compiler.envelopes import rewarded_columns
 from arb.compiler.parts import part_of
 from arb.compiler.program import Program
 from arb.solver.blocks import Blocks, cut, sides_by_block
+from arb.solver.gaps import Shortfall, size_of
 from arb.solver.highs import EXACT, Answer, Block, Highs
 from arb.solver.matrix import Matrix, matrix_of, stacked
 from arb.solver.near import near_plan
@@ -22,6 +23,7 @@ from arb.solver.restarts import Memory, Restarts
 from arb.solver.threads import Threads
 
 _NOISE = 1e-10  # relative to a column's scale
+_ANY_GAP = np.finfo(float).max  # but that of a block which has no plan yet
 _FEW_COLUMNS = 2_000  # of some LPs together, which are then solved sooner than handed to other threads
 _LAZY_PASSES = 3  # after these, a block gets all its binaries at once
 # Where a switch earns money, as export above the import price does, very many plans are nearly as good as the best.
@@ -41,7 +43,8 @@ class Effort:
 
     gap: float | None = None
     nodes: int | None = None  # of branch and bound, after which the best plan so far will do
-    brisk: bool = False  # integers are first searched without the dearer heuristics
+    brisk: bool = False  # integers are first rounded, and then searched without the dearer heuristics
+    settles: bool = False  # for the plan near the relaxation, whatever its gap. Only without one does it search
 
 
 class Solver:
@@ -63,10 +66,11 @@ class Solver:
         big_m.require_modest_m(program)
         self.values = np.zeros(len(program.cost)) if values is None else values
         self.solved = self.branched = 0  # counts of blocks
+        self.shortfall = Shortfall()  # of all plans so far
         self._threads, self._effort, self._slow = threads, effort, slow
         rewarded = rewarded_columns(program) if effort == Effort() else np.arange(0)
         self._looks_near = bool(effort.gap or len(rewarded)) and threads.options.relax
-        tightened = big_m.with_hulls(program) if self._looks_near else program
+        tightened = big_m.with_hulls(program) if self._looks_near and not effort.settles else program
         self._blocks = cut(tightened, matrix(tightened))
         self._sides = sides_by_block(tightened, self._blocks) if self._looks_near else None
         self._restarts = Restarts.of(tightened, self._blocks, *chains) if chains and self._looks_near else None
@@ -75,6 +79,8 @@ class Solver:
         self._gaps = np.zeros(len(self._blocks))
         self._rewarded = np.bincount(self._blocks.of_column[rewarded], minlength=len(self._blocks))
         self._enough = np.where(self._rewarded > _FEW_REWARDED, _GAP_FOR_MANY, effort.gap or 0)  # by block
+        self._enough[:] = _ANY_GAP if effort.settles else self._enough
+        self._bounds = np.zeros(len(self._blocks))  # no plan earns more
         self._is_late = np.zeros(len(self._blocks), dtype=bool)
         self._scaled = np.zeros(len(program.cost))
         self._enforced = np.full(len(program.cost), not threads.options.relax)  # by a switch's positive column
@@ -83,12 +89,6 @@ class Solver:
         given = np.flatnonzero(program.given)
         self._given = given[np.argsort(program.window[given], kind="stable")]
         self._given_windows = program.window[self._given]
-
-    @property
-    def gap(self) -> float:
-        """The worst that any block has reached."""
-        may_miss = bool(self._effort.gap) | self._is_late | (self._rewarded > 0)
-        return float(self._gaps[may_miss].max(initial=0))
 
     @property
     def late(self) -> Ints:
@@ -106,7 +106,7 @@ class Solver:
         self._take_given(windows)
         doubtful = active = spans_of(blocks.window, windows)
         blocks.give(active, self._scaled)
-        self._gaps[active] = np.inf
+        self._gaps[active] = self._bounds[active] = np.inf
         if self._threads.options.relax:
             self._relax(active, failed, progress)
             solved = np.setdiff1d(active, list(failed)) if failed else active
@@ -132,6 +132,7 @@ class Solver:
         if failed:
             self._gaps[list(failed)] = 0
         self.solved, self.branched = self.solved + len(active), self.branched + len(doubtful)
+        self._note_shortfall(np.setdiff1d(active, list(failed)) if failed else active)
         columns = self._columns(active)
         scaled = self._scaled[columns]
         self.values[columns] = np.where(np.abs(scaled) < _NOISE, 0.0, scaled) * scale[columns]
@@ -178,11 +179,31 @@ class Solver:
         if answer.status == "optimal":
             self._scaled[columns] = np.fromiter(answer.values, float, len(columns))  # any binaries come last
             self._gaps[block] = min(self._gaps[block], answer.gap) if self._looks_near else answer.gap
+            self._bounds[block] = min(self._bounds[block], self._bound(block, answer))
             self._is_late[block] |= answer.is_late
         elif answer.status == "out of time":
             raise OutOfTime(int(self._blocks.window[block]), answer)
         else:
             failed[block] = answer
+
+    def _plan(self, block: int) -> tuple[Floats, Floats]:
+        """A block's costs, and its values so far."""
+        first, stop = self._blocks.column_start[block : block + 2]
+        return self._blocks.cost[first:stop], self._scaled[self._blocks.order[first:stop]]
+
+    def _bound(self, block: int, answer: Answer) -> float:
+        if answer.bound is not None:
+            return answer.bound
+        found = float(np.dot(*self._plan(block)))
+        return found + answer.gap * abs(found) if np.isfinite(answer.gap) else np.inf
+
+    def _note_shortfall(self, solved: Ints) -> None:
+        may_miss = bool(self._effort.gap) | self._is_late[solved] | (self._rewarded[solved] > 0)
+        for block, is_inexact in zip(solved.tolist(), may_miss, strict=True) if may_miss.any() else ():
+            cost, values = self._plan(block)
+            size, money = size_of(cost, values), float(self._blocks.money[block])
+            missed = max(self._bounds[block] - cost @ values, 0) if is_inexact and self._gaps[block] > EXACT else 0
+            self.shortfall += Shortfall(money * float(missed), money * size)
 
     def _branch(self, active: Ints, failed: dict[int, Answer]) -> None:
         """Each pass enforces the binaries of the switches that were wrong so far, which is still a relaxation."""
@@ -217,13 +238,15 @@ class Solver:
                 self._looks_near and self._gaps[relaxed[number]] < np.inf,
             )
             start = so_far[literal.columns(number)] if has_plan else None
-            answer = highs.exactly(replace(self._limited(block, relaxed[number]), start=start))
+            size = 0 if start is None else size_of(block.cost, start)
+            answer = highs.exactly(replace(self._limited(block, relaxed[number]), start=start, size=size))
             if start is None:
                 return answer
             if answer.values and block.cost @ answer.values >= block.cost @ start - 1e-9:
                 return answer
             gap = answer.gap if answer.values else np.inf  # the start is no farther off
-            return Answer("optimal", start.tolist(), gap, is_late=answer.is_late or answer.status == "out of time")
+            is_late = answer.is_late or answer.status == "out of time"
+            return Answer("optimal", start.tolist(), gap, bound=answer.bound, is_late=is_late)
 
         for number, answer in self._threads.answers(
             [*relaxed], search, lambda n, gap: self._tell_slow(relaxed[n], gap)

@@ -10,6 +10,7 @@ from arb.compiler import big_m
 from arb.compiler.bounds import TOLERANCE, fold
 from arb.compiler.parts import part_of
 from arb.compiler.program import Program
+from arb.solver.gaps import Shortfall
 from arb.solver.highs import Answer
 from arb.solver.matrix import matrix_of, stacked
 from arb.solver.solve import Effort, OutOfTime, Solver
@@ -86,16 +87,16 @@ class Warm:
         sides = (rows, self._matrix.row_lower, self._matrix.row_upper), (values, self.lower, self.upper)
         return all(((low - slack <= found) & (found <= high + slack)).all() for found, low, high in sides)
 
-    def searched(self, effort: Effort) -> tuple[Floats | None, float]:
-        """The best plan that branch and bound finds, if any, and its gap."""
+    def searched(self, effort: Effort) -> tuple[Floats | None, Shortfall]:
+        """The best plan that branch and bound finds, if any, and what it may miss."""
         values = np.where(self.program.given, self.lower, 0)
         now = replace(self.program, lower=self.lower, upper=self.upper, cost=self.cost)
         part, columns = part_of(now, np.arange(1), values)
         solver = Solver(part, self._threads, effort, stacked)
         try:
             if solver.solve(np.arange(1)):
-                return None, 0
+                return None, Shortfall()
         except OutOfTime:
-            return None, 0
+            return None, Shortfall()
         values[columns] = solver.values
-        return values, solver.gap
+        return values, solver.shortfall

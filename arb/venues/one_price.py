@@ -40,11 +40,14 @@ class OnePrice:
         orders = submitted.orders
         price = actual_values(actual.frame, self.market)[orders.elements]
         is_taken = in_merit(orders.ticket.side, orders.limit, price) & self._is_wanted(orders, actual)
-        if self.pays_as_bid:
-            price = np.where(np.isnan(orders.limit), price, orders.limit)
+        price = self._paid(orders, price, actual)
         known_at = self._known_at(orders.elements, actual.frame.axis)
         volume = orders.volume * is_taken[:, None]
         return Fills(orders.elements, known_at, orders.ticket, volume, price, submitted.counted)
+
+    def _paid(self, orders: Orders, price: Floats, actual: Evaluator) -> Floats:
+        """`price` is the market's. An order without a limit gets that, however the market pays."""
+        return np.where(np.isnan(orders.limit), price, orders.limit) if self.pays_as_bid else price
 
     def _is_wanted(self, orders: Orders, actual: Evaluator) -> Flags:
         return np.ones(len(orders.elements), dtype=bool)

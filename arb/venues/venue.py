@@ -5,11 +5,12 @@ from typing import Protocol
 from arb.arrays.axis import Floats, Ints
 from arb.arrays.evaluate import Evaluator
 from arb.dsl.schema import Settings
-from arb.dsl.schema_market import Market
+from arb.dsl.schema_market import Market, Reserve
 from arb.feeds.loading import FeedSet
 from arb.journal.entries import Fills, Orders, Submitted
 from arb.journal.state import State
 from arb.venues.continuous import Continuous
+from arb.venues.capacity import Capacity
 from arb.venues.on_call import OnCall
 from arb.venues.one_price import OnePrice
 
@@ -33,8 +34,10 @@ def venues_of(settings: Settings, data: FeedSet) -> dict[str, Venue]:
     """By market and reserve."""
     venues: dict[str, Venue] = {}
     for name, table in settings.traded.items():
-        pays_as_bid = isinstance(table, Market) and table.pays == "bid"
-        if isinstance(table, Market) and table.book:
+        pays_as_bid = name in settings.paid_as_bid
+        if isinstance(table, Reserve):
+            venues[name] = Capacity(name, data, pays_as_bid, table.buyback_price is not None)
+        elif isinstance(table, Market) and table.book:
             venues[name] = Continuous(name, data, table)
         elif isinstance(table, Market) and table.is_on_call:
             venues[name] = OnCall(name, data, pays_as_bid, table)

@@ -63,8 +63,10 @@ class Decisions:
         deadlines, late = {}, {}
         for market in stage.changed:
             deadline = sources.venues[market].open_until(axis.position)
+            if market in stage.gives_up:  # until its block begins
+                deadline = np.where(deadline > ALWAYS, sources.data.feeds[market].product[axis.position], ALWAYS)
             last_to_close = np.maximum.reduceat(np.where(axis.committed, deadline, ALWAYS), starts)
-            late[market] = (last_to_close < first) & bool(stage.table.at)
+            late[market] = (last_to_close < first) & bool(stage.table.at or stage.table.by_gate)
             # Trading a closed market is hindsight, and takes effect as such.
             is_reopened = late[market][axis.window] & (deadline > ALWAYS)
             deadlines[market] = np.where(is_reopened, np.maximum(deadline, first[axis.window]), deadline)
@@ -131,7 +133,8 @@ def _first_run(stage: Stage, axis: Axis, sources: Sources) -> Ints:
         return data.timeline.calendar.when(table.at, axis.window_start)
     if stage.books:
         return _first_look(stage, axis, sources)
-    first = _first_gate(stage.changed, axis, data)
+    sets_the_time = table.trade if table.by_gate else [name for name in stage.changed if name not in stage.gives_up]
+    first = _first_gate(sets_the_time, axis, data)
     if table.every and (stage.on_call or table.once_called):  # orders and repairs take turns
         for market in (*table.recourse, *table.once_called):
             first = np.maximum(first, _first_gate([market], axis, data))

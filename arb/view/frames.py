@@ -167,6 +167,9 @@ def _other_settings(settings: Settings) -> dict[str, Field]:
     }
     fields |= {f"{dim}_number": Field.of(np.arange(len(names)), dim) for dim, names in inputs.labels(settings).items()}
     if reserves:
+        nothing = np.zeros((len(settings.batteries), len(reserves)))
+        fields |= {each.key: Field.of(nothing, "battery", "service") for each in inputs.SETTLED_RESERVE_INPUTS}
+        fields[inputs.OPPORTUNITY_COST.key] = Field.of(nothing[0], "service")
         for key, other_way in (("upward", "down"), ("downward", "up")):
             fields[key] = Field.of([float(reserve.direction != other_way) for reserve in reserves], "service")
         fields |= {

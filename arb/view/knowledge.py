@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arb.arrays.axis import Floats, Ints
+from arb.arrays.axis import Flags, Floats, Ints
 from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Strategy
 from arb.view.sources import Sources
@@ -49,6 +49,11 @@ class Knowledge:
 
     def sees_ahead(self, key: str) -> bool:
         return self.hindsight and key not in self.assumed
+
+    def has_value(self, key: str, now: Ints, position: Ints) -> Flags:
+        """Where a feed is seen ahead, is published by that position's instant, or says what to assume."""
+        is_published = ~np.isnan(self.sources.data.feeds[key].as_of_each(now, position))
+        return np.asarray(is_published | self.sees_ahead(key) | (key in self.assumed))
 
     def known(self, key: str, now: Ints, position: Ints, metered_until: Ints | None = None) -> Floats:
         """Each position as of its own instant: its latest issue, or else what to assume, or else the last known value.

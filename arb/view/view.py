@@ -9,10 +9,12 @@ import numpy as np
 from arb.arrays.axis import Axis, Flags, Floats, Groups, Ints, ranges
 from arb.arrays.contracts import actual_values, product_mean
 from arb.arrays.field import Frame
+from arb.dsl import library
 from arb.dsl.scope import Variable
 from arb.dsl.strategies import Stage, Strategy
 from arb.dsl.tree import LONG
 from arb.feeds.feed import ALWAYS, NEVER
+from arb.forecasts.history import History
 from arb.view.conduct import Conduct, conducts_of
 from arb.view.decisions import Decisions, Events
 from arb.view.frames import products_of
@@ -60,6 +62,15 @@ class View:
         return {market: lot for market in self.stage.changed if (lot := traded[market].lot_mw)}
 
     @cached_property
+    def drops_reserves_first(self) -> bool:
+        """Whether sold reserves are the first thing to give way in any of its plans."""
+        scope, rank = self.stage.scope, library.ranks().reserves
+        is_weaker = (rule.meaning.rank and rule.meaning.rank <= rank for rule in scope.constraints.values())
+        looks_ahead = not self.frame.axis.committed[self.events.stop - 1].all()  # its end level would go first
+        has_peak = any(variable.grain != "time" for variable in scope.variables.values())
+        return bool(self.frame.labels["service"]) and not (any(is_weaker) or looks_ahead or has_peak)
+
+    @cached_property
     def run(self) -> Ints:
         """Each event's number within its window."""
         return Groups.where_changes(self.events.window).place
@@ -70,6 +81,8 @@ class View:
         follows_on = self.linked or self.stage.delivery
         if not self.stage.table.every and (self.knowledge.foresees_all or not follows_on):
             return None
+        if not {*self.stage.gives_up}.isdisjoint(self.sources.spec.settings.paid_as_bid):
+            return None  # what was asked for them is part of the model
         others = (stage for stage in self.strategy.trading if stage.name != self.stage.name)
         return {market for stage in others for market in stage.table.trade}
 
@@ -85,9 +98,9 @@ class View:
         if not self.stage.on_call and not self.stage.delivery:
             return gate
         last = np.full(len(axis), ALWAYS)
-        for index, stage in enumerate(self.strategy.trading):
+        for stage in self.strategy.trading:
             if market in stage.table.trade:
-                has_run = index < self.index and not self.stage.delivery  # at one instant, earlier stages come first
+                has_run = not self.stage.delivery  # at one instant, orders on call come last
                 run = Decisions.of(stage, axis, self.sources).time_for(gate) - has_run
                 run = np.where(axis.committed, run, gate)
                 last = np.maximum(last, np.where(run <= gate, run, ALWAYS))
@@ -240,6 +253,14 @@ class View:
         if name in self.sources.spec.settings.markets:
             return self.knowledge.known(name, events.now[event], axis.position)
         return forecast_on_axis(self.sources, name, axis, self.decisions.asks(events), np.ones(len(axis), dtype=bool))
+
+    def past_results(self, market: str, days: int, events: Events, axis: Axis) -> Floats:
+        """By element and day: the latest known prices at its time of day, or NaN. The events are the axis's windows."""
+        data, windows, found = self.sources.data, axis.groups("window"), []
+        for ask, first, last in zip(self.decisions.asks(events), windows.first, windows.last, strict=True):
+            history = History(data.timeline, {market: data.feeds[market]}, ask)
+            found.append(history.recent(market, days)[axis.position[first : last + 1] - history.periods.start])
+        return product_mean(np.concatenate(found), products_of(data, axis, market))
 
     def feeds(self, elements: Ints, now: Ints, at: Ints) -> Callable[[str], Floats]:
         """Gives a feed on these elements, each as its own event finds it."""
