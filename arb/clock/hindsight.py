@@ -58,7 +58,9 @@ def _late_inputs(knowledge: Knowledge, stage: Stage, decisions: Decisions) -> It
             only_ahead = not (late & axis.committed).any()
             late = late if only_ahead else late & axis.committed
             when = _example(sources, late, known_at, now, "published") if known_at[late].max() < NEVER else ""
-            yield f"plans on {data.origins[key].label} before it is published {when}".strip() + _BY_LOOKAHEAD * only_ahead
+            yield (
+                f"plans on {data.origins[key].label} before it is published {when}".strip() + _BY_LOOKAHEAD * only_ahead
+            )
     for market, windows in decisions.late.items():
         if (late := windows[axis.window] & axis.committed).any():
             gate = data.deadlines(market, axis.position)

@@ -214,7 +214,9 @@ def _add_dropped(builder: Builder, held: Affine) -> Ints:
     may_be_sold = (held.has_decisions() | (held.constant > 0)).reshape(builder.frame.shape(RESERVES))
     dropped = builder.add_columns("undelivered_reserve", "helper", RESERVES, may_be_sold, 0)
     cells = np.flatnonzero(may_be_sold)
-    builder.add_rows("undelivered_reserve", (Affine.of_columns(dropped, RESERVES) - held).take(cells, RESERVES), "<=", cells)
+    builder.add_rows(
+        "undelivered_reserve", (Affine.of_columns(dropped, RESERVES) - held).take(cells, RESERVES), "<=", cells
+    )
     return dropped
 
 

@@ -197,7 +197,9 @@ class _Solved:
             part = part[model.read(columns, part).values.reshape(len(part), -1).any(axis=1)]
             if len(part):
                 broken = {KEEP_RESERVES: np.ones(len(part), dtype=bool)}
-                yield Concession(model.elements[part], model.events.at[model.axis.window[part]], model.view.index, broken)
+                yield Concession(
+                    model.elements[part], model.events.at[model.axis.window[part]], model.view.index, broken
+                )
 
     def nomination(self) -> Iterator[Entry]:
         model = self.model

@@ -46,7 +46,9 @@ def recover_on_call(view: View, state: State, event: Events, threads: Threads) -
     return model
 
 
-def _give_way(model: Model, ranks: list[set[str]], threads: Threads, may_break: Callable[[set[str]], bool]) -> dict[str, Ints] | None:
+def _give_way(
+    model: Model, ranks: list[set[str]], threads: Threads, may_break: Callable[[set[str]], bool]
+) -> dict[str, Ints] | None:
     """Solve one event with the least breach, and return where each rule gave way. None if no such plan will do."""
     program, columns = model.alone()
     try:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from arb.arrays.axis import Floats
 
@@ -11,13 +10,13 @@ _OF_TURNOVER = 0.1
 _NOTHING = 1e-7
 
 
-def size_of(cost: Floats, values: ArrayLike) -> float:
+def size_of(cost: Floats, values: Floats | list[float]) -> float:
     """What a plan earns or loses, or a tenth of the money that it turns over if that is more."""
     terms = cost * values
     return float(max(abs(terms.sum()), _OF_TURNOVER * np.abs(terms).sum()))
 
 
-def gap_of(bound: float, cost: Floats, values: ArrayLike) -> float:
+def gap_of(bound: float, cost: Floats, values: Floats | list[float]) -> float:
     """No plan earns more than `bound`."""
     missed = bound - float(cost @ values)
     return 0.0 if missed <= _NOTHING else missed / max(size_of(cost, values), _NOTHING)

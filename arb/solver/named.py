@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 from arb.arrays.axis import Floats
 from arb.errors import Fault, SolveError
 from arb.solver.dialects import DIALECTS
-from arb.solver.highs import EXACT, Answer, Block, Highs
 from arb.solver.gaps import gap_of
+from arb.solver.highs import EXACT, Answer, Block, Highs
 from arb.solver.silence import silence
 
 if TYPE_CHECKING:

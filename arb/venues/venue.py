@@ -9,8 +9,8 @@ from arb.dsl.schema_market import Market, Reserve
 from arb.feeds.loading import FeedSet
 from arb.journal.entries import Fills, Orders, Submitted
 from arb.journal.state import State
-from arb.venues.continuous import Continuous
 from arb.venues.capacity import Capacity
+from arb.venues.continuous import Continuous
 from arb.venues.on_call import OnCall
 from arb.venues.one_price import OnePrice
 
