@@ -45,6 +45,12 @@ class WholeDay(Refitted[DayFeatures]):
     def missing(self, features: DayFeatures) -> tuple[str, ...]:
         return features.missing
 
+    def training_days(self, trainer: History) -> list[int]:
+        """Those before the first price teach nothing, and a reserve's prices may begin years after the others."""
+        known = np.flatnonzero(~np.isnan(trainer.values(self.table.market, slice(0, trainer.periods.start))))
+        days = super().training_days(trainer)
+        return [day for day in days if day >= trainer.timeline.day[known[0]]] if len(known) else days
+
     def prices_of(self, trainer: History, days: Sequence[int]) -> Sequence[Floats]:
         return list(trainer.by_time_of_day(self.table.market, days[-1], len(days))[::-1])
 
