@@ -45,8 +45,10 @@ class Freedom:
     shares: Mapping[str, Field] = field(default_factory=dict)  # by a variable's key: what part of its cost counts
     may_fail: bool = False  # what is held may go undelivered, against the rules KEEP_ENERGY and KEEP_RESERVES
     may_drop_reserves: bool = False  # what is held of them may go undelivered, but only where nothing else will do
+    loose_ends: Collection[str] = ()  # rules that the lookahead may likewise miss
     present: Flags | None = None  # by element: those whose energy goes against KEEP_NOW instead
     lots: Mapping[str, float] = field(default_factory=dict)  # MW, by market and service
+    ordered: Flags | None = None  # by element: those that must be whole lots. By default all but the lookahead
     barred: Collection[tuple[str, str]] = ()  # markets with a side on which nothing new is traded
     repairs: bool = False  # no rule caps its recourse, which need go no further than from full power to its reverse
     ladders: tuple[Ladder, ...] = ()  # of the books from which it takes orders
@@ -163,10 +165,11 @@ def _add_lots(
 ) -> None:
     """order = lot × a whole number, for every order that can be placed. The lookahead may be any size."""
     frame, hours = builder.frame, builder.frame.axis.step / HOUR
+    ordered = frame.axis.committed if freedom.ordered is None else freedom.ordered
 
     def whole(order: Affine, columns: Ints, lot: Floats) -> None:
         is_first = np.diff(columns, axis=0, prepend=-1) != 0  # of its product
-        where = (columns >= 0) & is_first & (lot > 0) & Field.of(frame.axis.committed, grain="time").values
+        where = (columns >= 0) & is_first & (lot > 0) & Field.of(ordered, grain="time").values
         count = Affine.of_columns(
             builder.add_columns("lots", "helper", order.layout, where, integer=True), order.layout
         )

@@ -13,6 +13,7 @@ from arb.arrays.field import BY_PERIOD, Field, Frame, Layout
 from arb.arrays.places import require_finite
 from arb.arrays.rules import breaches, cells_of
 from arb.compiler.affine import Affine, widened
+from arb.compiler.breaches import add_breaches
 from arb.compiler.contracts import Contracts, Freedom, add_contracts, read
 from arb.compiler.expressions import Lowerer
 from arb.compiler.program import Builder, Program, Sign
@@ -23,6 +24,7 @@ from arb.dsl.strategies import Stage
 from arb.errors import DataError, SpecError
 
 _NUDGE = 1e-3  # keeps a peak that costs nothing by itself at its least, since later plans build on it
+_MISSED_END = 1e6  # for a MWh: far beyond any price
 _DROPPED_RESERVE = 1e8  # for a MW and period: far beyond any price, and a hundred times delivery's dearest deviation
 
 
@@ -64,9 +66,12 @@ def lower(stage: Stage, frame: Frame, freedom: Freedom) -> Lowered:
     lowerer = Lowerer(scope, builder, Evaluator(scope, frame), decisions)
     for name, rule in scope.rules:
         _add_constraint(lowerer, name, rule)
+    missed = add_breaches(builder, freedom.loose_ends, ~frame.axis.committed)
     cost = _objective(lowerer, stage, variables, freedom.shares)
     for columns in (variables[key].values for key in freedom.floors):
         cost[columns] = np.where(cost[columns] == 0, -_NUDGE, cost[columns])
+    for _, columns in missed:
+        cost[columns] -= _MISSED_END
     if freedom.may_drop_reserves:
         dropped = contracts.undelivered["reserve"].values
         cost[dropped[dropped >= 0]] -= _DROPPED_RESERVE

@@ -34,8 +34,9 @@ from arb.view.view import View
 
 _UNPAID_NODES = 200  # timing and delivery seek a near plan, not cash, and proving the very nearest can take hours
 _FOR_LOTS = Effort(gap=0.02, nodes=20)  # whole lots have so many near ties that an exact search may never end
-# Delivery that plans again as each period comes keeps little of any one plan, so it has no use for the very best.
-_AT_EACH_PERIOD = Effort(gap=0.01, nodes=_UNPAID_NODES, settles=True)
+# Delivery that plans again as each period comes keeps little of any plan, and a stage on call only sizes its orders.
+_FOR_PASSING_PLANS = Effort(gap=0.01, nodes=_UNPAID_NODES, settles=True)
+_FINE_LOT = 0.05  # of a battery's power
 
 
 @dataclass
@@ -57,8 +58,8 @@ class Model:
     def effort(self) -> Effort:
         stage, settings = self.view.stage, self.view.sources.spec.settings
         effort = Effort(settings.solver.gap, _UNPAID_NODES if stage.delivery or stage.table.timing else None)
-        if self.view.by_period and settings.solver.relax and effort.gap is None:
-            return _AT_EACH_PERIOD
+        if (self.view.by_period or stage.on_call) and settings.solver.relax and effort.gap is None:
+            return _FOR_PASSING_PLANS
         if not self.view.lots or stage.on_call:
             return effort
         only_reserves = settings.markets.keys().isdisjoint(self.view.lots)
@@ -258,6 +259,22 @@ class Model:
     def depth_of(self, takes: Takes) -> Depth:
         return takes.listing.depth(self.state, self.events.now, takes.levels)
 
+    @cached_property
+    def loose_ends(self) -> set[str]:
+        """No rule gives way to orders on call, but the lookahead may miss its end level with or without them."""
+        scope = self.view.stage.scope
+        targets = scope.with_role("end_target") if self.view.stage.on_call else set()
+        return {name for name in targets if not scope.constraints[name].meaning.hard}
+
+    def _ordered(self) -> Flags | None:
+        """What a run leaves to the next is planned anew, so it need not be whole unless a lot is much of a battery."""
+        view, batteries = self.view, self.view.sources.spec.settings.batteries.values()
+        is_fine = max(view.lots.values(), default=np.inf) <= _FINE_LOT * min(each.power_mw for each in batteries)
+        if not view.stage.table.every or not is_fine:
+            return None
+        closes = np.min([view.deadlines[market][self.elements] for market in view.lots], axis=0)
+        return np.asarray(self.axis.committed & (closes < self.events.until[self.axis.window]))
+
     def _freedom(self) -> Freedom:
         view, stage, table = self.view, self.view.stage, self.view.stage.table
         is_given_later = self.awaited is not None
@@ -285,6 +302,8 @@ class Model:
             present=self.is_present,
             may_fail=self.recovering,
             may_drop_reserves=view.by_period and not self.recovering and view.drops_reserves_first,
+            loose_ends=self.loose_ends,
+            ordered=self._ordered(),
             lots={} if stage.on_call else view.lots,
             barred=[(market, side) for market in stage.at_limit for side in SIDES if (market, side) not in self.limits],
             repairs=stage.delivery,

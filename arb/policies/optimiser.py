@@ -16,7 +16,7 @@ from arb.policies.model import Model
 from arb.policies.plan_audit import audit_plans
 from arb.policies.plans import plan_of
 from arb.policies.policy import Plan
-from arb.policies.recovery import failure, recover, recover_on_call
+from arb.policies.recovery import failure, recover
 from arb.policies.workings import Workings
 from arb.solver.highs import Answer
 from arb.solver.restarts import Memory
@@ -27,6 +27,7 @@ from arb.view.sources import Progress, part_of, unwatched
 from arb.view.view import View
 
 _MOST_CELLS = 60_000  # periods × batteries × scenarios of the events that are compiled ahead of their time
+_SELDOM = 0.05  # where a smaller share of those came due, only this share as many are compiled next
 _ONLY_WINDOW, _SOLVED = np.arange(1), np.ones(1, dtype=bool)  # of a model of one event
 
 
@@ -52,6 +53,7 @@ class Optimiser:
     _turn: Ints = field(init=False)  # by number: each one's place in that order
     _progress: Progress = unwatched
     _compiled: _Compiled | None = None
+    _most_cells: int = _MOST_CELLS
     _bases: Memory = field(default_factory=dict)
     _told: set[int] = field(default_factory=set)  # the events whose slowness is reported
 
@@ -84,6 +86,8 @@ class Optimiser:
         """Audit the compiled model, and let it go."""
         if compiled := self._compiled:
             self._compiled = None
+            is_wasted = compiled.solved.mean() < _SELDOM
+            self._most_cells = int(_MOST_CELLS * _SELDOM) if is_wasted else _MOST_CELLS
             self.workings.blocks += compiled.solver.solved
             self.workings.branched += compiled.solver.branched
             self.workings.shortfall += compiled.solver.shortfall
@@ -92,25 +96,19 @@ class Optimiser:
             self.workings.late.update(first_day[compiled.solver.late].tolist())
             self.workings.unproven.update(first_day[compiled.solver.unproven].tolist())
             del compiled  # the solver's memory is not needed for the audit
-            audit_plans(model, solved, self.workings)
+            audit_plans(model, solved, self.workings, model.loose_ends)
 
     def recovered(self, event: Events, state: State, view: View, answer: Answer) -> Plan:
         """For an event whose rules cannot all hold."""
         if view.stage.on_call and answer.status == "infeasible":
-            return self._recovered_on_call(event, state, view)
+            self.workings.unplanned += 1  # such orders are optional, so no rule gives way to them
+            return Plan()
         model, broken = recover(view, state, event, answer, self.threads)
         audit_plans(model, _SOLVED, self.workings, broken)
         rows = np.arange(len(model.elements))
         where = {rule: np.isin(rows, elements) for rule, elements in broken.items()}
         concession = Concession(model.elements, event.at.repeat(len(rows)), view.index, where)
         return plan_of(model, _ONLY_WINDOW, self.workings) + Plan(schedule=(concession,))
-
-    def _recovered_on_call(self, event: Events, state: State, view: View) -> Plan:
-        if (model := recover_on_call(view, state, event, self.threads)) is None:
-            self.workings.unplanned += 1
-            return Plan()
-        audit_plans(model, _SOLVED, self.workings, view.stage.scope.with_role("end_target"))
-        return plan_of(model, _ONLY_WINDOW, self.workings)
 
     def _compiled_for(self, events: Events, state: State, view: View) -> tuple[_Compiled, Ints]:
         """A model that has these events, and its window for each."""
@@ -137,7 +135,7 @@ class Optimiser:
         lengths, scenarios = view.events.stop - view.events.first, view.stage.table.scenarios
         periods = lengths[events.number].sum() + np.cumsum(lengths[coming])
         cells = periods * len(view.frame.scale) * (scenarios.count if scenarios else 1)
-        return np.union1d(events.number, coming[cells <= _MOST_CELLS])
+        return np.union1d(events.number, coming[cells <= self._most_cells])
 
     def _tell_slow(self, model: Model, window: int, gap: float) -> None:
         number, set_gap = int(model.events.number[window]), model.effort.gap

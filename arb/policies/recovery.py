@@ -32,27 +32,17 @@ def recover(view: View, state: State, event: Events, answer: Answer, threads: Th
     """The event's solved model, and by rule the elements of that model in which it gave way."""
     model = Model(view, state, event, recovering=True)
     if answer.status != "failed":
-        broken = _give_way(model, _ranks(model), threads, lambda rules: _is_excused(model, rules, threads))
+        broken = _give_way(model, threads, lambda rules: _is_excused(model, rules, threads))
         if broken is not None:
             return model, broken
     raise failure(view, state, event, answer)
 
 
-def recover_on_call(view: View, state: State, event: Events, threads: Threads) -> Model | None:
-    """Orders on call are optional, so no rule gives way to them. But the lookahead may miss its end level anyway."""
-    model, targets = Model(view, state, event, recovering=True), view.stage.scope.with_role("end_target")
-    if model.axis.committed[-1] or _give_way(model, [targets], threads, lambda rules: True) is None:
-        return None
-    return model
-
-
-def _give_way(
-    model: Model, ranks: list[set[str]], threads: Threads, may_break: Callable[[set[str]], bool]
-) -> dict[str, Ints] | None:
+def _give_way(model: Model, threads: Threads, may_break: Callable[[set[str]], bool]) -> dict[str, Ints] | None:
     """Solve one event with the least breach, and return where each rule gave way. None if no such plan will do."""
     program, columns = model.alone()
     try:
-        compromise = least_breach(program, ranks, threads)
+        compromise = least_breach(program, _ranks(model), threads)
         if compromise is None or not may_break(set(compromise.broken)):
             return None
     except OutOfTime as late:

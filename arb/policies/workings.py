@@ -28,8 +28,8 @@ class Workings:
 
     @property
     def gap(self) -> float:
-        """A stage that seeks no cash misses none, unless time cut it short."""
-        is_unpaid = self.stage.delivery or self.stage.table.timing
+        """A stage whose plans count on no cash misses none, unless time cut it short."""
+        is_unpaid = self.stage.delivery or self.stage.on_call or self.stage.table.timing
         return 0 if is_unpaid and not self.late else self.shortfall.gap
 
     def note_forecast(self, market: str, name: str, elements: Ints, values: Floats) -> None:

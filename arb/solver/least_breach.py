@@ -8,7 +8,8 @@ from scipy.sparse import csr_array
 
 from arb.arrays.axis import Floats, Ints
 from arb.arrays.field import Layout
-from arb.compiler.affine import Affine, selector, widened
+from arb.compiler.affine import Affine
+from arb.compiler.breaches import add_breaches
 from arb.compiler.program import Builder, Program
 from arb.solver.matrix import stacked
 from arb.solver.solve import Effort, Solver
@@ -18,7 +19,6 @@ _NOISE = 1e-7  # relative to a column's scale
 _IDLE = 1e-5  # a cost on switches, so that a relaxation does not misuse those that make no difference
 # Proving that no way of shuttling energy sheds a little more can take hours, so the search ends at its root.
 _EFFORT = Effort(nodes=1)
-_FARTHEST = 1000  # times the largest battery's scale: a finite breach leaves every switch its M
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ def least_breach(program: Program, ranks: Sequence[Collection[str]], threads: Th
     Each row of such a rule gets a breach: left ≤ right + breach. Rank by rank, the sum of the breaches is minimised and
     then held there. The program's own objective chooses among the plans that remain.
     """
-    soft, breaches = _softened(program, {rule for rank in ranks for rule in rank})
+    builder = Builder.extending(program)
+    breaches = add_breaches(builder, {rule for rank in ranks for rule in rank})
+    soft = builder.program(program.cost)
     values, idle = None, np.zeros(len(soft.cost))
     for switch in soft.switches:
         idle[switch.positive] = _IDLE
@@ -62,21 +64,6 @@ def _best(program: Program, threads: Threads, so_far: Floats | None) -> Floats |
     if not (failed := solver.solve(np.unique(program.window))):
         return solver.values
     return None if any(answer.status == "unbounded" for answer in failed.values()) else so_far
-
-
-def _softened(program: Program, rules: set[str]) -> tuple[Program, list[tuple[str, Ints]]]:
-    builder, frame, breaches = Builder.extending(program), program.frame, []
-    for index, rows in enumerate(program.rows):
-        if rows.rule in rules:
-            where = np.zeros(frame.shape(rows.layout), dtype=bool)
-            where.flat[rows.cells] = True
-            farthest = _FARTHEST * frame.scale.max() + np.abs(rows.rhs).max()
-            for sign in {"<=": (-1,), ">=": (1,), "==": (-1, 1)}[rows.sign]:
-                columns = builder.add_columns("breach", "helper", rows.layout, where, 0, farthest).ravel()[rows.cells]
-                matrix = widened(builder.rows[index].matrix, builder.width) + sign * selector(columns, builder.width)
-                builder.rows[index] = replace(rows, matrix=csr_array(matrix))
-                breaches.append((rows.rule, columns))
-    return builder.program(program.cost), breaches
 
 
 def _capped(program: Program, weight: Floats, total: float) -> Program:
