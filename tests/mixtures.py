@@ -168,6 +168,17 @@ def mixture(seed):
         stages.append(repairs | {"trade": ["id"], "once_called": ["bm"]})
         for side in ({"sell": "price.id + 10"}, {"buy": "price.id - 10"}):
             stages.append(repairs | {"trade": ["bm"], "recourse": ["id"], "limit": {"bm": side}})
+    if "reserves" in spec and chance(0.6):
+        options = {"pays": "bid", "buyback_price": "up_now", "energy_price": "id"}
+        spec["reserves"]["up"] |= {key: value for key, value in options.items() if chance(0.5)}
+        seller = next(stage for stage in stages if "up" in stage["trade"])
+        later = [stage for stage in stages if stage["trade"] == ["id"] and "once_called" not in stage]
+        seller["prices"] = seller["prices"] | {"id": "id_m"}
+        if later:
+            seller["limit"] = {"up": {"sell": "opportunity_cost", "learn_days": 3}}
+            later[0] |= one_of({}, {"clawback": ["up"]})
+        if "buyback_price" in spec["reserves"]["up"]:
+            data["up_now"], spec["series"]["up_now"] = data["up"] * random.uniform(0, 2, len(hours)), {}
     return spec, data
 
 

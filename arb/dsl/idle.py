@@ -145,7 +145,7 @@ def _keys(spec: Spec) -> Iterator[str]:
             yield f"{place}: no strategy of this run sells the reserve '{name}'; add it to a stage's `trade`"
         if name in settings.on_call and name not in traded:
             yield f"{place}: no strategy of this run trades '{name}'; run `stack`, or add it to a stage's `trade`"
-        elif name in settings.markets and name not in traded and name not in _consulted(spec):
+        elif name in settings.markets and name not in {*traded, *_consulted(spec)} and len(settings.markets) > 1:
             yield f"{place}: no strategy of this run trades '{name}'; add it to a stage's `trade`, or remove it"
         if isinstance(table, Market) and table.seed and not table.skip_rate:
             yield no_effect(place.at("seed"), "nothing is drawn without a skip_rate")
@@ -168,7 +168,7 @@ def _consulted(spec: Spec) -> set[str | None]:
     named = [name for table in forecasts for name in (table.market, *(getattr(table, "inputs", None) or ()))]
     terms = [entry.term for scope in spec.scopes for entry in scope.expressions]
     picked = [node.label for term in terms for node in tree.walk(term) if isinstance(node, tree.Pick)]
-    return {inputs.site_market(settings), *named, *picked, getattr(settings.imbalance, "expect", None)}
+    return {inputs.site_market(settings), *named, *picked, settings.expected_imbalance}
 
 
 def _unused_imbalance(scope: Scope) -> Iterator[str]:

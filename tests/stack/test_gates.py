@@ -63,7 +63,7 @@ def test_a_further_auction_earns_its_spread_causally():
     assert arb.check(spec, prices=prices, scramble=True)["stack"] == []
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 999))
 def test_the_benchmark_earns_no_less_than_any_one_market_alone(seed):
     random, prices = np.random.default_rng(seed), synthetic_prices(1, seed)

@@ -98,13 +98,14 @@ def test_capacity_is_bought_back_where_energy_pays_more_than_that_costs(real_tim
 
 @pytest.mark.parametrize(("published", "earned"), [(None, 240 + 100 - 120), ("T-2h", 240)])
 def test_until_the_real_time_price_is_known_the_auctions_stands_in(published, earned):
-    prices = {"id": SPIKE, "up": series([10] * 24), "rt": series([120] * 24), "f": series([10] * 24)}
+    prices = {"up": series([10] * 24), "rt": series([120] * 24), "f": series([10] * 24)}
+    prices["id"] = series([51] * 18 + [150] + [50] * 5)
     stages = [{"trade": ["up"], "prices": {"up": "f"}}, {"trade": ["id"], "clawback": ["up"], "every": "1h"}]
     spec = spec_of(
         prices,
         {"s": {"stages": stages}},
         battery=BATTERY,
-        markets={"id": {"published": "always", "fee": 0.0}},
+        markets={"id": {"published": "always"}},
         reserves={"up": AUCTION | {"buyback_price": "rt"}},
         series={"rt": {"published": published} if published else {}},
         forecasts={"f": {"market": "up", "method": "file", "published": "always"}},
@@ -129,12 +130,12 @@ def test_an_outage_loses_a_payment_and_still_owes_a_charge(price, cash):
         ({"limit": {"up": {"sell": "1", "learn_days": 5}}}, {}, "`learn_days` has no effect"),
         ({}, {"buyback_price": 5}, "`buyback_price` has no effect"),
         ({}, {"gate_span": "1h"}, "`gate_span` has no effect"),
-        ({}, {}, "no strategy of this run trades 'da'"),
+        ({"trade": ["up", "da"]}, {}, "no strategy of this run trades 'id'"),
     ],
 )
 def test_what_has_no_effect_gets_a_warning(stage, reserve, warning):
     tables = {"forecasts": {"f": {"market": "up", "method": "actual"}}}
-    results = traded({"da": SPIKE, "up": SPIKE}, [{"trade": ["up"]} | stage], tables=tables, **reserve)
+    results = traded({"da": SPIKE, "id": SPIKE, "up": SPIKE}, [{"trade": ["up"]} | stage], tables=tables, **reserve)
     assert warning in " ".join(results.summary["warnings"])
 
 
