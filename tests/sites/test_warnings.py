@@ -3,7 +3,7 @@
 import pytest
 from support import profit, run, series, synthetic_prices
 
-PRICES = synthetic_prices(9) | {"up": series([5] * 24 * 9)}
+PRICES = {"da": synthetic_prices(9)["da"], "up": series([5] * 24 * 9)}
 RESERVE = {"reserves": {"up": {"direction": "up"}}}
 BOTH = {"trade": ["da", "up"]}
 
@@ -43,7 +43,10 @@ def test_a_definition_that_built_in_rules_ignore(name, way):
         ({"battery": {"end_value": 50}}, "`end_value` has no effect"),
         ({"battery": {"degradation_on": "contracted"}}, "`degradation_on` has no effect"),
         ({"site": {"market": "da"}}, "`market` has no effect"),
-        ({"markets": {"id": {"timezone": "Europe/Berlin"}}}, "`timezone` has no effect"),
+        (
+            {"markets": {"da": {"gate": "T", "published": "T+1h", "timezone": "Europe/Berlin"}}},
+            "`timezone` has no effect",
+        ),
         ({"variables": {"v": {"shared": True, "min": 0, "max": 1}}}, "`shared` has no effect"),
         ({"let": {"load": "2"}, "site": {}}, 'add load = "load" to [site]'),
         ({"forecasts": {"f": {"market": "da", "method": "mean"}}}, "no stage plans on the forecast 'f'"),
