@@ -9,6 +9,7 @@ from measure import BenchmarkError, Command, run_once
 PINS = {
     "pypsa": {"pypsa": "1.4.0", "pyomo": "6.11.0", "linopy": "0.10.1", "highspy": "1.16.1"},
     "epl": {"energypylinear": "1.4.1"},
+    "bitepy": {"bitepy": "0.6.16", "pytz": "2026.6"},
 }
 LAST_RELEASE = "4afb652"
 _PRINT_VERSIONS = "import sys, importlib.metadata as m; print(*map(m.version, sys.argv[1:]))"

@@ -8,7 +8,7 @@ import numpy as np
 from arb.arrays.axis import Flags, Floats, Ints
 from arb.feeds.books.spells import Spells
 
-_DECIMALS = 9  # of MW
+_DECIMALS, _DUST = 9, 1e-9  # of MW
 _ARRIVALS_TO_A_STRETCH = 4
 
 
@@ -28,25 +28,28 @@ def uncrossed(spells: Spells) -> tuple[Spells, int]:
 def _matches(spells: Spells, rows: Ints) -> tuple[Ints, Ints, Floats]:
     """Twice for each match among these rows: one of its orders, the time, and what is left of that order."""
     own = spells.take(rows)
-    left, until = own.mw.tolist(), own.until.tolist()
-    ranks = np.where(own.sells, own.price, -own.price).tolist()  # the best of either side is the lowest
-    bids, offers, found = list[tuple[float, int]](), list[tuple[float, int]](), list[tuple[int, int, float]]()
-    for new, (sells, rank, now) in enumerate(zip(own.sells.tolist(), ranks, own.since.tolist(), strict=True)):
+    rank = np.where(own.sells, own.price, -own.price)  # the best of either side is the lowest
+    by_priority = np.argsort(rank, kind="stable")  # from here on, an order is known by its place in this
+    place = np.empty_like(by_priority)
+    place[by_priority] = np.arange(len(own))
+    meets_below = rank[by_priority].searchsorted(-rank, "right")
+    left, until = own.mw[by_priority].tolist(), own.until[by_priority].tolist()
+    bids, offers, found = list[int](), list[int](), list[tuple[int, int, float]]()
+    for new, sells, reach, now in zip(*(each.tolist() for each in (place, own.sells, meets_below, own.since)), strict=True):
         others = bids if sells else offers
-        while others and others[0][0] + rank <= 0:
-            best = others[0][1]
+        while others and (best := others[0]) < reach:
             if until[best] <= now or not left[best]:
                 heappop(others)
                 continue
-            traded = min(left[new], left[best])
-            left[new], left[best] = round(left[new] - traded, _DECIMALS), round(left[best] - traded, _DECIMALS)
+            excess = left[new] - left[best]
+            left[new], left[best] = excess if excess > _DUST else 0, -excess if excess < -_DUST else 0
             found += (new, now, left[new]), (best, now, left[best])
             if not left[new]:
                 break
         else:
-            heappush(offers if sells else bids, (rank, new))
+            heappush(offers if sells else bids, new)
     matches = np.array(found, dtype="i8,i8,f8")
-    return rows[matches["f0"]], matches["f1"], matches["f2"]
+    return rows[by_priority[matches["f0"]]], matches["f1"], matches["f2"].round(_DECIMALS)
 
 
 def _may_cross(spells: Spells) -> Flags:

@@ -50,7 +50,7 @@ def replayed(messages: Messages, product: Ints, products: int) -> tuple[BookDay,
     parts, counts, matches, orders = [spells_of(messages[:0])], np.zeros((products, 2), dtype=np.int64), 0, 0
     for own in np.split(rows, groups.first[1:]) if len(rows) else ():
         if (number := product[own[0]]) >= 0:
-            spells, matched = uncrossed(spells_of(messages[own]))
+            spells, matched = uncrossed(spells_of(messages.take(own)))
             parts.append(replace(spells, order=spells.order + orders).best_first())
             counts[number] = np.bincount(spells.sells, minlength=2)
             matches, orders = matches + matched, orders + len(own)

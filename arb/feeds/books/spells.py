@@ -37,9 +37,9 @@ class Spells:
 
 def spells_of(messages: Messages) -> Spells:
     """Of one product, in order of arrival. They may still cross."""
-    messages = messages[np.lexsort((messages["revision"], messages["time"]))]
+    in_turn = np.lexsort((messages["revision"], messages["time"]))
     sells, price, mw, time, validity, order, initial, action = (
-        messages[name].copy() for name in ("sells", "price", "mw", "time", "validity", "order", "initial", "action")
+        messages[name][in_turn] for name in ("sells", "price", "mw", "time", "validity", "order", "initial", "action")
     )
     until = validity
     earlier, later = _successions(order)

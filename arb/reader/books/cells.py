@@ -17,7 +17,7 @@ from arb.reader.books.pieces import Piece
 NO_TIME = 2**62
 _LARGEST = 1e7
 _FIRST, _LAST = (np.datetime64(str(year), "us").astype(np.int64) for year in (limits.YEARS.start, limits.YEARS.stop))
-_QUICK_FORMATS = {20: "%Y-%m-%dT%H:%M:%SZ", 24: "%Y-%m-%dT%H:%M:%S%.3fZ"}  # by a time's length
+_QUICK_FORMATS = {20: "%Y-%m-%dT%H:%M:%SZ", 24: "%Y-%m-%dT%H:%M:%S.%3fZ"}  # by a time's length
 _LINE = "line"
 
 
@@ -37,18 +37,25 @@ class Cells:
 
     @cached_property
     def _table(self) -> pl.DataFrame:
-        header, content = self.header, self._whole_lines()
+        header, content = self.header, self.piece.content
+        # With the right count of separators, a line can only lack fields if another has too many, which polars refuses.
+        separators = np.count_nonzero(np.frombuffer(content, np.uint8) == ord(header.separator))
+        looks_whole = separators == self.piece.lines * (len(header.names) - 1) and b'"' not in content
+        table = self._parsed(content) if looks_whole else None
+        if table is None and (table := self._parsed(self._whole_lines())) is None:
+            fix = "check the quotes in this line and those after it"
+            raise DataError(Fault("cannot be read as CSV", fix, self.file, self.piece.first_line))
+        numbered = table.select(*header.places).with_row_index(_LINE, self.piece.first_line)
+        return numbered.filter(pl.any_horizontal(pl.col(*header.places) != ""))
+
+    def _parsed(self, content: bytes) -> pl.DataFrame | None:
+        header = self.header
         names = {place: what for what, place in header.places.items()}
         schema = {names.get(place, str(place)): pl.String for place in range(len(header.names))}
         try:
-            table = pl.read_csv(
-                content, has_header=False, separator=header.separator, schema=schema, encoding="utf8-lossy"
-            )
+            return pl.read_csv(content, has_header=False, separator=header.separator, schema=schema, encoding="utf8-lossy")
         except pl.exceptions.PolarsError:
-            fix = "check the quotes in this line and those after it"
-            raise DataError(Fault("cannot be read as CSV", fix, self.file, self.piece.first_line)) from None
-        numbered = table.select(*header.places).with_row_index(_LINE, self.piece.first_line)
-        return numbered.filter(pl.any_horizontal(pl.col(*header.places) != ""))
+            return None
 
     def _whole_lines(self) -> bytes:
         """The content, once each line is known to have the header's fields. A blank line is given them."""
@@ -117,7 +124,7 @@ class Cells:
         cells = self._table[what]
         is_empty = self._is_empty(cells)
         quick = _QUICK_FORMATS.get(len(cells[int(np.argmin(is_empty))] or ""), _QUICK_FORMATS[20])
-        times = cells.str.to_datetime(quick, time_unit="us", strict=False, cache=what in ("start", "end")).to_physical()
+        times = cells.str.to_datetime(quick, time_unit="us", strict=False, cache=False).to_physical()
         if times.null_count() > is_empty.sum():
             cells = cells.str.strip_chars()
             is_empty, times = self._is_empty(cells), _any_iso_time(cells)

@@ -6,8 +6,11 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePath
 from typing import IO
+
+import numpy as np
 
 from arb.errors import DataError, Fault
 from arb.reader import limits
@@ -31,6 +34,10 @@ class Text:
 class Piece:
     first_line: int
     content: bytes  # it ends with a line
+
+    @cached_property
+    def lines(self) -> int:
+        return int(np.count_nonzero(np.frombuffer(self.content, np.uint8) == ord("\n")))
 
 
 def texts_of(files: Mapping[str, Path]) -> list[Text]:
@@ -74,8 +81,8 @@ def pieces_of(text: Text, digest: "hashlib._Hash") -> Iterator[Piece]:
                     Fault(message, "save it as CSV, an order to a line", text.name, line + content.count(b"\n"))
                 )
             digest.update(content)
-            yield Piece(line, content if content.endswith(b"\n") else content + b"\n")
-            line += content.count(b"\n")
+            yield (piece := Piece(line, content if content.endswith(b"\n") else content + b"\n"))
+            line += piece.lines
 
 
 def _require_text(content: bytes, name: str) -> None:
