@@ -24,6 +24,7 @@ from arb.view.listings import Depth
 from arb.view.view import View
 
 _ONLY_WINDOW = np.arange(1)
+_FINE_LOTS = 10  # to a battery's power, at least
 _NODES = 100  # of a search for whole lots. It only ever improves on a plan that stands
 # Per MWh, and up to twice as much. One plan is then the best, wherever the solver starts, and none trades for nothing.
 _TIE_BREAK = 4e-4
@@ -137,12 +138,26 @@ class Standing:
             self._worth = worth
             return standing
         workings.branched += 1
-        gap = self.view.sources.spec.settings.solver.gap
-        values, missed = warm.searched(Effort(gap, _NODES if self.view.lots else None))
+        return self._searched(relaxed, standing, workings)
+
+    def _searched(self, relaxed: Floats, standing: Floats | None, workings: Workings) -> Floats | None:
+        """For whole numbers and true switches. It never does worse than the `standing` plan."""
+        warm, options = self._warm, self._threads.options
+        if self.view.lots and self._has_fine_lots and options.gap is None and options.relax:
+            near = warm.rounded(relaxed)
+            if standing is not None and (near is None or warm.cost @ (near - standing) <= TOLERANCE):
+                return standing
+            if near is not None and (values := warm.made_exact(near)) is not None:
+                return values
+        values, missed = warm.searched(Effort(options.gap, _NODES if self.view.lots else None))
         workings.shortfall += missed
-        if values is None or (standing is not None and warm.cost @ (values - standing) <= TOLERANCE):
-            return standing
-        return values
+        is_no_better = values is None or (standing is not None and warm.cost @ (values - standing) <= TOLERANCE)
+        return standing if is_no_better else values
+
+    @cached_property
+    def _has_fine_lots(self) -> bool:
+        """Then rounding loses little, and a full search takes very long."""
+        return bool(_FINE_LOTS * max(self.view.lots.values()) <= self.view.frame.values["power_mw"].values.min())
 
     def _without_trades(self) -> Floats | None:
         """The plan for the position as it is, which a search must beat."""

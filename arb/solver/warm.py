@@ -11,7 +11,7 @@ from arb.compiler.bounds import TOLERANCE, fold
 from arb.compiler.parts import part_of
 from arb.compiler.program import Program
 from arb.solver.gaps import Shortfall
-from arb.solver.highs import Answer
+from arb.solver.highs import Answer, Block
 from arb.solver.matrix import matrix_of, stacked
 from arb.solver.solve import Effort, OutOfTime, Solver
 from arb.solver.threads import Threads
@@ -23,6 +23,7 @@ _OPTIONS: dict[str, bool | int | str] = {
     "simplex_dual_edge_weight_strategy": 1,
 }
 _NOISE = 1e-9
+_REACH, _NODES, _GAP = 1, 5, 1e-3  # of a search near a relaxed plan: in whole steps, in nodes, and as a share
 
 
 class Warm:
@@ -67,6 +68,19 @@ class Warm:
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return Answer("failed")
         return Answer("optimal", highs.getSolution().col_value)
+
+    def rounded(self, relaxed: Floats) -> Floats | None:
+        """The best plan that a short search finds near this one. What is zero stays so, and switches stay relaxed."""
+        whole, lower, upper = self._whole, self.lower.copy(), self.upper.copy()
+        reach = _REACH * (np.abs(relaxed[whole]) > TOLERANCE)
+        lower[whole] = np.maximum(lower[whole], np.floor(relaxed[whole] + TOLERANCE) - reach)
+        upper[whole] = np.minimum(upper[whole], np.ceil(relaxed[whole] - TOLERANCE) + reach)
+        matrix, entries = self._matrix, self._matrix.entries
+        rows = entries.indptr.astype(np.int32), entries.indices.astype(np.int32), entries.data
+        columns = lower, upper, self.cost, self.program.integer.astype(np.int32)
+        block = Block(*rows, matrix.row_lower, matrix.row_upper, *columns, nodes=_NODES, gap=_GAP, brisk=True)
+        ((_, answer),) = self._threads.answers([0], lambda highs, _: highs.exactly(block), lambda *_: None)
+        return np.array(answer.values) if answer.status == "optimal" else None
 
     def made_exact(self, relaxed: Floats) -> Floats | None:
         """The same plan with every switch at its true value, if it is then whole, keeps every row and earns as much."""
