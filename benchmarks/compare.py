@@ -53,7 +53,9 @@ def main() -> int:
             lines.append(Row("Not measured; standard error says why").markdown(name))
             failed = True
     machine = f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    peers = ", ".join(f"{package} {version}" for pins in (PINS["pypsa"], PINS["epl"]) for package, version in pins.items())
+    peers = ", ".join(
+        f"{package} {version}" for pins in (PINS["pypsa"], PINS["epl"]) for package, version in pins.items()
+    )
     print(*lines, "", f"{machine}. Runs of each program: {bench.repeats}. Peers: {peers}.", sep="\n")
     return int(failed)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from order_books import write_book_around
 from support import spec_of, synthetic_prices
 
 DAYS = {"start": "2024-03-30", "end": "2024-04-01"}  # the second has 23 hours
@@ -191,4 +192,22 @@ def by_value(seed):
     spec["strategies"]["mix"]["stages"] = [*earlier, {"trade": ["id"], **reference[random.integers(3)]}]
     limits = {"min_price": 0, "max_price": 100, "lot_mw": 0.05, "gate_span": "2h", "published": "T+2h"}
     spec["markets"]["id"] |= {key: value for key, value in limits.items() if random.random() < 0.2}
+    return spec, data
+
+
+def with_a_book(spec, data, folder, seed):
+    """The same mixture, in which `id` is an order book around its prices."""
+    random, market, stages = np.random.default_rng(seed), spec["markets"]["id"], spec["strategies"]["mix"]["stages"]
+    power = spec["batteries"]["main"]["power_mw"]
+    write_book_around(folder / "book.csv", data["id"][DAYS["start"] : DAYS["end"]], power, seed)
+    market |= {"book": str(folder / "book.csv")} | [{}, {}, {"latency": "20min"}, {"lot_mw": power / 10}][seed % 4]
+    if spec.get("site", {}).get("market") == "id":
+        spec["site"]["market"] = "da"
+    if not any(stage["trade"] == ["id"] for stage in stages):
+        stages.insert(
+            sum("pm" not in stage["trade"] and "bm" not in stage["trade"] for stage in stages), {"trade": ["id"]}
+        )
+    for stage in (stage for stage in stages if stage["trade"] == ["id"]):
+        stage.pop("prices", None)
+        stage.setdefault("every", str(random.choice(["1h", "2h"])))
     return spec, data

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from mixtures import mixture
+from mixtures import mixture, with_a_book
 from support import ROOT, command, spec_of, synthetic_prices
 from typer.testing import CliRunner
 
@@ -14,7 +14,15 @@ from arb.view.view import View
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 7, 8, 10, 20, 41])  # quick ones that span the features
 def test_a_mixture_runs_and_is_as_causal_as_its_label(seed):
-    spec, data = mixture(seed)
+    assert_sound(*mixture(seed))
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_mixture_with_a_book_runs_and_is_as_causal_as_its_label(seed, tmp_path):
+    assert_sound(*with_a_book(*mixture(seed), tmp_path, seed))
+
+
+def assert_sound(spec, data):
     try:
         results = arb.run(spec, prices=data, threads=1)
     except arb.SolveError as error:

@@ -35,7 +35,9 @@ def _matches(spells: Spells, rows: Ints) -> tuple[Ints, Ints, Floats]:
     meets_below = rank[by_priority].searchsorted(-rank, "right")
     left, until = own.mw[by_priority].tolist(), own.until[by_priority].tolist()
     bids, offers, found = list[int](), list[int](), list[tuple[int, int, float]]()
-    for new, sells, reach, now in zip(*(each.tolist() for each in (place, own.sells, meets_below, own.since)), strict=True):
+    for new, sells, reach, now in zip(
+        *(each.tolist() for each in (place, own.sells, meets_below, own.since)), strict=True
+    ):
         others = bids if sells else offers
         while others and (best := others[0]) < reach:
             if until[best] <= now or not left[best]:

@@ -53,7 +53,9 @@ class Cells:
         names = {place: what for what, place in header.places.items()}
         schema = {names.get(place, str(place)): pl.String for place in range(len(header.names))}
         try:
-            return pl.read_csv(content, has_header=False, separator=header.separator, schema=schema, encoding="utf8-lossy")
+            return pl.read_csv(
+                content, has_header=False, separator=header.separator, schema=schema, encoding="utf8-lossy"
+            )
         except pl.exceptions.PolarsError:
             return None
 
