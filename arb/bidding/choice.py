@@ -42,6 +42,11 @@ class Choice:
             return f"the day's last decision was at {calendar.text(max(self._runs[index][-1] for index in due))}"
         repeating = [index for index in coming if stages[index].table.repeats and isinstance(at, str)]
         index = min(coming, key=coming.__getitem__) if isinstance(at, int) else (repeating or [*coming])[0]
+        for market in stages[index].books:
+            message = f"{stages[index].name} replays the book of '{market}', whose files hold no live orders to take"
+            raise SpecError(
+                Fault(message, "bid for an earlier --stage, or use arb run", self.sources.spec.document.name)
+            )
         is_first = index == 0 and coming[index] == self._runs[0][0]
         return Decision(self.strategy, index, int(self.frame.axis.day[0]), coming[index], is_first)
 

@@ -36,8 +36,8 @@ def check_book_stage(stage: Stage, settings: Settings) -> Iterator[Fault]:
     if others := [market for market in table.trade if market not in stage.books]:
         fix = "trade it in a stage of its own"
         yield place.at("trade").fault(f"'{others[0]}' cannot be traded at once with {book}", fix, others[0])
-    for key in ("clawback", "limit", "curve", "timing", "scenarios", "recourse"):
-        if getattr(table, key):
+    for key in ("clawback", "limit", "curve", "timing", "scenarios", "recourse", "value"):
+        if getattr(table, key) not in (None, [], {}):
             message = f"a stage that trades {book} takes the orders that are there, and has no use for `{key}`"
             yield place.at(key).fault(message, "remove it, or give the market `prices` in place of `book`")
     if table.every and seconds(table.every) < MINUTE:

@@ -177,3 +177,12 @@ def test_the_temporary_folder_goes_with_the_book_and_a_copy_reads_the_files_agai
     shutil.rmtree(scratch)
     with pytest.raises(arb.DataError, match="set TMPDIR"):
         read(tmp_path, bitepy_text(ROUND_TRIP[0]), "other.csv")
+
+
+def test_daily_files_that_the_run_cannot_need_are_not_opened(tmp_path):
+    (tmp_path / "orderbook_2024-01-09.csv").write_text(bitepy_text(*ROUND_TRIP))
+    for name in ("orderbook_2024-01-01.csv", "Continuous_Orders-DE-20240120-20240121T004500000Z.csv"):
+        (tmp_path / name).write_text("damaged")
+    assert profit(arb.run(book_spec(tmp_path / "*.csv"))) == pytest.approx(60.5)
+    with pytest.raises(arb.DataError, match="orderbook_2024-01-01"):  # a forecast learns from earlier days
+        arb.run(book_spec(tmp_path / "*.csv", stage={"prices": {"id": "id_mean"}}))

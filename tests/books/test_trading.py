@@ -188,6 +188,7 @@ def test_a_day_without_orders_is_not_passed_over(tmp_path):
         ({"stage": {"every": "30s"}}, "once a minute at most"),
         ({"stage": {"every": "1min"}, "market": {"latency": "1min"}}, "would not know what came of them"),
         ({"stage": {"limit": {"id": {"buy": 5}}}}, "no use for `limit`"),
+        ({"stage": {"value": {}}}, "no use for `value`"),
         ({"stage": {"trade": ["id", "da"]}, "markets": AUCTION}, "'da' cannot be traded at once"),
         ({"market": {"pays": "bid"}}, "own orders say what trades"),
         ({"market": {"latency": "soon"}}, "not a span"),
@@ -233,3 +234,12 @@ def test_explain_lists_the_fills(tmp_path):
     arguments = ["explain", ROOT / "examples/order_book/spec.toml", "--day", "2024-01-10", "--data-dir", tmp_path]
     printed = CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False).stdout
     assert re.search(r"2024-01-09 19:00 +10:00–11:00 +id +buy +5.000 +40.00 +40.00", printed)
+
+
+def test_neither_a_bid_nor_a_desk_takes_orders_from_files(tmp_path):
+    (tmp_path / "book.csv").write_text(bitepy_text(*ROUND_TRIP))
+    spec = book_spec(tmp_path / "book.csv")
+    with pytest.raises(arb.SpecError, match="no live orders"):
+        arb.bid(spec, strategy="rolling_intrinsic", date="2024-01-10")
+    with pytest.raises(arb.SpecError, match="no live orders"):
+        arb.Desk(spec, journal=tmp_path / "journal.db").bid(now="2024-01-09T19:00Z")

@@ -1,5 +1,7 @@
 """Reads a market's files of orders once, and then gives them out a delivery day at a time."""
 
+import datetime as dt
+import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +10,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from arb.arrays.axis import Ints
-from arb.dsl.times import HOUR, date_of, span_text
+from arb.dsl.times import HOUR, date_of, day_number, span_text
 from arb.errors import DataError, Fault
 from arb.feeds.books.day import BookDay, Products, replayed
 from arb.feeds.books.shelf import Shelf
@@ -19,6 +21,8 @@ from arb.reader.books.messages import MESSAGE, USUAL_LENGTHS, Messages, Tally, m
 from arb.reader.books.pieces import Text, texts_of
 from arb.reader.files.sources import matches
 
+_DAILY_FILE = re.compile(r"(?:orderbook_|synthetic_orders_|Continuous_Orders[-_]\w+?[-_])(\d{4})-?(\d\d)-?(\d\d)(?!\d)")
+_DAYS_APART = 2  # at most, between a file's day and a delivery day that it has orders for
 _IN_USE: "WeakValueDictionary[object, Book]" = WeakValueDictionary()  # so that a sweep's cases read their book once
 
 
@@ -28,6 +32,7 @@ class Wanted:
     folder: Path
     calendar: Calendar
     product: int | None  # the one length to keep, in seconds
+    days: range | None = None  # files that are named for a day far from these need not be read
 
 
 @dataclass(frozen=True)
@@ -59,12 +64,24 @@ class Book:
 
 def read_book(wanted: Wanted) -> Book:
     files = {name: path for pattern in wanted.paths for name, path in matches(pattern, wanted.folder).items()}
-    texts = texts_of(files)
+    near = {name: path for name, path in files.items() if _may_matter(path, wanted.days)} or files
+    texts = texts_of(near)
     stamps = tuple((text, (status := text.path.stat()).st_mtime_ns, status.st_ctime_ns) for text in texts)
     key = (wanted, wanted.folder.resolve(), stamps)
     if (book := _IN_USE.get(key)) is None:
         book = _IN_USE[key] = _read(wanted, texts)
     return book
+
+
+def _may_matter(path: Path, days: range | None) -> bool:
+    """Only the publishers' own names are sure to stand for one day."""
+    if days is None or not (named := _DAILY_FILE.match(path.name)):
+        return True
+    try:
+        day = day_number(dt.date(*map(int, named.groups())))
+    except ValueError:
+        return True
+    return days.start - _DAYS_APART <= day < days.stop + _DAYS_APART
 
 
 def _read(wanted: Wanted, texts: list[Text]) -> Book:

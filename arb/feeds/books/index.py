@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arb.arrays.axis import Floats
+from arb.arrays.axis import Floats, Ints
 from arb.dsl.times import HOUR, MICROSECONDS, MINUTE
 from arb.feeds.books.book import Book
 from arb.feeds.books.spells import Spells
@@ -19,18 +19,10 @@ def index_of(book: Book, gate: str, calendar: Calendar, run: range) -> Readings:
 
     The `calendar` is that of the gate. Only the days of the `run` are warned of.
     """
-    length, starts, quoted, rough = book.lengths[0], [], [], []
-    for day in book.days:
-        products, orders = book.products(day), book.orders(day)
-        own = products.start[products.length == length]
-        for number, closes in enumerate(np.minimum(calendar.when(gate, own), own).tolist()):
-            spells = orders.of_product(number)
-            quoted.append(_mean_middle(spells, closes))
-            earlier = spells.price[spells.since <= closes * MICROSECONDS] if np.isnan(quoted[-1]) else []
-            rough.append(np.median(earlier) if len(earlier) else np.nan)
-        starts.append(own)
-        orders = spells = None  # type: ignore[assignment]  # before the next day's are read
-    start, value = np.concatenate(starts), np.where(np.isnan(quoted), rough, quoted)
+    by_day = [_prices_of(book, day, gate, calendar) for day in book.days]
+    starts, length = [own for own, _, _ in by_day], book.lengths[0]
+    start, quoted, rough = map(np.concatenate, zip(*by_day, strict=True))
+    value = np.where(np.isnan(quoted), rough, quoted)
     warnings, is_run = [], np.repeat([day in run for day in book.days], [len(own) for own in starts])
     if count := np.count_nonzero(~np.isnan(rough) & is_run):
         warnings.append(f"{count:,} products lack a bid or an offer in their last hour, and take their orders' median")
@@ -45,6 +37,19 @@ def index_of(book: Book, gate: str, calendar: Calendar, run: range) -> Readings:
         currency=book.currency,
         warnings=tuple(warnings),
     )
+
+
+def _prices_of(book: Book, day: int, gate: str, calendar: Calendar) -> tuple[Ints, Floats, Floats]:
+    """Each product's start and its mean middle, and failing that the median of its orders."""
+    products, orders = book.products(day), book.orders(day)
+    start = products.start[products.length == book.lengths[0]]
+    quoted, rough = np.full((2, len(start)), np.nan)
+    for number, closes in enumerate(np.minimum(calendar.when(gate, start), start).tolist()):
+        spells = orders.of_product(number)
+        quoted[number] = _mean_middle(spells, closes)
+        if np.isnan(quoted[number]) and len(in_time := spells.price[spells.since <= closes * MICROSECONDS]):
+            rough[number] = np.median(in_time)
+    return start, quoted, rough
 
 
 def _mean_middle(spells: Spells, closes: int) -> float:

@@ -1,5 +1,6 @@
 """The books that a spec names."""
 
+import datetime as dt
 from dataclasses import replace
 
 from arb.dsl.spec import Spec
@@ -17,7 +18,9 @@ def read_books(spec: Spec, calendar: Calendar) -> dict[str, Book]:
         table, place = spec.settings.markets[name], spec.document.at("markets", name, "book")
         product = seconds(table.product) if table.product else None
         try:
-            books[name] = read_book(Wanted(tuple(table.book or ()), spec.document.folder, calendar, product))
+            books[name] = read_book(
+                Wanted(tuple(table.book or ()), spec.document.folder, calendar, product, _days_needed(spec, name))
+            )
         except ArbError as error:
             raise DataError(
                 *(f if f.file else replace(f, file=place.file, line=place.line) for f in error.faults)
@@ -27,9 +30,20 @@ def read_books(spec: Spec, calendar: Calendar) -> dict[str, Book]:
 
 def index_readings(spec: Spec, name: str, book: Book, calendar: Calendar) -> Readings:
     """`calendar` is the market's own."""
+    return index_of(book, spec.settings.markets[name].gate, calendar, _days_run(spec))
+
+
+def _days_run(spec: Spec) -> range:
     first, last = spec.settings.backtest.start, spec.settings.backtest.end
-    run = range(day_number(first) if first else book.days[0], (day_number(last) if last else book.days[-1]) + 1)
-    return index_of(book, spec.settings.markets[name].gate, calendar, run)
+    return range(day_number(first or dt.date.min), day_number(last or dt.date.max) + 1)
+
+
+def _days_needed(spec: Spec, name: str) -> range:
+    """Earlier ones are history, if anything may learn from this book's index."""
+    tables = [stage.table for strategy in spec.strategies.values() for stage in strategy.stages]
+    learns = spec.settings.forecasts or any(table.forecasts or table.timing or table.value for table in tables)
+    run = _days_run(spec)
+    return range(day_number(dt.date.min), run.stop) if learns and spec.settings.markets[name].prices is None else run
 
 
 def require_whole_periods(spec: Spec, books: dict[str, Book], step: int) -> None:
