@@ -33,19 +33,23 @@ class Warm:
         self.program = program = fold(program)
         big_m.require_bounds(program)
         big_m.require_modest_m(program)
-        self._matrix, self._threads = matrix_of(program), threads
-        matrix, entries = self._matrix, self._matrix.entries
-        self.lower, self.upper, self.cost = matrix.lower.copy(), matrix.upper.copy(), matrix.cost.copy()
+        matrix, self._threads = matrix_of(program), threads
+        self._entries = entries = matrix.entries
+        self._block = block = Block(
+            entries.indptr.astype(np.int32), entries.indices.astype(np.int32), entries.data,
+            matrix.row_lower, matrix.row_upper, matrix.lower, matrix.upper, matrix.cost,
+            program.integer.astype(np.int32),
+        )  # fmt: skip
+        self.lower, self.upper, self.cost = block.lower.copy(), block.upper.copy(), block.cost.copy()
         self._loaded = self.lower.copy(), self.upper.copy(), self.cost.copy()
         self._whole = np.flatnonzero(program.integer)
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._highs.passModel(
-            len(self.cost), entries.shape[0], entries.nnz, 2, -1, 0.0,  # by row; maximise
-            self.cost, self.lower, self.upper, matrix.row_lower, matrix.row_upper,
-            entries.indptr.astype(np.int32), entries.indices.astype(np.int32), entries.data,
-            np.zeros(len(self.cost), dtype=np.int32),
+            len(block.cost), len(block.row_lower), len(block.entries), 2, -1, 0.0,  # by row; maximise
+            block.cost, block.lower, block.upper, block.row_lower, block.row_upper,
+            block.pointers, block.columns, block.entries, np.zeros_like(block.integer),
         )  # fmt: skip
 
     def relaxed(self) -> Floats | None:
@@ -75,10 +79,7 @@ class Warm:
         reach = _REACH * (np.abs(relaxed[whole]) > TOLERANCE)
         lower[whole] = np.maximum(lower[whole], np.floor(relaxed[whole] + TOLERANCE) - reach)
         upper[whole] = np.minimum(upper[whole], np.ceil(relaxed[whole] - TOLERANCE) + reach)
-        matrix, entries = self._matrix, self._matrix.entries
-        rows = entries.indptr.astype(np.int32), entries.indices.astype(np.int32), entries.data
-        columns = lower, upper, self.cost, self.program.integer.astype(np.int32)
-        block = Block(*rows, matrix.row_lower, matrix.row_upper, *columns, nodes=_NODES, gap=_GAP, brisk=True)
+        block = replace(self._block, lower=lower, upper=upper, cost=self.cost, nodes=_NODES, gap=_GAP, brisk=True)
         ((_, answer),) = self._threads.answers([0], lambda highs, _: highs.exactly(block), lambda *_: None)
         return np.array(answer.values) if answer.status == "optimal" else None
 
@@ -97,8 +98,8 @@ class Warm:
         return values if self.cost @ (relaxed - values) <= 100 * _NOISE and self.allows(values) else None
 
     def allows(self, values: Floats) -> bool:
-        rows, slack = self._matrix.entries @ values, 2 * TOLERANCE
-        sides = (rows, self._matrix.row_lower, self._matrix.row_upper), (values, self.lower, self.upper)
+        rows, slack = self._entries @ values, 2 * TOLERANCE
+        sides = (rows, self._block.row_lower, self._block.row_upper), (values, self.lower, self.upper)
         return all(((low - slack <= found) & (found <= high + slack)).all() for found, low, high in sides)
 
     def searched(self, effort: Effort) -> tuple[Floats | None, Shortfall]:
