@@ -210,4 +210,26 @@ def with_a_book(spec, data, folder, seed):
     for stage in (stage for stage in stages if stage["trade"] == ["id"]):
         stage.pop("prices", None)
         stage.setdefault("every", str(random.choice(["1h", "2h"])))
+
+
+def causal_mixture(seed):
+    """A mixture in which no stage plans on an actual price, often with an import limit, a tariff or free deviations."""
+    (spec, data), random = mixture(seed), np.random.default_rng([seed, 1])
+    strategy, power = spec["strategies"]["mix"], spec["batteries"]["main"]["power_mw"]
+    if strategy["stages"][0] == {"trade": ["da"]}:
+        strategy["stages"][0] = {"trade": ["da"], "prices": {"da": "da_f"}}
+    spec["constraints"].pop("dear", None)
+    for stage in strategy["stages"] if "bm" in data else ():  # the stages on call begin before any such time
+        stage.pop("at", None)
+    if "bm" in data:
+        strategy["stages"] = [stage for stage in strategy["stages"] if stage["trade"] != ["pm"]]
+    if random.random() < 0.6:
+        spec["site"] = spec.get("site", {}) | {"import_limit_mw": 0.7 * power}
+    if random.random() < 0.35:
+        peak = {"price": 60, "per": "day", "interval": "1h", "ratchet": {"share": 0.8, "periods": 2}}
+        evening = {"where": "16 <= hour < 19", "import_price": 30}
+        spec["tariff"] = {"import_price": 5, "time_of_use": {"evening": evening}, "peaks": {"demand": peak}}
+        spec["tariff"] |= {"standing_per_day": 3, "tiers": {"high": {"above_mwh": 4 * power, "surcharge": 2}}}
+    if "imbalance" in spec and random.random() < 0.35:
+        spec["imbalance"] = {"expect": ("da", "id_m")[random.integers(2)]}
     return spec, data

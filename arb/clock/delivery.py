@@ -61,7 +61,9 @@ def needs_plan(events: Events, state: State, view: View) -> Flags:
     needed = ~state.deliverable[events.window]
     if view.by_period and not view.stage.expects:
         is_metering = events.at > events.now
-        needed |= state.deviates[events.first] & is_metering
+        # A bid is not told what earlier plans meant to trade later, so its positions may seem undeliverable.
+        has_positions = state.reading is not None and state.reading.fixed is not None
+        needed |= state.deviates[events.first] & (is_metering | has_positions)
     if (view.knowledge.felt or view.stage.expects) and not needed.all():
         events = replace(events, stop=np.minimum(events.stop, view.frame.axis.committed_stop[events.window]))
         elements = ranges(events.first, events.stop)
