@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from mixtures import mixture, with_a_book
+from mixtures import causal_mixture, mixture, with_a_book
 from support import ROOT, command, spec_of, synthetic_prices
 from typer.testing import CliRunner
 
@@ -11,33 +11,53 @@ from arb.cli.main import app
 from arb.view.knowledge import Knowledge
 from arb.view.view import View
 
+SEEDS = [3, 4, 7, 10, 20, 138, 149]  # quick ones that span the features
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 4, 7, 8, 10, 20, 41])  # quick ones that span the features
-def test_a_mixture_runs_and_is_as_causal_as_its_label(seed):
-    assert_sound(*mixture(seed))
+
+def test_the_seeds_span_the_features():
+    specs = [causal_mixture(seed)[0] for seed in SEEDS]
+    assert any("reserves" in s and "bm" in s["markets"] and "import_limit_mw" in s.get("site", {}) for s in specs)
+    assert any("reserves" in s and "tariff" in s and "expect" in s["imbalance"] for s in specs)
+    assert {"generation", "load"} <= {key for spec in specs for key in spec.get("site", {})}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_causal_mixture_keeps_its_physics_and_passes_the_scramble(seed):
+    assert_sound(*causal_mixture(seed))
 
 
 @pytest.mark.parametrize("seed", [0, 3])
-def test_a_mixture_with_a_book_runs_and_is_as_causal_as_its_label(seed, tmp_path):
-    assert_sound(*with_a_book(*mixture(seed), tmp_path, seed))
+def test_so_does_one_with_a_book(seed, tmp_path):
+    assert_sound(*with_a_book(*causal_mixture(seed), tmp_path, seed))
 
 
 def assert_sound(spec, data):
+    results = arb.run(spec, prices=data, threads=1)
+    assert arb.check(spec, prices=data, scramble=True) == {"mix": []}
+    assert (results.orders["decided"] <= results.orders["time"]).all()
+    assert results.summary["strategies"]["mix"]["profit_without_battery"] is not None
+    assert_physical(spec, results)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4, 8, 12, 18, 41])
+def test_any_mixture_runs_or_asks_for_an_imbalance_price(seed):
+    spec, data = mixture(seed)
     try:
-        results = arb.run(spec, prices=data, threads=1)
+        assert_physical(spec, arb.run(spec, prices=data, threads=1))
     except arb.SolveError as error:
         assert "imbalance" not in spec
         assert "[imbalance] price" in str(error)
-        return
-    arb.check(spec, prices=data, scramble=True)
+
+
+def assert_physical(spec, results):
     battery, schedule = spec["batteries"]["main"], results.schedule.query("strategy == 'mix' and battery == 'main'")
     hours = (schedule["time"].iloc[1] - schedule["time"].iloc[0]).total_seconds() / 3600
     traded = schedule.filter(regex="^buy_").sum(axis=1) - schedule.filter(regex="^sell_").sum(axis=1)
     np.testing.assert_allclose(schedule["net"], traded + schedule.get("imbalance", 0), atol=1e-5 * battery["power_mw"])
     assert schedule["net"].abs().max() <= battery["power_mw"] * hours * 1.00001
     assert schedule["soc"].between(-1e-5, battery["power_mw"] * 2.00001).all()
-    if not results.summary["strategies"]["mix"]["hindsight"]:
-        assert (results.orders["decided"] <= results.orders["time"]).all()
+    if limit := spec.get("site", {}).get("import_limit_mw"):
+        assert results.schedule["grid"].max() <= limit * hours * 1.00001
 
 
 PRICES = synthetic_prices(14)
