@@ -38,7 +38,7 @@ class Fetched:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Updated:
     files: tuple[Fetched, ...]
     failed: tuple[Series, ...]  # never the energy markets: without their prices, a fetch is an error
     credits: tuple[str, ...]
@@ -54,7 +54,7 @@ def fetch_zone(
     with_forecasts: bool,
     with_balancing: bool,
     with_reserves: bool = False,
-) -> Outcome:
+) -> Updated:
     """Fetch the auction days from `first` to `last`, inclusive. The prices are on disk before any forecast is asked."""
     zone = "GB" if zone.upper() == "GB" else energy_charts.spelling(zone)
     if with_reserves and zone != "GB":
@@ -85,7 +85,7 @@ def fetch_zone(
                     listener.report(replace(fault, file=fault.file or series.file, level="warning"))
         if faults:
             raise DataError(*faults)
-        return Outcome(tuple(fetched), tuple(failed), tuple(folder.credits()))
+        return Updated(tuple(fetched), tuple(failed), tuple(folder.credits()))
 
 
 def _offered(web: Web, zone: str) -> tuple[list[Series], list[Series], list[Series], list[Series]]:

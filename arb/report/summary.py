@@ -15,6 +15,7 @@ from arb.clock.backtest import Backtest
 from arb.clock.outcome import Outcome
 from arb.clock.preparation import Prepared
 from arb.dsl.inputs import capacity_mwh, shown, soc_start
+from arb.dsl.scope import names_under
 from arb.dsl.times import date_of, span_text
 from arb.errors import Caveat
 from arb.forecasts.accuracy import accuracy
@@ -173,7 +174,15 @@ def _batteries(backtest: Backtest, outcome: Outcome) -> Iterator[tuple[str, Json
             levels = np.append(soc_start(battery), outcome.outputs["soc"].amounts[:, account] / capacity)
             counts, cost = rainflow_count(levels, battery.depth_cost)
             figures["rainflow"] = {"cycles_by_segment": counts.tolist(), "cost": rounded(cost * capacity.mean())}
+            figures["rainflow"]["booked"] = rounded(-sum(figures["cash"][term] for term in _by_depth(outcome)))
         yield name, figures
+
+
+def _by_depth(outcome: Outcome) -> list[str]:
+    """The cash terms that charge the key `depth_cost`."""
+    scope = outcome.strategy.scope
+    key = scope.built_in("depth_cost").name
+    return [name for name, rule in scope.cash.items() if key in names_under(scope, [rule.term])]
 
 
 def _forecasts(backtest: Backtest, outcome: Outcome) -> Iterator[Json]:

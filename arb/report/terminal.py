@@ -100,12 +100,18 @@ def _batteries(strategies: Mapping[str, Any]) -> str:
     return table(["strategy", "battery", "profit", "cycles", "knowledge"], rows, "llrrl") if rows else ""
 
 
+def booked_depth_cost(battery: Mapping[str, Any]) -> float:
+    """Releases 1.0 and 1.1 stored it only as the built-in cash term."""
+    stored_before = -battery["cash"].get("depth_degradation", 0)
+    return float(battery.get("rainflow", {}).get("booked", stored_before))
+
+
 def _rainflow(strategies: Mapping[str, Any]) -> str:
     rows = [
         [
             name,
             battery,
-            number(-b["cash"].get("depth_degradation", 0)),
+            number(booked_depth_cost(b)),
             number(count["cost"]),
             " ".join(f"{n:g}" for n in count["cycles_by_segment"]),
         ]

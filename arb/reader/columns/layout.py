@@ -22,7 +22,7 @@ _NAME_TIME = f"name the column that starts each interval with {option('time', 'N
 
 
 @dataclass(frozen=True)
-class Layout:
+class Arrangement:
     """Columns by their index."""
 
     publisher: Publisher
@@ -40,7 +40,7 @@ class Layout:
     witnesses: tuple[int, ...] = ()  # every column that says something of the time of day
 
 
-def lay_out(table: Table, request: Request) -> Layout:
+def lay_out(table: Table, request: Request) -> Arrangement:
     chosen = table.find(request.time, "time") if request.time else None
     asked = [p for p, name in enumerate(table.names) if request.column and plain(name) == plain(request.column)]
     every = [place for place in range(table.width) if place not in (*asked, *table.tags)]
@@ -59,7 +59,7 @@ def lay_out(table: Table, request: Request) -> Layout:
     free = [place for place in free if not any(place in places for places in groups.values())]
     if slots := _slots(table, groups, request):
         time, _ = _start_and_end(table, dates, chosen)
-        return Layout(publisher, time, issued, values=slots, others=tuple(free))
+        return Arrangement(publisher, time, issued, values=slots, others=tuple(free))
     zones = [place for place in free if table.sample[place] and all(map(is_zone, table.sample[place]))]
     zones += [place for place in _named(table, free, "zone") if table.sample[place]]
     clocks = [p for p in free if p not in zones and _holds_clocks(table, p, p == chosen)]
@@ -70,7 +70,7 @@ def lay_out(table: Table, request: Request) -> Layout:
     if not (timed or clocks or periods or groups):
         periods = _counting(table, [place for place in free if place not in zones], dates[0])
     flags = [place for place in _named(table, free, "flag") if place not in clocks + periods]
-    layout = _time_columns(table, Layout(publisher, dates[0], issued), dates, timed, clocks, periods, chosen)
+    layout = _time_columns(table, Arrangement(publisher, dates[0], issued), dates, timed, clocks, periods, chosen)
     unused = [place for place in periods if place not in (layout.period, layout.part)]
     others = tuple([place for place in free if place not in clocks + periods + flags + zones] or unused)
     value = value_column(table, layout.time, others, publisher, request)
@@ -138,13 +138,13 @@ def _counting(table: Table, places: list[int], date: int) -> list[int]:
 
 def _time_columns(
     table: Table,
-    layout: Layout,
+    layout: Arrangement,
     dates: list[int],
     timed: list[int],
     clocks: list[int],
     periods: list[int],
     chosen: int | None,
-) -> Layout:
+) -> Arrangement:
     if timed and chosen in (None, *timed):
         time, end = _start_and_end(table, timed, chosen)
         ends = [place for place in _named(table, clocks, "end") if _is_utc(table, place) == _is_utc(table, time)]

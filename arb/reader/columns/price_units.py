@@ -7,7 +7,7 @@ import numpy as np
 from arb.arrays.axis import Floats, Ints
 from arb.reader.advice import ask, option
 from arb.reader.cells.units import Unit, mentions_money, names_money, unit_of
-from arb.reader.columns.layout import Layout
+from arb.reader.columns.layout import Arrangement
 from arb.reader.columns.series_rows import text_columns
 from arb.reader.known import listed
 from arb.reader.readings import Caution, Request
@@ -25,7 +25,7 @@ class PriceUnit:
 
 
 def price_unit(
-    table: Table, layout: Layout, lines: Ints, cell_units: set[str], request: Request, notes: list[str]
+    table: Table, layout: Arrangement, lines: Ints, cell_units: set[str], request: Request, notes: list[str]
 ) -> PriceUnit:
     """Titles count only where the table itself says nothing, and the option only where the file leaves it open."""
     own = [f"({unit})" for unit in sorted(cell_units)]

@@ -13,7 +13,7 @@ from arb.reader.cells.numbers import is_number, read_numbers
 from arb.reader.cells.slots import name_and_slot
 from arb.reader.cells.spellings import is_stamp
 from arb.reader.cells.stamps import Stamps, read_stamps
-from arb.reader.columns.layout import Layout, lay_out
+from arb.reader.columns.layout import Arrangement, lay_out
 from arb.reader.columns.price_units import PriceUnit, price_unit
 from arb.reader.columns.series_rows import are_forecasts, one_series, wanted_rows
 from arb.reader.columns.value_units import check_is_price, scaled
@@ -31,7 +31,7 @@ class Records:
     """The values of one table, in its order, with their dates as written."""
 
     table: Table
-    layout: Layout
+    layout: Arrangement
     time: Column
     stamps: Stamps
     value: Floats
@@ -112,7 +112,7 @@ def read_records(table: Table, request: Request, notes: list[str]) -> Records:
     return Records(table, layout, time, read_stamps(time, long_day=True), value, unit, slots, is_forecast, written)
 
 
-def _with_dates_carried_down(table: Table, layout: Layout) -> Column:
+def _with_dates_carried_down(table: Table, layout: Arrangement) -> Column:
     """Beside a column of hours, a sheet may give each date only on its first row."""
     time, place = table.column(layout.time), layout.clock if layout.period is None else layout.period
     if place is None or not (empty := time.cells == b"").any():
@@ -122,7 +122,7 @@ def _with_dates_carried_down(table: Table, layout: Layout) -> Column:
     return replace(time, cells=time.cells[above])
 
 
-def _dated_rows(table: Table, layout: Layout, notes: list[str]) -> tuple[Column, list[str]]:
+def _dated_rows(table: Table, layout: Arrangement, notes: list[str]) -> tuple[Column, list[str]]:
     """The time column without repeated headers, comments and footers, and the text of the last two."""
     time = _with_dates_carried_down(table, layout)
     dated = np.ones(len(time), np.bool_)
@@ -154,7 +154,7 @@ def _dated_rows(table: Table, layout: Layout, notes: list[str]) -> tuple[Column,
     return time.take(dated), list(dict.fromkeys(remarks.values()))[:100]
 
 
-def _refuse_spilled_cells(table: Table, layout: Layout, lines: Ints) -> None:
+def _refuse_spilled_cells(table: Table, layout: Arrangement, lines: Ints) -> None:
     """An unquoted decimal comma or thousands separator splits a number and moves the cells after it."""
     long = lines[table.grid.widths[lines] > table.width]
     if table.grid.delimiter == "," and 0 < 2 * len(long) < len(lines):
@@ -169,7 +169,7 @@ def _refuse_spilled_cells(table: Table, layout: Layout, lines: Ints) -> None:
         column.refuse(np.strings.strip(column.cells) != b"", "stands beyond the last column of the header", fix)
 
 
-def _blank_untraded(table: Table, layout: Layout, lines: Ints, value: Floats, notes: list[str]) -> None:
+def _blank_untraded(table: Table, layout: Arrangement, lines: Ints, value: Floats, notes: list[str]) -> None:
     name = layout.publisher.missing_at_zero
     volumes = [place for place in layout.others if name and name in words(table.names[place])]
     if len(volumes) == 1 and volumes[0] not in layout.values:

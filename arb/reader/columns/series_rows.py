@@ -15,7 +15,7 @@ from arb.reader.cells.period_numbers import is_period, read_periods
 from arb.reader.cells.slots import slot_groups
 from arb.reader.cells.spellings import is_clock, is_date
 from arb.reader.cells.units import is_quantity, mentions_money, mentions_unit
-from arb.reader.columns.layout import Layout
+from arb.reader.columns.layout import Arrangement
 from arb.reader.columns.value_column import names_rows
 from arb.reader.known import listed, plain, says, words
 from arb.reader.readings import Request
@@ -26,13 +26,13 @@ PARTS_OF_A_DAY = f"if the rows are parts of a day, add a column of times, or nam
 _YES, _NO = {"true", "yes", "y", "1"}, {"false", "no", "n", "0", ""}
 
 
-def text_columns(table: Table, layout: Layout, *roles: str) -> list[int]:
+def text_columns(table: Table, layout: Arrangement, *roles: str) -> list[int]:
     """Those whose names have one of the roles, or all."""
     places = [p for p in layout.others if p not in layout.values and not any(map(is_number, table.sample[p]))]
     return [p for p in places if not roles or (says(table.names[p], *roles) and not says(table.names[p], "time"))]
 
 
-def unit_column(table: Table, layout: Layout) -> int | None:
+def unit_column(table: Table, layout: Arrangement) -> int | None:
     """The column that gives each row's unit, alone or in a label such as 'Active import (kW)'."""
     places = [place for place in text_columns(table, layout) if table.sample[place]]
     # A lone W is more often a status, as in German meter files.
@@ -40,7 +40,7 @@ def unit_column(table: Table, layout: Layout) -> int | None:
     return next(iter([place for place in places if says(table.names[place], "unit")] + found), None)
 
 
-def wanted_rows(table: Table, layout: Layout, time: Column, request: Request, notes: list[str]) -> Column:
+def wanted_rows(table: Table, layout: Arrangement, time: Column, request: Request, notes: list[str]) -> Column:
     for name, wanted in request.where:
         time = time.take(_matching(table, time.lines, name, wanted))
     names_days = len(layout.values) > 1 and plain(request.column or "") not in map(plain, slot_groups(table.names))
@@ -70,7 +70,7 @@ def _matching(table: Table, lines: Ints, name: str, wanted: str) -> Flags:
     return np.equal(codes, keys.index(plain(wanted)))
 
 
-def _labelled(table: Table, layout: Layout, lines: Ints, name: str) -> Flags:
+def _labelled(table: Table, layout: Arrangement, lines: Ints, name: str) -> Flags:
     """Where the series are rows and not columns, `column` names one by the label of its rows."""
     known = list(table.names)
     for place in text_columns(table, layout):
@@ -82,7 +82,7 @@ def _labelled(table: Table, layout: Layout, lines: Ints, name: str) -> Flags:
     raise table.grid.error(f"no column or row '{name}'", did_you_mean(name, known))
 
 
-def _without_totals(table: Table, layout: Layout, time: Column, notes: list[str]) -> Column:
+def _without_totals(table: Table, layout: Arrangement, time: Column, notes: list[str]) -> Column:
     """Rows such as 'Peak', or 'from hour 9 to hour 20', sum up others."""
     place = layout.clock if layout.period is None else layout.period
     if place is None:
@@ -104,7 +104,7 @@ def choice_of(name: str, texts: Sequence[str], otherwise: str = "") -> Advice:
     return Advice("choose one, such as", "where", tuple((name, text) for text in likely), otherwise)
 
 
-def one_series(table: Table, layout: Layout, time: Column, value: Floats, notes: list[str]) -> Flags:
+def one_series(table: Table, layout: Arrangement, time: Column, value: Floats, notes: list[str]) -> Flags:
     """Leave out providers or zones without values, and refuse to mix those that remain."""
     for place in map(table.find, layout.publisher.series):
         if len(texts := table.column(place, time.lines).categories()[0]) > 1:
@@ -136,7 +136,7 @@ def _share_times(time: Column, part: Flags) -> bool:
     return not set(time.cells[part].tolist()).isdisjoint(time.cells[~part].tolist())
 
 
-def are_forecasts(table: Table, layout: Layout, lines: Ints) -> bool:
+def are_forecasts(table: Table, layout: Arrangement, lines: Ints) -> bool:
     """Whether all rows are marked as forecasts. It is an error if only some are."""
     worded = [p for p in text_columns(table, layout) if not any(map(is_date, table.sample[p]))]
     flags = [p for p in layout.others if says(table.names[p], "forecast", "actual") and p not in layout.values]

@@ -11,7 +11,7 @@ from arb.errors import DataError
 from arb.reader.advice import Advice, ask, option
 from arb.reader.cells.measures import duration_in, is_bare_currency, measure_in, measures_in_title
 from arb.reader.cells.units import unit_of
-from arb.reader.columns.layout import Layout
+from arb.reader.columns.layout import Arrangement
 from arb.reader.columns.series_rows import unit_column
 from arb.reader.columns.value_column import AS_QUANTITY
 from arb.reader.known import listed, plain, says
@@ -36,7 +36,13 @@ def given_measure(unit: str) -> Measure | None:
 
 
 def scaled(
-    table: Table, layout: Layout, lines: Ints, value: Floats, cell_units: set[str], request: Request, notes: list[str]
+    table: Table,
+    layout: Arrangement,
+    lines: Ints,
+    value: Floats,
+    cell_units: set[str],
+    request: Request,
+    notes: list[str],
 ) -> Scaled:
     wanted = request.wanted
     stated, of_row = _stated(table, layout, lines, cell_units, wanted)
@@ -59,7 +65,7 @@ def scaled(
 
 
 def _stated(
-    table: Table, layout: Layout, lines: Ints, cell_units: set[str], wanted: Measure | None
+    table: Table, layout: Arrangement, lines: Ints, cell_units: set[str], wanted: Measure | None
 ) -> tuple[list[Measure], Ints | None]:
     """The units that the nearest statement names. If that is a column of units, also which of them each row has."""
     heading = table.headings[layout.values[0]]
@@ -106,7 +112,7 @@ def _in_titles(table: Table, name: str, wanted: Measure | None) -> list[Measure]
     return _distinct([*(usable or fitting or foreign)])
 
 
-def _unconvertible(table: Table, layout: Layout, stated: list[Measure], wanted: Measure) -> DataError:
+def _unconvertible(table: Table, layout: Arrangement, stated: list[Measure], wanted: Measure) -> DataError:
     texts = listed(measure.text for measure in stated)
     if len(stated) > 1:
         place = unit_column(table, layout)
@@ -119,7 +125,7 @@ def _unconvertible(table: Table, layout: Layout, stated: list[Measure], wanted: 
     return table.grid.error(f"the values are in {texts}{kind} and cannot be converted to {target}", ask(fix))
 
 
-def check_is_price(table: Table, layout: Layout, lines: Ints, request: Request, notes: list[str]) -> None:
+def check_is_price(table: Table, layout: Arrangement, lines: Ints, request: Request, notes: list[str]) -> None:
     """A column in kW or kWh would otherwise pass for a price per kWh."""
     stated, _ = _stated(table, layout, lines, set(), None)
     texts = [table.headings[layout.values[0]], *table.titles]

@@ -14,7 +14,7 @@ from arb.report.page.profit_charts import by_cash_term, by_market, profit_charts
 from arb.report.page.run import Run, styles_of
 from arb.report.page.stack_charts import per_kw_year, stack_charts
 from arb.report.page.trading_charts import trading_charts
-from arb.report.terminal import shows_without_battery, without_battery_notes
+from arb.report.terminal import booked_depth_cost, shows_without_battery, without_battery_notes
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -32,6 +32,7 @@ def run_page(run: Run) -> str:
         warnings=caveats_of(run.summary),
         parts={"market": by_market(run), "cash term": by_cash_term(run)},
         stack=per_kw_year(run),
+        booked_depth_cost=booked_depth_cost,
         bills=_bills(run),
         limit_orders=_limit_orders(run),
         explorer=explorer_data(run),
