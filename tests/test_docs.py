@@ -112,14 +112,15 @@ def shortened(arguments):
 
 def invoke(line, shown, request):
     """What a command prints on both streams. It runs as written if the page shows any of that."""
-    arguments = shlex.split(line, comments=True)[1:]
+    command, _, file = line.partition(" > ")
+    arguments = shlex.split(command, comments=True)[1:]
     arguments = arguments if shown else shortened(arguments)
     if "gb" in arguments:  # real prices
         arguments[arguments.index("gb")] = str(request.getfixturevalue("shared") / "data/gb")
     if arguments[0] in ("run", "sweep"):
         arguments.append("--threads=1")  # in this process
     terminal = io.StringIO()
-    with contextlib.redirect_stdout(terminal), contextlib.redirect_stderr(terminal):
+    with contextlib.redirect_stdout(io.StringIO() if file else terminal), contextlib.redirect_stderr(terminal):
         try:
             status = app(arguments, standalone_mode=False)
         except ArbError as error:
