@@ -7,7 +7,8 @@ A page's blocks run in order, in a folder that holds a copy of `examples`:
   only if its error is shown.
 - `console` is a command after `$`, and its output.
 - `toml` that begins with `# Save as FILE` or `# Add to FILE` is put there. Any other is merged into the quickstart.
-- `csv` is the file that the page named last. If that exists, the block is a part of it. Otherwise it is saved.
+- `csv` is the file that the page named last. If that exists, the block is a part of it. Otherwise it is saved, for
+  another block to read.
 """
 
 import contextlib
@@ -32,6 +33,7 @@ QUICKSTART = ROOT / "examples/quickstart"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("examples/*/README.md"))]
 NEEDS_A_SERVER = "fetch.md"  # the tests of fetch run this page, and check its output
 QUICKSTART_RUN = "arb run examples/quickstart/spec.toml"  # what `bootstrap.py quickstart` runs after its set-up
+FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
 RUNS = ("sh", "python", "console")
 SHOWS = ("text", "json")
 OTHER_KINDS = ("toml", "csv", "ini", "cron", "diagram")
@@ -53,8 +55,7 @@ class Block(NamedTuple):
 
 def blocks(page, *kinds):
     source = "" if page.name == NEEDS_A_SERVER else page.read_text(encoding="utf-8")
-    fences = re.finditer(r"^ *```(\w*)\n(.*?)^ *```", source, re.DOTALL | re.MULTILINE)
-    found = [Block(*fence.groups(), source[: fence.start()]) for fence in fences]
+    found = [Block(*fence.groups(), source[: fence.start()]) for fence in FENCE.finditer(source)]
     return [block for block in found if block.kind in kinds or not kinds]
 
 
@@ -158,7 +159,8 @@ def outputs(page, request):
                 yield block, shown, run_commands(command, shown, request)
         elif block.kind == "csv":
             file = Path(re.findall(r"`(\S+\.csv)`", block.above)[-1])
-            if not file.exists():
+            is_input = any(str(file) in other.text for other in blocks(page))
+            if is_input and not file.exists():
                 file.write_text(block.text, encoding="utf-8")
             yield block, block.text.replace(",", " "), file.read_text(encoding="utf-8").replace(",", " ")
         elif place := block.destination:
@@ -218,18 +220,6 @@ def test_the_readme_shows_the_quickstart():
     assert blocks(ROOT / "README.md", "toml")[0].text == (QUICKSTART / "spec.toml").read_text()
 
 
-@pytest.mark.parametrize("name", ["investment.md", "sweeps.md", "compare.md"])
-def test_a_page_s_first_example_prints_what_it_shows(name, tmp_path, monkeypatch):
-    (_, commands), (_, shown) = blocks(ROOT / "docs" / name, "sh", "text")[:2]
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    for line in commands.replace("\\\n", " ").splitlines():
-        arguments = shlex.split(line)[1:]
-        printed = CliRunner().invoke(app, arguments + ["--threads=1"] * (arguments[0] != "compare")).stdout
-    assert shown in printed
-
-
 @pytest.mark.parametrize(
     ("example", "holds"),
     [
@@ -248,5 +238,6 @@ def test_an_example_keeps_its_rule(example, holds):
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    prose = FENCE.sub("", page.read_text(encoding="utf-8"))
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
     assert [link for link in links if not (page.parent / link).exists()] == []
