@@ -16,10 +16,12 @@ from arb.cli.prices import (
     Labels,
     RepeatedHour,
     Sheet,
+    SkippedHour,
     TableName,
     Time,
     Unit,
     Where,
+    Year,
     request_from,
 )
 from arb.errors import Fault, SpecError, printable
@@ -54,6 +56,8 @@ def init(
     repeated_hour: RepeatedHour = None,
     table: TableName = None,
     date: Date = None,
+    year: Year = None,
+    skipped_hour: SkippedHour = None,
 ) -> None:
     """Write a starter project: from a template, on synthetic prices, on your own, or on those fetched into DIR."""
     from arb.starter.project import synthetic_outline, write_project

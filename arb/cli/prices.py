@@ -28,6 +28,10 @@ TableName = Annotated[str | None, typer.Option(metavar="NAME", help="Table withi
 Date = Annotated[
     str | None, typer.Option(metavar="YYYY-MM-DD", help="Day of a table without dates, or 'name' for the file's name.")
 ]
+Year = Annotated[int | None, typer.Option(metavar="YYYY", help="Year to put the dates in, as for a typical year.")]
+SkippedHour = Annotated[
+    str | None, typer.Option(metavar="drop", help="Leave out values in the hour that the clock skips.")
+]
 
 
 def prices(
@@ -50,12 +54,8 @@ def prices(
     quantity: Annotated[
         bool, typer.Option("--quantity", help="The values are power or energy: print them in MW.")
     ] = False,
-    year: Annotated[
-        int | None, typer.Option(metavar="YYYY", help="Year to put the dates in, as for a typical year.")
-    ] = None,
-    skipped_hour: Annotated[
-        str | None, typer.Option(metavar="drop", help="Leave out values in the hour that the clock skips.")
-    ] = None,
+    year: Year = None,
+    skipped_hour: SkippedHour = None,
 ) -> None:
     """Print price or meter files as time and value in UTC, and say what was understood."""
     from arb.dsl.measures import MEGAWATTS

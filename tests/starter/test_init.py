@@ -80,6 +80,15 @@ def test_the_reader_s_options_reach_the_spec(tmp_path):
     assert prices == {"path": "p.csv", "timezone": "UTC", "date": "2024-07-01", "unit": "p/kWh", "where": {"zone": "B"}}
 
 
+def test_a_typical_year_with_the_skipped_hour_filled_in(tmp_path):
+    rows = [f"3,31,{hour},{90 if hour == 18 else 50}" for hour in range(24)]
+    (tmp_path / "p.csv").write_text("\n".join(["month,day,hour,price", *rows]))
+    options = "--timezone", "Europe/Berlin", "--year", "2024", "--skipped-hour", "drop"
+    assert command("init", "mine", "--day-ahead", "p.csv", *options, cwd=tmp_path).returncode == 0
+    schedule = arb.run(tmp_path / "mine/spec.toml", set={"backtest.strategies": ["da_only"]}).schedule
+    assert len(schedule) == 23
+
+
 def test_a_file_in_utc_does_not_tell_the_market_s_zone(tmp_path):
     write_prices(tmp_path / "p.csv", synthetic_prices(2)["da"])
     with pytest.raises(arb.SpecError, match="--timezone"):
