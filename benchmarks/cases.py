@@ -133,9 +133,7 @@ def replanning(bench: Bench) -> Iterator[Row]:
 
 
 def reference_day(bench: Bench) -> Iterator[Row]:
-    spec = Path(os.environ.get("ARB_SHARED", HERE.parents[1] / "shared")) / "cases/five_minute_rolling/spec.toml"
-    if not spec.exists():
-        raise BenchmarkError(f"there is no {spec}; set ARB_SHARED to the folder of the tests' reference data")
+    spec = _reference("cases/five_minute_rolling/spec.toml")
     exact, near = (Backtest(str(spec.resolve()), spec.parent, settings) for settings in ({}, {"solver.gap": 0.005}))
     before, now = bench.measure(exact.whole, near.whole)
     yield ratio("Time: such a day of the reference data", before.seconds, now.seconds, "s")
@@ -167,16 +165,39 @@ def beside_last_release(strategy: str, spec: str) -> Callable[[Bench], Iterator[
     return case
 
 
+def once_slow(name: str, spec: str, settings: dict[str, object]) -> Callable[[Bench], Iterator[Row]]:
+    """A spec of the reference data that took release 1.1 a minute or more."""
+
+    def case(bench: Bench) -> Iterator[Row]:
+        path = _reference(spec).resolve()
+        backtest = Backtest(str(path), path.parent, settings)
+        before, now = bench.beside_last_release(backtest, backtest)
+        yield close(f"{name}, profit: now / release 1.1", now, before)
+        yield ratio("Processor time: release 1.1 / now", before.processor_seconds, now.processor_seconds, "s")
+
+    return case
+
+
 CASES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     **{case.__name__: case for case in (loop, sweep)},
     **{case.__name__: case for case in (pyomo, pypsa, energypylinear, days, batteries, five_minutes, start_up, losses)},
     **{case.__name__: case for case in (whole_year, replanning, reference_day, lots)},
     "release_da_only": beside_last_release("da_only", "utc_days.toml"),
     "release_rolling": beside_last_release("rolling", "asset.toml"),
+    "whole_mw": once_slow("`stack` in whole MW", "specs/gb.toml", {"backtest.start": "2024-10-01"}),
+    "unforeseen_calls": once_slow("A day of unforeseen calls", "cases/activation_slow/spec.toml", {}),
+    "crowded_site": once_slow("Three days of a site on call", "cases/slow_three_days/spec.toml", {}),
     "eleven": wall_time("eleven strategies", ELEVEN),
     "rolling": wall_time("`rolling`", ["rolling"]),
     "risk_aware": wall_time("`risk_aware`", ["risk_aware"]),
 }
+
+
+def _reference(name: str) -> Path:
+    spec = Path(os.environ.get("ARB_SHARED", HERE.parents[1] / "shared")) / name
+    if not spec.exists():
+        raise BenchmarkError(f"there is no {spec}; set ARB_SHARED to the folder of the tests' reference data")
+    return spec
 
 
 def _both_times(name: str, above: Sample, below: Sample) -> Iterator[Row]:

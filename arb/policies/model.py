@@ -25,7 +25,7 @@ from arb.policies.past import StatePast, with_reading
 from arb.policies.takes import Takes, ladder_of
 from arb.solver.solve import Effort, derive, optimum
 from arb.solver.threads import Threads
-from arb.venues.capacity import buyback_prices
+from arb.venues.capacity import buyback_prices, is_bought_back
 from arb.view.decisions import Events
 from arb.view.frames import feed_fields, products_of
 from arb.view.listings import Depth, Listing, listings_of
@@ -160,7 +160,7 @@ class Model:
     def _cost_of_giving_up(self, reserve: str) -> Floats:
         """The price that it was sold at. With a real-time price, that; until it is known, the auction's stands in."""
         view, spec, price = self.view, self.view.sources.spec, self.feed(reserve)
-        if spec.settings.reserves[reserve].buyback_price is None:
+        if not is_bought_back(spec.settings.reserves[reserve], view.stage.scope):
             asked = self.state.asked(reserve)[self.elements]
             return np.where(np.isnan(asked), price, asked) if reserve in spec.settings.paid_as_bid else price
         frame = view.frame.on(self.axis, self.elements).with_values(feed_fields(spec, self.feed))

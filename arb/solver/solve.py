@@ -23,7 +23,7 @@ from arb.solver.restarts import Memory, Restarts
 from arb.solver.threads import Threads
 
 _NOISE = 1e-10  # relative to a column's scale
-_ANY_GAP = np.finfo(float).max  # but that of a block which has no plan yet
+_ANY_GAP = 1e300  # but that of a block which has no plan yet
 _FEW_COLUMNS = 2_000  # of some LPs together, which are then solved sooner than handed to other threads
 _LAZY_PASSES = 3  # after these, a block gets all its binaries at once
 # Where a switch earns money, as export above the import price does, very many plans are nearly as good as the best.
@@ -148,7 +148,7 @@ class Solver:
         block = self._limited(self._blocks.block(number), number)
         if not self._sides:
             return self._precedents.solve(highs, number, block) if self._precedents else highs.exactly(block)
-        block = replace(block, brisk=True) if self._effort.brisk else block
+        block = replace(block, brisk=self._effort.brisk, gap=_ANY_GAP if self._effort.settles else block.gap)
         if restarts := self._restarts:
             return near_plan(
                 highs, restarts.started(number, block), self._sides(number), partial(restarts.remember, number)

@@ -7,6 +7,8 @@ import numpy as np
 from arb.arrays.axis import Floats
 from arb.arrays.evaluate import Evaluator
 from arb.arrays.field import Field, Layout
+from arb.dsl.schema_market import Reserve
+from arb.dsl.scope import Scope, names_under
 from arb.journal.entries import CLAWBACK, Orders
 from arb.venues.one_price import OnePrice
 
@@ -15,12 +17,19 @@ _BY_SERVICE = Layout(frozenset({"service"}), "time")
 
 @dataclass(frozen=True)
 class Capacity(OnePrice):
-    is_bought_back: bool  # at a real-time price, and not at the one that it was sold for
+    table: Reserve
 
     def _paid(self, orders: Orders, price: Floats, actual: Evaluator) -> Floats:
-        if orders.ticket.step == CLAWBACK and self.is_bought_back:
+        if orders.ticket.step == CLAWBACK and is_bought_back(self.table, actual.scope):
             return buyback_prices(self.market, actual)[orders.elements]
         return super()._paid(orders, price, actual)
+
+
+def is_bought_back(reserve: Reserve, scope: Scope) -> bool:
+    """At a real-time price, and not at the one that it was sold for. A strategy's cash may leave it out."""
+    if reserve.buyback_price is None:
+        return False
+    return scope.built_in("buyback_price").name in names_under(scope, [rule.term for rule in scope.cash.values()])
 
 
 def buyback_prices(reserve: str, evaluate: Evaluator) -> Floats:

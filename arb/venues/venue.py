@@ -36,7 +36,7 @@ def venues_of(settings: Settings, data: FeedSet) -> dict[str, Venue]:
     for name, table in settings.traded.items():
         pays_as_bid = name in settings.paid_as_bid
         if isinstance(table, Reserve):
-            venues[name] = Capacity(name, data, pays_as_bid, table.buyback_price is not None)
+            venues[name] = Capacity(name, data, pays_as_bid, table)
         elif isinstance(table, Market) and table.book:
             venues[name] = Continuous(name, data, table)
         elif isinstance(table, Market) and table.is_on_call:

@@ -75,7 +75,7 @@ def test_the_benchmark_earns_no_less_than_any_one_market_alone(seed):
         alone,
         battery=BATTERY,
         markets={"pm": {"gate": "D-1 15:00"}},
-        reserves={"up": {"direction": "up", "gate": "D-1 09:50", "energy_h": 1}},
+        reserves={"up": {"direction": "up", "gate": "D-1 09:50", "energy_h": 1, "buyback_price": "id"}},
         backtest={"strategies": ["stack_perfect", *alone]},
     )
     results = arb.run(spec, prices=prices)
