@@ -17,7 +17,7 @@ from arb.bidding.choice import Choice
 from arb.bidding.decision import DAYS_BACK, as_known, days_ahead, frame_of, require_causal
 from arb.bidding.positions import Positions
 from arb.bidding.products import Order, by_product
-from arb.bidding.safety import LEVEL_NOISE, broken_rules, is_dust, require_explained
+from arb.bidding.safety import LEVEL_NOISE, broken_rules, given_up, is_dust, require_explained
 from arb.bidding.staleness import late_data
 from arb.bidding.trade_files import read_trades
 from arb.bidding.unknowns import journal_start, unknowns
@@ -29,7 +29,7 @@ from arb.errors import Caveat, Fault, SpecError, did_you_mean
 from arb.feeds.calendar import Calendar
 from arb.feeds.loading import FeedSet, load_data
 from arb.forecasts.plug_in import Forecaster
-from arb.journal.entries import Concession
+from arb.journal.entries import CLAWBACK, Concession
 from arb.reader.readings import Request
 from arb.report.bids import about_decision, bid_table, verdict
 from arb.report.caveats import without_effect
@@ -96,6 +96,8 @@ def bid(
     notes += late_data(sources, decision, frame, replays=told.positions is None)
     notes += unknowns(sources, decision, told, budget_start)
     made, trace = Bid(sources, decision, told, journal_start(sources, decision, told, budget_start)).orders()
+    notes += given_up(by_product(made, trace.journal.frame, sources.data), settings, calendar)
+    made = [each for each in made if each.ticket.step != CLAWBACK]
     require_explained(made, trace.journal, sources, chosen)
     orders = [each for each in by_product(made, trace.journal.frame, sources.data) if not is_dust(each, settings)]
     concessions = (each for each in trace.journal.of_kind(Concession) if each.stage == decision.index)

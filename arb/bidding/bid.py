@@ -19,7 +19,7 @@ from arb.dsl import tree
 from arb.dsl.strategies import Stage
 from arb.errors import SolveError
 from arb.feeds.feed import ALWAYS, NEVER
-from arb.journal.entries import CLAWBACK, Orders, Reading, rows_of
+from arb.journal.entries import Orders, Reading, rows_of
 from arb.journal.journal import Journal
 from arb.view.decisions import Decisions, Events
 from arb.view.knowledge import Knowledge
@@ -176,7 +176,7 @@ class Bid:
     def _due(self, orders: Orders) -> Orders | None:
         """Without what earlier runs ordered. The site's order is due from the last decision before its gate."""
         axis, now, ticket = self._frame.axis, self.decision.now, orders.ticket
-        if ticket.stage != self.decision.index or ticket.step == CLAWBACK:
+        if ticket.stage != self.decision.index:
             return None
         is_due = (orders.at == now) & (axis.window[orders.elements] == self._window)
         if ticket.of_site:

@@ -15,7 +15,8 @@ from arb.dsl.schema import Settings
 from arb.dsl.strategies import Strategy
 from arb.dsl.times import HOUR
 from arb.errors import Caveat, SolveError
-from arb.journal.entries import Concession, Entry, Orders
+from arb.feeds.calendar import Calendar
+from arb.journal.entries import CLAWBACK, Concession, Entry, Orders
 from arb.journal.journal import Journal
 from arb.view.sources import Sources
 
@@ -39,6 +40,14 @@ def is_dust(order: Order, settings: Settings) -> bool:
     own = settings.batteries.get(order.battery)
     power = own.power_mw if own else min(battery.power_mw for battery in settings.batteries.values())
     return abs(order.mw) * _ROUNDING < min(_DUST_MW, _DUST_SHARE * power)
+
+
+def given_up(orders: Iterable[Order], settings: Settings, calendar: Calendar) -> Iterator[Caveat]:
+    """A clawback is not placed like an order, but the plan rests on it."""
+    for order in (order for order in orders if order.step == CLAWBACK and not is_dust(order, settings)):
+        span = f"from {calendar.text(order.start)} to {calendar.text(order.end)}"
+        message = f"'{order.battery}' gives up {-order.mw:g} MW of its {order.side} in '{order.market}' {span}"
+        yield Caveat("clawback", f"{message}; that is no order, and is taken as done", subject=order.market)
 
 
 def require_explained(orders: Sequence[Orders], journal: Journal, sources: Sources, strategy: Strategy) -> None:

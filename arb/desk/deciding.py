@@ -7,7 +7,7 @@ from itertools import groupby
 from arb.bidding.budgets import budgets
 from arb.bidding.decision import Decision, require_causal
 from arb.bidding.products import by_product
-from arb.bidding.safety import broken_rules, is_dust, require_explained
+from arb.bidding.safety import broken_rules, given_up, is_dust, require_explained
 from arb.bidding.staleness import late_data
 from arb.clock.nominations import site_orders
 from arb.desk import findings
@@ -103,7 +103,8 @@ def _make(session: Session, keys: Sequence[Key]) -> None:
             Booked("", order, order.step != CLAWBACK and not is_dust(order, session.settings))
             for order in by_product(orders[key], replay.frame, sources.data)
         )
-        warnings = (*notes[key], *broken_rules(schedule, replay.frame, strategy), *_given_up(session, booked))
+        undone = given_up((each.order for each in booked), session.settings, session.calendar)
+        warnings = (*notes[key], *broken_rules(schedule, replay.frame, strategy), *undone)
         plan = replay.schedules.text(schedule)
         decided = Decided(day, stage, due, session.now, session.spec_hash, plan, booked, warnings)
         session.store.add_decision(decided, session.spec_text, files)
@@ -134,14 +135,6 @@ def _orders_of(replay: Replay, key: Key) -> Iterator[Orders]:
             )
         if own := rows_of(orders, is_own):
             yield own
-
-
-def _given_up(session: Session, booked: Sequence[Booked]) -> Iterator[Caveat]:
-    for order in (each.order for each in booked if each.order.step == CLAWBACK):
-        if not is_dust(order, session.settings):
-            span = f"from {session.calendar.text(order.start)} to {session.calendar.text(order.end)}"
-            message = f"'{order.battery}' gives up {-order.mw:g} MW of its {order.side} in '{order.market}' {span}"
-            yield Caveat("clawback", f"{message}; that is no order, and is taken as done", subject=order.market)
 
 
 def _of_the_desk(replay: Replay) -> Iterator[Caveat]:

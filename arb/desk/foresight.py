@@ -60,7 +60,7 @@ def _foreseeing(strategy: Strategy, sources: Sources) -> Strategy:
 def _on_actual_prices(stage: Stage) -> Stage:
     if stage.delivery:
         return stage
-    kept = {"trade", "clawback", "recourse", "at"}
+    kept = {"trade", "clawback", "recourse", "at", "by_gate"}
     table = type(stage.table).model_construct(**{name: getattr(stage.table, name) for name in kept})
     names = {name: entry for name, entry in stage.scope.names.items() if not isinstance(entry, Limit)}
     return Stage(
@@ -69,6 +69,7 @@ def _on_actual_prices(stage: Stage) -> Stage:
         replace(stage.scope, names=names),
         stage.place,
         first=stage.first,
+        gives_up=stage.gives_up,
         last_resort=stage.last_resort,
     )
 

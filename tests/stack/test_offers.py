@@ -114,6 +114,18 @@ def test_until_the_real_time_price_is_known_the_auctions_stands_in(published, ea
     assert arb.check(spec, prices=prices, scramble=True) == {"s": []}
 
 
+def test_a_bid_tells_what_it_gives_up():
+    prices = {"id": SPIKE, "up": series([10] * 24)}
+    stages = [{"trade": ["up"]}, {"trade": ["id"], "clawback": ["up"]}]
+    known = {"published": "always"}
+    tables = {"battery": BATTERY, "markets": {"id": known}, "reserves": {"up": AUCTION | known}}
+    spec = spec_of(prices, {"s": {"stages": stages}}, **tables)
+    offers = arb.bid(spec, "s", "2024-01-01", stage=1, prices=prices)
+    bids = arb.bid(spec, "s", "2024-01-01", stage=2, positions=offers, prices=prices)
+    assert set(bids["market"]) == {"id"}
+    assert "gives up 1 MW of its sell in 'up' from 2024-01-01 18:00" in str(bids.attrs["warnings"])
+
+
 @pytest.mark.parametrize(("price", "cash"), [(5, 20 * 5), (-5, 24 * -5)])
 def test_an_outage_loses_a_payment_and_still_owes_a_charge(price, cash):
     prices = {"da": series([50] * 24), "up": series([price] * 24), "on": series([1] * 10 + [0] * 4 + [1] * 10)}
