@@ -115,11 +115,11 @@ def test_until_the_real_time_price_is_known_the_auctions_stands_in(published, ea
 
 
 def test_a_bid_tells_what_it_gives_up():
-    prices = {"id": SPIKE, "up": series([10] * 24)}
-    stages = [{"trade": ["up"]}, {"trade": ["id"], "clawback": ["up"]}]
+    prices = {"id": SPIKE, "up": series([10] * 24), "f": series([10] * 24)}
+    stages = [{"trade": ["up"], "prices": {"up": "f"}}, {"trade": ["id"], "clawback": ["up"]}]
     known = {"published": "always"}
-    tables = {"battery": BATTERY, "markets": {"id": known}, "reserves": {"up": AUCTION | known}}
-    spec = spec_of(prices, {"s": {"stages": stages}}, **tables)
+    tables = {"markets": {"id": known}, "forecasts": {"f": {"market": "up", "method": "file"} | known}}
+    spec = spec_of(prices, {"s": {"stages": stages}}, battery=BATTERY, reserves={"up": AUCTION}, **tables)
     offers = arb.bid(spec, "s", "2024-01-01", stage=1, prices=prices)
     bids = arb.bid(spec, "s", "2024-01-01", stage=2, positions=offers, prices=prices)
     assert set(bids["market"]) == {"id"}
