@@ -52,7 +52,8 @@ def _late_inputs(knowledge: Knowledge, stage: Stage, decisions: Decisions) -> It
     read = stage_reads(stage, sources.spec.settings).all | table.curve.keys()
     for key in sorted(read - table.prices.keys() - knowledge.assumed.keys()):
         known_at, feed = _published(sources, key, axis), data.feeds[key]
-        if (late := (known_at > now) & feed.offered[axis.position]).any():
+        is_planned = axis.committed | (not stage.books)  # a stage that trades a book does not look ahead
+        if (late := (known_at > now) & feed.offered[axis.position] & is_planned).any():
             late &= np.isnan(feed.as_of_each(now, axis.position)) | (key in sources.spec.priced)
         if late.any():
             only_ahead = not (late & axis.committed).any()

@@ -20,11 +20,7 @@ class OnIndex:
 
 
 def on_index(prepared: Prepared, strategy: Strategy, final: Frame) -> OnIndex:
-    spec = prepared.sources.spec
-    markets = {name: table.model_copy(update={"book": None}) for name, table in spec.settings.markets.items()}
-    sources = replace(
-        prepared.sources, spec=replace(spec, settings=spec.settings.model_copy(update={"markets": markets}))
-    )
+    spec, sources = prepared.sources.spec, replace(prepared.sources, data=replace(prepared.sources.data, books={}))
     plain = replace(strategy, stages=tuple(_at_one_price(stage, bool(spec.series)) for stage in strategy.stages))
     hindsight = bool(hindsight_reasons(sources, plain, prepared.frame))
     clock = Clock(Knowledge(sources, plain, hindsight), prepared.frame)

@@ -168,7 +168,9 @@ def _check_timing(strategy: Strategy, resolved: Mapping[str, Strategy]) -> Itera
     for stage in strategy.stages:
         if (timing := stage.table.timing) and timing.of in resolved:
             tables = [other.table for other in resolved[timing.of].stages]
-            if any(table.timing or table.prices or table.limit or table.every for table in tables):
+            if resolved[timing.of].books or any(
+                table.timing or table.prices or table.limit or table.every for table in tables
+            ):
                 message = f"'{timing.of}' does not plan on actual prices alone"
                 yield stage.place.at("timing").fault(message, "name a strategy with perfect foresight", timing.of)
 

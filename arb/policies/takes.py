@@ -51,7 +51,7 @@ class Takes:
     def orders(self, stage: int, depth: Depth, values: Floats, now: Ints, windows: Ints) -> Iterator[Orders]:
         """Of these windows. The limit of each is the price of the last resting order that it needs."""
         listing, volumes = self.listing, values[self.rungs.volumes]
-        volumes[volumes <= DUST] = 0
+        volumes[(volumes <= DUST) | (depth.energy[..., :1] == 0)] = 0  # what the solver's tolerance has left
         totals = volumes.sum(axis=2) * (listing.window[:, None] == windows).any(axis=1, keepdims=True)
         for number, side in enumerate(SIDES):
             if len(products := totals[:, number].nonzero()[0]):

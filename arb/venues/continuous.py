@@ -21,6 +21,7 @@ from arb.venues.replay import Replay, Resting
 
 QUEUE_TAKEN_BY: dict[Side, int] = {"buy": 1, "sell": 0}  # of a product's two
 _DUST = 1e-9  # MWh
+_ROUNDING = 5e-7  # of a battery's size: an order that is so little short has filled
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class Continuous:
             volume = list(_shared_out(_energy(resting.mw[other], axis), wanted))
             wanted = [want - got for want, got in zip(wanted, volume, strict=True)]
             found.append((row, resting.order[other], price, best[0], best[1], volume))
-        return found if sum(wanted) <= 1000 * _DUST else []
+        return found if sum(wanted) <= _ROUNDING * state.frame.scale.max() else []
 
 
 def match_together(

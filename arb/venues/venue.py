@@ -37,7 +37,7 @@ def venues_of(settings: Settings, data: FeedSet) -> dict[str, Venue]:
         pays_as_bid = name in settings.paid_as_bid
         if isinstance(table, Reserve):
             venues[name] = Capacity(name, data, pays_as_bid, table)
-        elif isinstance(table, Market) and table.book:
+        elif isinstance(table, Market) and name in data.books:
             venues[name] = Continuous(name, data, table)
         elif isinstance(table, Market) and table.is_on_call:
             venues[name] = OnCall(name, data, pays_as_bid, table)
