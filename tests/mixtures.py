@@ -210,6 +210,7 @@ def with_a_book(spec, data, folder, seed):
     for stage in (stage for stage in stages if stage["trade"] == ["id"]):
         stage.pop("prices", None)
         stage.setdefault("every", str(random.choice(["1h", "2h"])))
+    return spec, data
 
 
 def causal_mixture(seed):

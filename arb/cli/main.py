@@ -22,6 +22,7 @@ from arb.cli.run import check, run
 from arb.cli.strategies import strategies
 from arb.cli.sweep import sweep
 from arb.errors import ArbError, Fault
+from arb.scratch import remove_all
 from arb.version import __version__
 
 _INTERRUPTED = 130
@@ -98,5 +99,6 @@ def _leave(status: str | int | None, message: str = "") -> NoReturn:
         print(message, file=sys.stderr, flush=True)
     # Python would wait for a solver thread, which may be deep in a step that cannot be interrupted.
     if status and isinstance(status, int) and any(thread.name.startswith("solver") for thread in threading.enumerate()):
+        remove_all()
         os._exit(status)
     sys.exit(status)

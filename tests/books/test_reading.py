@@ -1,5 +1,6 @@
 """Files of orders in both layouts: what rests when, what is left out, and what is refused."""
 
+import os
 import pickle
 import shutil
 import zipfile
@@ -186,3 +187,15 @@ def test_daily_files_that_the_run_cannot_need_are_not_opened(tmp_path):
     assert profit(arb.run(book_spec(tmp_path / "*.csv"))) == pytest.approx(60.5)
     with pytest.raises(arb.DataError, match="orderbook_2024-01-01"):  # a forecast learns from earlier days
         arb.run(book_spec(tmp_path / "*.csv", stage={"prices": {"id": "id_mean"}}))
+
+
+def test_the_folder_of_a_killed_run_is_removed_by_the_next_and_a_live_one_is_not(tmp_path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    live = read(tmp_path, bitepy_text(*ROUND_TRIP))
+    (abandoned := scratch / "arb-scratch-killed").mkdir()
+    for folder in scratch.iterdir():
+        os.utime(folder, (0, 0))
+    read(tmp_path, bitepy_text(ROUND_TRIP[0]), "other.csv")
+    assert not abandoned.exists()
+    assert live.shelf.is_at_hand

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -52,14 +53,15 @@ class Book:
     def orders(self, day: int) -> BookDay:
         if day not in self.days:
             return BookDay(spells_of(np.zeros(0, MESSAGE)), np.zeros(2 * len(self.products(day)) + 1, dtype=np.int64))
-        return (self.shelf if self.shelf.is_at_hand else self._read_again()).get(day)
+        return (self if self.shelf.is_at_hand else self._read_again).shelf.get(day)
 
-    def _read_again(self) -> Shelf:
+    @cached_property
+    def _read_again(self) -> "Book":
         """On another machine than the one that read it first."""
-        again = vars(self).setdefault("_again", read_book(self.wanted))
+        again = read_book(self.wanted)
         if again.files != self.files:
             raise DataError(Fault("these orders have changed since the run began", "run it again", self.files[0][0]))
-        return again.shelf  # type: ignore[no-any-return]
+        return again
 
 
 def read_book(wanted: Wanted) -> Book:

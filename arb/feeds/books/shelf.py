@@ -1,8 +1,6 @@
 """A temporary folder that holds a book by delivery day, so that memory never holds more than a day of it."""
 
-import shutil
 import tempfile
-import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +11,7 @@ from arb.errors import DataError, Fault
 from arb.feeds.books.day import BookDay
 from arb.feeds.books.spells import Spells
 from arb.reader.books.messages import MESSAGE, Messages
+from arb.scratch import folder_for
 
 _ARRAYS = 1 + len(Spells.__dataclass_fields__)
 
@@ -22,8 +21,7 @@ class Shelf:
 
     def __init__(self) -> None:
         with _using(Path(tempfile.gettempdir())):
-            self._folder = Path(tempfile.mkdtemp(prefix="arb-book-"))
-        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+            self._folder = folder_for(self)
 
     def __repr__(self) -> str:
         """The same for any folder, so that it leaves the key of stored work to the book's content."""
