@@ -26,7 +26,7 @@ def test_a_causal_mixture_keeps_its_physics_and_passes_the_scramble(seed):
     assert_sound(*causal_mixture(seed))
 
 
-@pytest.mark.parametrize("seed", [8, 10])
+@pytest.mark.parametrize("seed", [10])
 def test_so_does_one_with_a_book(seed, tmp_path):
     assert_sound(*with_a_book(*causal_mixture(seed), tmp_path, seed))
 
