@@ -48,7 +48,9 @@ class Sides:
         return replace(block, upper=upper, row_upper=row_upper)
 
 
-def near_plan(highs: Highs, block: Block, sides: Sides, remember: Callable[[Basis], None] | None = None) -> Answer:
+def near_plan(
+    highs: Highs, block: Block, sides: Sides, remember: Callable[[Basis], None] | None = None, hasty: bool = False
+) -> Answer:
     """The relaxation earns at least the optimum, so it bounds what the plan misses."""
     relaxed = replace(block, integer=np.zeros_like(block.integer))
     first = highs.solve(relaxed, rows=True)
@@ -63,7 +65,7 @@ def near_plan(highs: Highs, block: Block, sides: Sides, remember: Callable[[Basi
             return replace(answer, gap=np.inf)
         return replace(answer, gap=gap_of(bound, block.cost, answer.values), bound=bound)
 
-    for phase in _PHASES:
+    for phase in _PHASES[:2] if hasty else _PHASES:
         answer, narrowed = _one_sided(highs, relaxed, first, sides, phase)
         if (answer := judged(answer)).gap < best.gap:
             best, directed = answer, narrowed

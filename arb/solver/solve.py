@@ -148,12 +148,10 @@ class Solver:
         block = self._limited(self._blocks.block(number), number)
         if not self._sides:
             return self._precedents.solve(highs, number, block) if self._precedents else highs.exactly(block)
-        block = replace(block, brisk=self._effort.brisk, gap=_ANY_GAP if self._effort.settles else block.gap)
+        block, remember = replace(block, brisk=self._effort.brisk), None
         if restarts := self._restarts:
-            return near_plan(
-                highs, restarts.started(number, block), self._sides(number), partial(restarts.remember, number)
-            )
-        return near_plan(highs, block, self._sides(number))
+            block, remember = restarts.started(number, block), partial(restarts.remember, number)
+        return near_plan(highs, block, self._sides(number), remember, hasty=self._effort.settles)
 
     def _limited(self, block: Block, number: int) -> Block:
         effort = self._effort
