@@ -204,7 +204,7 @@ class Value(Table):
     points: Annotated[int, Field(ge=1, le=50)] = 10
     """The most orders in one battery's curve, if the market's `max_points` allows as many."""
     levels: Annotated[int, Field(ge=2, le=500)] | None = None
-    """The steps into which the level is cut. By default 32, or 200 where prices are taken as certain."""
+    """The steps into which the level is cut. By default 20, or 200 where prices are taken as certain."""
 
 
 _Price = Annotated[str | None, BeforeValidator(_number_as_text, json_schema_input_type=str | float | None)]

@@ -22,14 +22,14 @@ from arb.policies.value.prices import Prices
 from arb.policies.value.rules import allowed, limits_trades
 from arb.policies.value.stretch import Stretch, last_day_planned
 from arb.policies.value.walk import Bid, Walk
-from arb.policies.value.worth import PLAIN, Worth, tolls_of, worth_of
+from arb.policies.value.worth import PLAIN, Margins, Worth, tolls_of, worth_of
 from arb.policies.workings import Workings
 from arb.view.decisions import Events
 from arb.view.sources import Progress, unwatched
 from arb.view.view import View
 
 WORTH, PLAIN_WEIGHT = "worth", "plain_weight"  # columns of the schedule
-_CELLS, _FINE_CELLS = 32, 200  # of the level: with a chain, and where prices are taken as certain
+_CELLS, _FINE_CELLS = 20, 200  # of the level: with a chain, and where prices are taken as certain
 
 
 def first_stretch(view: View, prices: Prices) -> Stretch:
@@ -49,7 +49,7 @@ class Bidder:
     _guard: Guard = field(init=False)
     _metered: Ints = field(init=False)
     _progress: Progress = unwatched
-    _worths: dict[int, Worth] = field(default_factory=dict)  # the latest of each battery
+    _worths: dict[tuple[int, bool], Worth] = field(default_factory=dict)  # the latest, by battery and whether plain
 
     def prepare(self, coming: Events, view: View, progress: Progress) -> None:
         if not len(coming):
@@ -80,32 +80,42 @@ class Bidder:
     def decide(self, events: Events, state: State, view: View) -> Plan:
         """Decides the first events, up to the first news."""
         stretch = Stretch(view, state, events.take(events.window == events.window[0]), self.prices, self._metered)
-        weight = self._guard.plain_weight(stretch.day)
-        worths, walks = self._worths_of(stretch), self._walks(stretch)
-        bids, ends = self._bids(stretch, worths, walks, weight)
+        weight = self._guard.plain_weight(stretch.day) if stretch.outlook.chain else PLAIN
+        walks = self._walks(stretch)
+        bids, ends = self._bids(stretch, walks, weight)
         decided = int(np.sum(stretch.events.now - view.stage.lead < ends))
         self._progress(decided)
         self._note(stretch, bids, weight)
         schedule: list[Concession | Expectation] = [*_beyond_caps(stretch, bids), *_no_longer_intended(stretch, bids)]
         if decided == len(events) and len(view.strategy.trading) > 1:
-            schedule.append(_expectation(stretch, worths, walks))
+            unshifted = np.zeros(stretch.committed - stretch.first)
+            plans = [self._margins(stretch, battery, unshifted, PLAIN) for battery in range(len(walks))]
+            schedule.append(_expectation(stretch, plans, walks))
         return Plan(tuple(_orders(stretch, bids, self._form.points)), tuple(schedule), len(events) - decided)
 
     def finish(self) -> None:
         self._worths.clear()
 
-    def _worths_of(self, stretch: Stretch) -> list[Worth]:
+    def _worth(self, stretch: Stretch, battery: int, is_plain: bool) -> Worth:
         """From the stretch's first planned product on."""
-        prices, first = self.prices, stretch.first
-        whole = prices.outlook(stretch.day, stretch.last_day, stretch.now)
-        outlook = whole.part(stretch.numbers[first:] - prices.of_days(stretch.day, stretch.day).start)
-        cells = prices.settings.levels or (_CELLS if outlook.chain else _FINE_CELLS)
-        for battery, physics in enumerate(stretch.physics_on_the_hour):
-            planned, earlier = physics.since(first), self._worths.get(battery)
-            kept = earlier and earlier.still_for(planned, outlook, stretch.committed - first)
-            tolls = tolls_of(planned, whole)
-            self._worths[battery] = kept or worth_of(planned, outlook, tolls, cells, stretch.committed - first)
-        return list(self._worths.values())
+        whole, planned = stretch.outlook, stretch.physics_on_the_hour[battery].since(stretch.first)
+        outlook = whole.part(stretch.numbers[stretch.first :] - self.prices.of_days(stretch.day, stretch.day).start)
+        outlook, kept = outlook.plain if is_plain else outlook, stretch.committed - stretch.first
+        cells = self.prices.settings.levels or (_CELLS if outlook.chain else _FINE_CELLS)
+        earlier = self._worths.get((battery, is_plain))
+        worth = earlier and earlier.still_for(planned, outlook, kept)
+        self._worths[battery, is_plain] = worth or worth_of(planned, outlook, tolls_of(planned, whole), cells, kept)
+        return self._worths[battery, is_plain]
+
+    def _margins(self, stretch: Stretch, battery: int, shifts: Floats, weight: float) -> Margins:
+        """For as many products as there are shifts."""
+
+        def of(is_plain: bool) -> Margins:
+            return self._worth(stretch, battery, is_plain).margins(slice(len(shifts)), shifts)
+
+        if weight in (0, PLAIN):
+            return of(is_plain=weight == PLAIN)
+        return of(is_plain=False).leaning_to(of(is_plain=True), weight)
 
     def _walks(self, stretch: Stretch) -> list[Walk]:
         numbers, last_gate = stretch.numbers, int(stretch.events.now[-1]) - stretch.view.stage.lead
@@ -113,15 +123,13 @@ class Bidder:
         times = stretch.gates.tolist(), self.prices.published[numbers].tolist()
         return [Walk(physics, self._form, *times, known) for physics in stretch.physics]
 
-    def _bids(
-        self, stretch: Stretch, worths: list[Worth], walks: list[Walk], weight: float
-    ) -> tuple[dict[int, list[Bid]], int]:
+    def _bids(self, stretch: Stretch, walks: list[Walk], weight: float) -> tuple[dict[int, list[Bid]], int]:
         """By product and battery. Also returns the instant from which gates are left for later."""
         first, ends, gates = stretch.first, stretch.ends, stretch.gates.tolist()
         due = np.flatnonzero(stretch.is_due & (stretch.gates < ends))
         stop = int(due[-1]) + 1 if len(due) else first
         shifts = self.prices.shifts(stretch.day, stretch.gates[first:stop])
-        margins = [worth.margins(slice(stop - first), shifts, weight) for worth in worths] if len(due) else []
+        margins = [self._margins(stretch, battery, shifts, weight) for battery in range(len(walks)) if len(due)]
         expected = [*self.prices.expected(stretch.numbers[:first]), *(margins[0].expected.tolist() if margins else ())]
         bids: dict[int, list[Bid]] = {}
         for number, is_due in enumerate(stretch.is_due[:stop].tolist()):
@@ -209,11 +217,10 @@ def _no_longer_intended(stretch: Stretch, bids: dict[int, list[Bid]]) -> Iterato
         yield Expectation(elements, stretch.decided_at(rows), {}, {}, intended=nothing)
 
 
-def _expectation(stretch: Stretch, worths: list[Worth], walks: list[Walk]) -> Expectation:
+def _expectation(stretch: Stretch, plans: list[Margins], walks: list[Walk]) -> Expectation:
     """The rest of the window at the reference prices. Other stages plan the next one from where that ends."""
     first, count = stretch.first, stretch.committed
-    for walk, worth in zip(walks, worths, strict=True):
-        margins = worth.margins(slice(count - first), np.zeros(count - first), PLAIN)
+    for walk, margins in zip(walks, plans, strict=True):
         walk.assume()
         for number in range(len(walk.nets), count):
             walk.place(number, walk.bid(number, margins, number - first).curve, 0)

@@ -13,7 +13,7 @@ from arb.policies.value.worth import PLAIN, worth_of
 
 _WEIGHTS = (0.0, 0.5, PLAIN)  # of the plain plan
 _FEWEST_DAYS = 7
-_CELLS = 16
+_CELLS = 12
 
 
 @dataclass
@@ -44,11 +44,13 @@ class Guard:
         is_closed = self.product._replace(least=0, most=0)
         own = [is_closed if np.isnan(price) else self.product for price in actual]
         start = (self.product.lowest + self.product.highest) / 2
-        worth = worth_of(*self._run_on(Physics(own, [], start), outlook), np.zeros(1), _CELLS, count)
-        levels, shifts = np.linspace(self.product.lowest, self.product.highest, _CELLS + 1), prices.shifts(day, gates)
-        earned = []
+        physics, outlook = self._run_on(Physics(own, [], start), outlook)
+        learned, plain = (worth_of(physics, each, np.zeros(1), _CELLS, count) for each in (outlook, outlook.plain))
+        shifts = prices.shifts(day, gates)
+        by_chain, by_plan = (each.margins(slice(count), shifts) for each in (learned, plain))
+        levels, earned = np.linspace(self.product.lowest, self.product.highest, _CELLS + 1), []
         for weight in _WEIGHTS:
-            margins = worth.margins(slice(count), shifts, weight)
+            margins = by_chain.leaning_to(by_plan, weight)
             walk = Walk(
                 Physics(own, [], start), self.form, gates.tolist(), prices.published[products].tolist(), actual.tolist()
             )
@@ -56,7 +58,7 @@ class Guard:
                 walk.learn(gate)
                 walk.place(number, walk.bid(number, margins, number).curve, margins.expected[number])
             walk.learn(now)
-            earned.append(walk.earned + np.interp(walk.level, levels, worth.values[-1, :, 0, -1]))
+            earned.append(walk.earned + np.interp(walk.level, levels, plain.values[-1, :, 0, 0]))
         return np.array(earned)
 
     def _run_on(self, physics: Physics, outlook: Outlook) -> tuple[Physics, Outlook]:

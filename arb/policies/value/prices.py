@@ -1,7 +1,7 @@
 """A real-time market's products, the prices that they were expected to have, and how far they strayed from those."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,9 +38,14 @@ class Outlook:
     scale: Floats
     hours: Ints
     chain: Chain | None
+    sharers: int  # how many curves are open at once, and so must share what the battery can deliver
+
+    @property
+    def plain(self) -> "Outlook":
+        return replace(self, chain=None)
 
     def part(self, rows: slice | Ints) -> "Outlook":
-        return Outlook(self.reference[rows], self.scale[rows], self.hours[rows], self.chain)
+        return Outlook(self.reference[rows], self.scale[rows], self.hours[rows], self.chain, self.sharers)
 
 
 @dataclass
@@ -74,6 +79,13 @@ class Prices:
         """The market that gives the reference."""
         market = self.settings.around
         return market if market in self.sources.spec.settings.markets and not self.forecast else None
+
+    @cached_property
+    def _sharers(self) -> int:
+        is_offered = self.feed.offered[self.products.first]
+        due = self.feed.due_at[self.products.first][is_offered]
+        later = self.gates[is_offered].searchsorted(due) - np.arange(len(due))
+        return max(round(float(np.median(later))), 1)
 
     def of_days(self, first: int, last: int) -> slice:
         return slice(*self.products.first.searchsorted([self.timeline.start_of(d) for d in (first, last + 1)]).tolist())
@@ -146,7 +158,7 @@ class Prices:
             fix = "start later; earlier prices serve as history"
             raise DataError(self.sources.spec.document.at("backtest", "start").fault(message, fix))
         scale = self._size(np.nan_to_num(reference), products) * self.unrest(day)
-        return Outlook(np.nan_to_num(reference), scale, self._hours[products], self.chain(day))
+        return Outlook(np.nan_to_num(reference), scale, self._hours[products], self.chain(day), self._sharers)
 
     def _size(self, reference: Floats, products: slice) -> Floats:
         """Deviations grow with the price: half with the product's own, and half with its day's."""

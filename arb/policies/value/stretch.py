@@ -13,7 +13,7 @@ from arb.feeds.feed import NEVER
 from arb.journal.state import State
 from arb.policies.value.curve import Curve
 from arb.policies.value.physics import Physics, physics_of
-from arb.policies.value.prices import Prices
+from arb.policies.value.prices import Outlook, Prices
 from arb.policies.value.probe import frame_of
 from arb.policies.value.rules import Rules
 from arb.view.decisions import Events
@@ -113,6 +113,11 @@ class Stretch:
     def metered_at(self, product: int) -> int:
         last = self.elements[self.products.last[product]]
         return int(self.metered[self.view.frame.axis.delivered.searchsorted(last)])
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        """For all products of its days."""
+        return self.prices.outlook(self.day, self.last_day, self.now)
 
     @cached_property
     def rules(self) -> Rules:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 PLAIN = 1.0  # the weight of the plain plan at which it is followed whatever the price
+_DENSE_CELLS = 40  # up to which a dense matrix is the quicker
 _MOST_ACTIONS = 64  # each way
 _TOLLS, _FINE_TOLLS = 5, 24  # prices on throughput that are tried: with a chain, and where prices are certain
 
@@ -27,15 +28,26 @@ class Margins(NamedTuple):
     totals: Floats  # by level: what all that follows earns, less the toll
     expected: Floats  # by product alone: the price
     tolls: Floats  # on each unit of the tightest budget
-    is_firm: bool  # volumes are ordered at any price
+    leads: Floats | None = None  # of a plain plan: by how much it pays to charge, and not to discharge
+
+    @property
+    def is_firm(self) -> bool:
+        """A plain plan orders its volumes at any price."""
+        return self.leads is not None
+
+    def leaning_to(self, plain: "Margins", weight: float) -> "Margins":
+        """A step then clears if the two, weighted, say that it pays: these at the actual price, and the plain plan."""
+        assert plain.leads is not None
+        if weight == PLAIN:
+            return plain
+        cells = (np.arange(self.charging.shape[-1]) + 0.5) / self.charging.shape[-1] * plain.charging.shape[-1]
+        to_charge, to_keep = weight / (1 - weight) * plain.leads[..., cells.astype(np.int64)]
+        return self._replace(charging=self.charging + to_charge, discharging=self.discharging + to_keep)
 
 
 @dataclass(frozen=True)
 class Worth:
-    """What can still be earned after each product, by level, toll and state.
-
-    The last state is the plain plan's, in which every price is its reference.
-    """
+    """What can still be earned after each product, by level, toll and state. Without a chain there is one state."""
 
     physics: Physics
     outlook: Outlook
@@ -62,35 +74,33 @@ class Worth:
         )
         return Worth(own, seen, self.tolls, self.values[first:]) if is_same else None
 
-    def margins(self, rows: slice, shifts: Floats, plain_weight: float) -> Margins:
+    def margins(self, rows: slice, shifts: Floats) -> Margins:
         """For these products, at the shifts that their gates know."""
-        outlook, values = self.outlook.part(rows), self.values[rows].transpose(0, 2, 3, 1)
+        outlook, values = self.outlook.part(rows), self.values[rows]
         own = Product(*np.array(self.physics.products[rows]).T[:, :, None, None, None])
-        cell = (own.highest - own.lowest) / (values.shape[-1] - 1)
+        cell = (own.highest - own.lowest) / (values.shape[1] - 1)
         per_mwh = np.divide(1, cell, out=np.zeros_like(cell), where=cell > 1e-9)
-        plain = np.diff(values[:, :, -1:]) * per_mwh
-        if (chain := outlook.chain) is None or plain_weight == PLAIN:
-            return Margins(plain[:, :, 0], plain[:, :, 0], values[:, :, -1], outlook.reference, self.tolls, True)
-
-        by_shift = values[:, :, :-1].reshape(*values.shape[:2], len(chain.shifts), len(chain.jumps), -1)
-        by_jump = np.einsum("ts,trsjl->trjl", shares_of(shifts, chain.shifts), by_shift)
-        worth, reference = np.diff(by_jump) * per_mwh, outlook.reference[:, None, None, None]
-        prices = reference + (outlook.scale[:, None] * (shifts[:, None] + chain.jumps))[:, None, :, None]
         toll_in, toll_out = self._tolls_by_product(rows)
 
-        def to_charge(price: Floats) -> Floats:
-            return np.asarray((price * own.buy_share + own.buy_fee + own.cost_in + toll_in) / own.gain_in)
+        def needed(price: Floats) -> tuple[Floats, Floats]:
+            """The worth above which it pays to charge, and that below which it pays to discharge."""
+            to_charge = (price * own.buy_share + own.buy_fee + own.cost_in + toll_in) / own.gain_in
+            return to_charge, (price * own.sell_share - own.sell_fee - own.cost_out - toll_out) / own.gain_out
 
-        def to_discharge(price: Floats) -> Floats:
-            return np.asarray((price * own.sell_share - own.sell_fee - own.cost_out - toll_out) / own.gain_out)
-
-        lean = plain_weight / (1 - plain_weight)
-        charging, discharging = (
-            _where_met(worth, even(prices)) + lean * (plain - even(reference))[:, :, 0]
-            for even in (to_charge, to_discharge)
-        )
-        totals = by_jump[:, :, np.abs(chain.jumps).argmin()]
-        return Margins(charging, discharging, totals, outlook.reference + outlook.scale * shifts, self.tolls, False)
+        reference = outlook.reference[:, None, None, None]
+        if (chain := outlook.chain) is None:
+            totals = values.transpose(0, 2, 3, 1)
+            worth = np.diff(totals) * per_mwh
+            leads = np.stack([worth - each for each in needed(reference)])[:, :, :, 0]
+            return Margins(worth[:, :, 0], worth[:, :, 0], totals[:, :, 0], outlook.reference, self.tolls, leads)
+        by_shift = values.reshape(len(values), -1, len(chain.shifts), len(chain.jumps))
+        by_jump = (shares_of(shifts, chain.shifts)[:, None, None] @ by_shift).reshape(*values.shape[:3], -1)
+        totals = by_jump.transpose(0, 2, 3, 1)
+        prices = reference + (outlook.scale[:, None] * (shifts[:, None] + chain.jumps))[:, None, :, None]
+        worth = np.diff(totals) * per_mwh
+        charging, discharging = (_where_met(worth, each) for each in needed(prices))
+        expected = outlook.reference + outlook.scale * shifts
+        return Margins(charging, discharging, totals[:, :, np.abs(chain.jumps).argmin()], expected, self.tolls)
 
     def _tolls_by_product(self, rows: slice) -> Floats:
         """On charging, and on discharging."""
@@ -125,11 +135,11 @@ def _later_sizes(physics: Physics) -> list[float]:
 def worth_of(physics: Physics, outlook: Outlook, tolls: Floats, cells: int, kept: int) -> Worth:
     """Work backwards from the last product. Only the values of the first `kept` are returned."""
     products, chain, uses = physics.products, outlook.chain, _uses(physics)
-    deviations = np.append(chain.deviations if chain else [], 0)
+    deviations = chain.deviations if chain else np.zeros(1)
     prices = np.tile(outlook.reference[:, None] + outlook.scale[:, None] * deviations, len(tolls))
     shape, hours = (cells + 1, len(tolls), len(deviations)), outlook.hours.tolist()
-    backwards = np.zeros((HOURS, len(deviations), len(deviations)))
-    backwards[:, :-1, :-1], backwards[:, -1, -1] = chain.moves.transpose(0, 2, 1) if chain else 0, 1
+    backwards = list(chain.moves.transpose(0, 2, 1).copy() if chain else np.ones((HOURS, 1, 1)))
+    sharers = outlook.sharers if chain else 1
 
     # The rows below the levels let one product of matrices add up all that an action earns: see `_actions`.
     table = np.zeros((cells + 4, len(tolls) * len(deviations)))
@@ -145,7 +155,7 @@ def worth_of(physics: Physics, outlook: Outlook, tolls: Floats, cells: int, kept
         if not number:
             break
         table[-3], earlier = prices[number], products[number - 1]
-        earned = _actions(_alike(product), earlier.lowest, earlier.highest, uses[number], cells) @ table
+        earned = _actions(_alike(product), earlier.lowest, earlier.highest, uses[number], cells, sharers) @ table
         best = earned.reshape(-1, *by_state.shape).max(axis=0)
         np.matmul(best, backwards[hours[number]], out=by_state)
         if budget and budget[number].span != budget[number - 1].span:
@@ -171,7 +181,9 @@ def tolls_of(physics: Physics, outlook: Outlook) -> Floats:
 
 
 @lru_cache(maxsize=128)
-def _actions(product: Product, lowest: float, highest: float, uses: tuple[float, float], cells: int) -> "csr_array":
+def _actions(
+    product: Product, lowest: float, highest: float, uses: tuple[float, float], cells: int, sharers: int
+) -> "csr_array | Floats":
     """A row for each action at each level before the product.
 
     Its columns are the shares of the levels that it leads to, and then the factors of the price, of 1 and of the toll.
@@ -187,7 +199,8 @@ def _actions(product: Product, lowest: float, highest: float, uses: tuple[float,
     def moved(net: Floats) -> Floats:
         return np.asarray(idle + net * np.where(net > 0, product.gain_in, product.gain_out))
 
-    change = moved(np.unique(np.concatenate(wanted))[:, None]).clip(product.lowest, product.highest) - idle
+    reach = (idle + (bound - idle) / sharers for bound in (product.lowest, product.highest))
+    change = moved(np.unique(np.concatenate(wanted))[:, None]).clip(*reach).clip(product.lowest, product.highest) - idle
     net = (change / np.where(change > 0, product.gain_in, product.gain_out)).clip(product.least, product.most)
     place = ((moved(net) - product.lowest) / cell).clip(0, cells)
     below = np.minimum(place.astype(np.int64), cells - 1)
@@ -207,5 +220,4 @@ def _actions(product: Product, lowest: float, highest: float, uses: tuple[float,
     columns = np.stack(np.broadcast_arrays(below, below + 1, cells + 1, cells + 2, cells + 3), axis=-1)
     starts = len(entries) * np.arange(net.size + 1)
     matrix = csr_array((np.stack(entries, axis=-1).ravel(), columns.ravel(), starts), shape=(net.size, cells + 4))
-    matrix.eliminate_zeros()
-    return matrix
+    return matrix.toarray() if cells <= _DENSE_CELLS else matrix
