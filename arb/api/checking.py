@@ -43,7 +43,9 @@ def compiled(
         from arb.api.investing import check_scenarios
 
         check_scenarios(prepared, supplied or {}, forecasters or {})
-    if prepared.sources.spec.has_own_mathematics:  # the built-in rules always compile
+    spec = prepared.sources.spec
+    # The built-in rules always compile, but a value function cannot follow them all.
+    if spec.has_own_mathematics or any(strategy.bids_by_value for strategy in spec.strategies.values()):
         from arb.clock.dry_run import compile_all
 
         compile_all(prepared)

@@ -44,11 +44,14 @@ def late_data(sources: Sources, decision: Decision, frame: Frame, replays: bool)
 
 
 def _history_of(sources: Sources, stage: Stage) -> Iterator[str]:
-    """The feeds behind a stage's forecasts and timing."""
+    """The feeds behind a stage's forecasts, timing and value function."""
     table = stage.table
     for name in table.forecasts:
         if forecast_key(name) not in sources.data.feeds or table.scenarios:
             inputs = {sources.spec.forecasts[name].table.market, *sources.forecasts.method(name).inputs}
             yield from (each if each in sources.spec.priced else internal(f"series.{each}") for each in inputs)
+    if table.value:
+        around = None if table.prices else table.value.around
+        yield from (market for market in (*table.trade, around) if market and market in sources.spec.priced)
     if table.timing:
         yield from feeds_of(sources, table.timing)

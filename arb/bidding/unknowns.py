@@ -8,6 +8,7 @@ from arb.bidding.decision import Decision, days_ahead, frame_of
 from arb.dsl.times import date_of, span_start
 from arb.dsl.tree import LONG
 from arb.errors import Caveat
+from arb.policies.value.prices import Prices
 from arb.view.sources import Sources
 
 
@@ -36,10 +37,24 @@ def unknowns(sources: Sources, decision: Decision, told: Told, budget_start: int
             fix = f"; give --spent {name}=…" if name in fixable(strategy) else ""
             message = f"what '{name}' stands at is not known, so this bid decides it anew{fix}"
             yield Caveat("variable_unknown", message, strategy.name, name)
+    if told.positions is not None and _has_open_curves(sources, decision):
+        message = (
+            "earlier curves may still clear, and this bid does not know them, so it may offer the same energy again; "
+            "`arb desk` keeps track of them"
+        )
+        yield Caveat("open_curves", message, strategy.name)
     accepted = told.positions.markets_on(decision.day, decision.day + days_ahead(settings)[0]) if told.positions else ()
     if (calling := decision.stage.table.once_called) and not told.is_now and {*accepted}.isdisjoint(calling):
         message = f"this stage runs only after an acceptance in '{calling[0]}', or on a level from --soc-now"
         yield Caveat("not_called", message, strategy.name)
+
+
+def _has_open_curves(sources: Sources, decision: Decision) -> bool:
+    """Whether a product that closed before this gate has no price yet."""
+    if not decision.stage.table.value:
+        return False
+    prices = Prices(sources, decision.stage)
+    return bool(((prices.gates < decision.now) & (prices.published > decision.now)).any())
 
 
 def _accrues_from(per: str | None, day: int, budget_start: int | None) -> int:

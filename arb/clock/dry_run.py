@@ -7,6 +7,7 @@ import numpy as np
 from arb.arrays.axis import Floats
 from arb.arrays.contracts import actual_values, no_contracts
 from arb.arrays.field import Frame
+from arb.clock.backtest import clock_of
 from arb.clock.preparation import Prepared
 from arb.compiler.big_m import require_bounds, require_modest_m
 from arb.compiler.bounds import broken_constants, fold
@@ -15,6 +16,8 @@ from arb.compiler.lowering import lower, require_data
 from arb.dsl.spec import Spec
 from arb.errors import DataError, Fault, SpecError
 from arb.policies.timing import timing_fields
+from arb.policies.value.bidder import first_stretch
+from arb.policies.value.prices import Prices
 from arb.view.frames import feed_fields, products_of
 
 
@@ -37,6 +40,10 @@ def compile_all(prepared: Prepared) -> None:
             )
             try:
                 require_data(stage.scope, own)
+                if table.value:
+                    view = clock_of(prepared, strategy).trading[-1]
+                    _ = first_stretch(view, Prices(prepared.sources, stage)).outlook
+                    continue
                 program = lower(stage, own, freedom).program
                 require_bounds(folded := fold(program))
                 require_modest_m(folded)

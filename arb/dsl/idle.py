@@ -168,6 +168,7 @@ def _consulted(spec: Spec) -> set[str | None]:
     named = [name for table in forecasts for name in (table.market, *(getattr(table, "inputs", None) or ()))]
     terms = [entry.term for scope in spec.scopes for entry in scope.expressions]
     picked = [node.label for term in terms for node in tree.walk(term) if isinstance(node, tree.Pick)]
+    named += [s.table.value.around for each in spec.strategies.values() for s in each.trading if s.table.value]
     return {inputs.site_market(settings), *named, *picked, settings.expected_imbalance}
 
 

@@ -1,4 +1,4 @@
-"""What cannot go with a stage that bids from a value function."""
+"""What cannot go with a stage that bids from a value function, or with a market's limit on curves."""
 
 from collections.abc import Iterator
 
@@ -20,6 +20,9 @@ _CLASHES = {
 
 def check_value(stage: Stage, strategy: Strategy, settings: Settings) -> Iterator[Fault]:
     table, place = stage.table, stage.place
+    for name, steps in table.curve.items():
+        if name in settings.markets and steps > (most := settings.markets[name].max_points or steps):
+            yield place.at("curve", name).fault(f"'{name}' takes at most {most} steps", "lower it, or raise max_points")
     if not table.value:
         return
     for key, fix in _CLASHES.items():

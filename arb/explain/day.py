@@ -12,6 +12,7 @@ from arb.explain.relaxation import Standing, standings
 from arb.explain.subject import Step, Subject
 from arb.explain.trades import DayTables
 from arb.explain.usage import plans_for_cash
+from arb.explain.value import curves_of_day
 from arb.explain.worth import Worth, outcome_of, planned_objective, worths
 from arb.report.text import number
 
@@ -24,7 +25,11 @@ def day_in_detail(subject: Subject, only: int | None = None) -> Iterator[str]:
     tables, steps, found = DayTables(subject), [], []
     currency = subject.prepared.sources.spec.settings.backtest.currency
     money = f" ({currency})" if currency else ""
-    for position, step in enumerate(subject.steps(), 1):
+    for position, stage in enumerate(subject.strategy.stages, 1):
+        if stage.table.value or (stage.delivery and subject.strategy.bids_by_value):  # which solve no model
+            yield from _by_value(subject, tables, position) if only in (None, position) else ()
+            continue
+        step = subject.step(position - 1)
         steps.append(step)
         found.append(list(standings(step)))
         if only in (None, position):
@@ -37,8 +42,18 @@ def day_in_detail(subject: Subject, only: int | None = None) -> Iterator[str]:
     yield underlined("Result", "-")
     yield section("Final schedule (MWh; buying and charging are positive)", tables.schedule(outcome))
     yield section(f"Settled at actual prices{money}", table_lines([("term", "l"), ("amount", "r")], rows))
+    if not steps:
+        return
     gains = worths(subject, steps, found, float(outcome.settlement.profit.sum()))
     yield section(f"What relaxing a rule would be worth{_window_text(subject)}{money}", _worth_lines(subject, gains))
+
+
+def _by_value(subject: Subject, tables: DayTables, position: int) -> Iterator[str]:
+    view = subject.clock.views[position - 1]
+    yield underlined(f"Stage {position} {role(view.stage)}", "-")
+    yield section("Knowledge", knowledge(subject, view))
+    if view.stage.table.value:
+        yield from curves_of_day(subject, tables, view, outcome_of(subject))
 
 
 def _window_text(subject: Subject) -> str:

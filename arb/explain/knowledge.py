@@ -9,6 +9,7 @@ from arb.dsl.reads import stage_reads
 from arb.dsl.strategies import Stage
 from arb.dsl.times import date_of, span_text
 from arb.explain.subject import Subject
+from arb.explain.value import how_it_values
 from arb.view.view import View
 
 
@@ -36,6 +37,9 @@ def _when(subject: Subject, view: View) -> str:
     if view.stage.books and table.every:
         when = when.replace("at the window's earliest gate", "from the day before delivery")
         repeats = f" Decides again every {table.every}, and trades any product that is still open."
+    if table.value:
+        first = calendar.text(view.decisions.first[subject.window])
+        return f"Decides at each gate: for {day}, from {first} ({calendar.zone})."
     ahead = f" Its prices are fixed {span_text(view.stage.lead)} earlier, on what was known then."
     called = f" Runs only once {', '.join(table.once_called)} has accepted an order."
     return when + repeats * bool(table.every) + ahead * bool(view.stage.lead) + called * bool(table.once_called)
@@ -75,6 +79,8 @@ def _plans_on(view: View) -> Iterator[str]:
             yield f"Plans on {label} as it was known."
     for market in view.stage.books:
         yield f"Takes the orders that rest in the book of '{market}' when it decides, at their own prices."
+    if table.value:
+        yield from how_it_values(view)
     if timing := table.timing:
         yield f"Plans as near as it can to when '{timing.of}' traded on the last {timing.days} known days."
     if scenarios := table.scenarios:

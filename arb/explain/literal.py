@@ -20,6 +20,9 @@ CONSTANT = "constant"
 
 def literal_program(subject: Subject, step: Step) -> Program:
     """Its optimum is the stage's planned objective: of the day's window, or without a day of all windows."""
+    if step.view.stage.table.value:
+        message = f"{step.view.title} bids from a value function, and solves no model"
+        raise SpecError(Fault(message, "`arb explain --day DATE` shows its curves"))
     if subject.day is None and step.view.linked and not subject.is_one_window:
         message = f"each window of {step.view.stage.name} builds on the one before, so each has a model of its own"
         raise SpecError(Fault(message, "choose a window by one of its days: --day DATE, or day= in Python"))

@@ -109,8 +109,8 @@ class Mathematics:
             parts = {
                 "from 0 to the earlier volume": market in table.clawback,
                 "as contracted": inherited and market not in table.clawback,
-                "new, one volume a product": market in table.trade and market not in table.curve,
-                "new, one volume a product and price band": market in table.curve,
+                "new, one volume a product": market in table.trade and market not in table.curve and not table.value,
+                "new, one volume a product and price band": market in (*table.curve, *self.view.stage.valued),
                 "free in each scenario" if table.scenarios else "free, as recourse": market in table.recourse,
             }
             yield f"{market} {', plus '.join(text for text, holds in parts.items() if holds) or 'zero'}"

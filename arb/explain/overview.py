@@ -15,6 +15,7 @@ from arb.explain.mathematics import Mathematics
 from arb.explain.notation import figure
 from arb.explain.subject import Subject
 from arb.explain.usage import plans_for_cash
+from arb.explain.value import battery_as_read
 from arb.policies.model import Model
 from arb.solver.blocks import cut
 from arb.solver.matrix import stacked
@@ -33,7 +34,7 @@ def overview(subject: Subject, only: int | None = None) -> Iterator[str]:
             yield underlined(f"Stage {number} {role(stage)} ({stage.place})", "-")
             yield section("Knowledge", [*filter(None, [stage.table.description]), *knowledge(subject, step.view)])
             yield from _mathematics(Mathematics(step.model, strategy), shown)
-            yield from _compiled(step.model)
+            yield from [battery_as_read(step.view)] if stage.table.value else _compiled(step.model)
         if only == number:
             return
 

@@ -98,7 +98,8 @@ class Subject:
         agenda, view, turn = clock.agenda, clock.views[index], np.arange(len(clock.agenda.turn))
         is_first = agenda.stage == index
         numbers = agenda.number[is_first]
-        is_first[is_first] = numbers < windows if view.stage.delivery else view.run[numbers] == 0
+        opens_window = view.stage.delivery and not self.strategy.bids_by_value
+        is_first[is_first] = numbers < windows if opens_window else view.run[numbers] == 0
         is_wanted = is_first & ((agenda.window == self.window) | (self.day is None))
         reached = np.zeros(windows, dtype=np.int64)  # by window: the turn before which the run stops
         if clock.linked:

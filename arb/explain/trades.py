@@ -30,7 +30,7 @@ class DayTables:
         return np.flatnonzero(self.subject.in_day)
 
     @cached_property
-    def _decimals(self) -> int:
+    def decimals(self) -> int:
         return int(np.clip(4 - np.ceil(np.log10(self.subject.prepared.frame.scale.min())), 2, 10))
 
     def _clock(self, instant: int) -> str:
@@ -42,7 +42,7 @@ class DayTables:
         iso = str(calendar.iso(np.array([instant]))[0])
         return iso[11:16] + (iso[19:22] if len(set(calendar.local(times) - times)) > 1 else "")
 
-    def _span(self, first: int, last: int) -> str:
+    def span(self, first: int, last: int) -> str:
         """With the date on which it starts, if that is not the delivery day's."""
         axis, calendar = self.subject.prepared.frame.axis, self.subject.prepared.sources.data.timeline.calendar
         day = int(calendar.local(axis.time[first])[0]) // DAY
@@ -55,7 +55,7 @@ class DayTables:
         if len(elements) == len(self._elements):
             return ["all day"]
         runs = Groups.where_changes(elements - np.arange(len(elements)))
-        return [self._span(elements[a], elements[b]) for a, b in zip(runs.first, runs.last[: len(runs)], strict=True)]
+        return [self.span(elements[a], elements[b]) for a, b in zip(runs.first, runs.last[: len(runs)], strict=True)]
 
     def _products(self, volumes: Floats, product: Ints, summed: bool) -> Iterator[tuple[int, str, str, str]]:
         """For each product with a volume: its first element, its span, the battery and the volume."""
@@ -66,7 +66,7 @@ class DayTables:
             totals = volumes[members].sum(axis=0) if summed else volumes[members[0]]
             for battery in np.flatnonzero(totals > _NOISE * frame.scale):
                 name = batteries[battery] if batteries[1:] else ""
-                yield members[0], self._span(members[0], members[-1]), name, number(totals[battery], self._decimals)
+                yield members[0], self.span(members[0], members[-1]), name, number(totals[battery], self.decimals)
 
     def orders(self, step: Step) -> list[str]:
         if step.view.stage.books:
@@ -89,8 +89,8 @@ class DayTables:
                 first, volume = int(fills.elements[row]), fills.volume[row].sum() * periods
                 if self.subject.in_day[first]:
                     prices = (fills.price[row], fills.best_bid[row], fills.best_offer[row])
-                    cells = [data.timeline.calendar.text(fills.decided[row]), self._span(first, first + periods - 1)]
-                    cells += [market, side, number(volume, self._decimals) if volume else "lapsed"]
+                    cells = [data.timeline.calendar.text(fills.decided[row]), self.span(first, first + periods - 1)]
+                    cells += [market, side, number(volume, self.decimals) if volume else "lapsed"]
                     rows.append((fills.decided[row], [*cells, *("" if np.isnan(p) else number(p) for p in prices)]))
         left = [(header, "l") for header in ("decided", "product", "market", "side")]
         right = [(header, "r") for header in ("MWh", "price", "best bid", "best offer")]
@@ -147,9 +147,9 @@ class DayTables:
         columns = [(name, values) for name, values in columns if values.any()] + self._outputs(outcome, in_day, "soc")
         rows = [
             [
-                self._span(self._elements[period], self._elements[period]),
+                self.span(self._elements[period], self._elements[period]),
                 batteries[battery] if batteries[1:] else "",
-                *(number(values[period, battery], self._decimals) for _, values in columns),
+                *(number(values[period, battery], self.decimals) for _, values in columns),
             ]
             for period, battery in np.argwhere(active)
         ]

@@ -107,6 +107,11 @@ def _plans(prepared: Prepared) -> Iterator[str]:
             label = prepared.sources.data.origins[key].label
             yield f"Plans take {label} for {series.table.assume:g} until it is known. Delivery meets the real value."
     strategies = [spec.strategies[name] for name in spec.listed]
+    if bidding := [strategy.name for strategy in strategies if strategy.bids_by_value]:
+        yield (
+            f"In {', '.join(bidding)}, the price picks a point on each curve. A curve offers only what the battery "
+            "could deliver even if all its open curves cleared."
+        )
     timed = [strategy.name for strategy in strategies if any(stage.table.timing for stage in strategy.stages)]
     if timed and prepared.frame.axis.carries_state:
         yield (

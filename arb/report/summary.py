@@ -25,6 +25,7 @@ from arb.report.books import book_figures
 from arb.report.caveats import stored, warnings
 from arb.report.churn import churn_warnings
 from arb.report.tables import accounts, by_account
+from arb.report.tbx import tbx_of
 from arb.settlement.wear import rainflow_count
 from arb.version import __version__
 
@@ -130,6 +131,7 @@ def _strategy(backtest: Backtest, outcome: Outcome) -> Json:
         "markets": {name: rounded(amounts.sum()) for name, amounts in settlement.by_market.items()},
         **_months(backtest, outcome),
         **book_figures(backtest, outcome),
+        **tbx_of(backtest, outcome),
         **bill_of(backtest, strategy.name),
         "cycles": cycles,
         "hindsight": bool(reasons),

@@ -7,6 +7,7 @@ from arb.errors import printable
 from arb.report.bill import bill_text
 from arb.report.books import books_text
 from arb.report.investment_text import investment_text
+from arb.report.tbx import tbx_text
 from arb.report.text import bullets, label, number, paragraphs, percent, table
 
 SYNTHETIC = "These prices are synthetic: the figures show how arb works, not what a battery earns."
@@ -17,6 +18,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     return paragraphs(
         *banners(summary),
         _strategies(summary),
+        tbx_text(strategies),
         books_text(strategies),
         investment_text(summary),
         bill_text(summary),

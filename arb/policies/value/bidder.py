@@ -15,7 +15,7 @@ from arb.journal.entries import Concession, Expectation, Orders, Ticket
 from arb.journal.journal import Journal
 from arb.journal.state import State
 from arb.policies.policy import Plan
-from arb.policies.value.curve import DUST, Curve, Form
+from arb.policies.value.curve import DUST, Curve
 from arb.policies.value.dispatch import metered_at, variables_of
 from arb.policies.value.guard import Guard, typical
 from arb.policies.value.prices import Prices
@@ -45,7 +45,6 @@ def first_stretch(view: View, prices: Prices) -> Stretch:
 class Bidder:
     workings: Workings
     prices: Prices = field(init=False)
-    _form: Form = field(init=False)
     _guard: Guard = field(init=False)
     _metered: Ints = field(init=False)
     _progress: Progress = unwatched
@@ -56,13 +55,9 @@ class Bidder:
             return
         self.prices, self._metered = Prices(view.sources, view.stage), metered_at(view)
         self._progress = lambda events: progress(events / len(coming))
-        market = view.sources.spec.settings.markets[self.prices.market]
-        lowest = -math.inf if market.min_price is None else market.min_price
-        highest = math.inf if market.max_price is None else market.max_price
-        self._form = Form(min(self.prices.settings.points, market.max_points or math.inf), lowest, highest)  # type: ignore[arg-type]
         healthy = replace(view, stage=replace(view.stage, scope=with_part(view.stage.scope, "good_health")))
         largest = int(view.frame.values["power_mw"].by("battery").argmax())
-        self._guard = Guard(self.prices, typical(first_stretch(healthy, self.prices).physics[largest]), self._form)
+        self._guard = Guard(self.prices, typical(first_stretch(healthy, self.prices).physics[largest]))
         if self.prices.forecast:
             self._ask_all(coming, view, self.prices.forecast)
 
@@ -91,7 +86,7 @@ class Bidder:
             unshifted = np.zeros(stretch.committed - stretch.first)
             plans = [self._margins(stretch, battery, unshifted, PLAIN) for battery in range(len(walks))]
             schedule.append(_expectation(stretch, plans, walks))
-        return Plan(tuple(_orders(stretch, bids, self._form.points)), tuple(schedule), len(events) - decided)
+        return Plan(tuple(_orders(stretch, bids, self.prices.form.points)), tuple(schedule), len(events) - decided)
 
     def finish(self) -> None:
         self._worths.clear()
@@ -121,7 +116,7 @@ class Bidder:
         numbers, last_gate = stretch.numbers, int(stretch.events.now[-1]) - stretch.view.stage.lead
         known = self.prices.known(numbers, last_gate).tolist()
         times = stretch.gates.tolist(), self.prices.published[numbers].tolist()
-        return [Walk(physics, self._form, *times, known) for physics in stretch.physics]
+        return [Walk(physics, self.prices.form, *times, known) for physics in stretch.physics]
 
     def _bids(self, stretch: Stretch, walks: list[Walk], weight: float) -> tuple[dict[int, list[Bid]], int]:
         """By product and battery. Also returns the instant from which gates are left for later."""

@@ -21,9 +21,11 @@ class Curve(NamedTuple):
     def net_at(self, price: float) -> float:
         net = self.firm
         for limit, volume in self.bids:
-            net += volume * (price <= limit)
+            if price <= limit:
+                net += volume
         for limit, volume in self.offers:
-            net -= volume * (price >= limit)
+            if price >= limit:
+                net -= volume
         return net
 
 

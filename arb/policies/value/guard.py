@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from arb.arrays.axis import Floats
-from arb.policies.value.curve import Form
 from arb.policies.value.physics import Physics, Product
 from arb.policies.value.prices import Outlook, Prices
 from arb.policies.value.walk import Walk
@@ -22,7 +21,6 @@ class Guard:
 
     prices: Prices
     product: Product
-    form: Form
     _earned: dict[int, Floats | None] = field(default_factory=dict)
 
     def plain_weight(self, day: int) -> float:
@@ -52,7 +50,11 @@ class Guard:
         for weight in _WEIGHTS:
             margins = by_chain.leaning_to(by_plan, weight)
             walk = Walk(
-                Physics(own, [], start), self.form, gates.tolist(), prices.published[products].tolist(), actual.tolist()
+                Physics(own, [], start),
+                prices.form,
+                gates.tolist(),
+                prices.published[products].tolist(),
+                actual.tolist(),
             )
             for number, gate in enumerate(walk.gates):
                 walk.learn(gate)

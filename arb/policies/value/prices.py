@@ -1,5 +1,6 @@
 """A real-time market's products, the prices that they were expected to have, and how far they strayed from those."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from arb.errors import DataError
 from arb.feeds.feed import ALWAYS, Feed
 from arb.forecasts.history import Ask, History
 from arb.policies.value.chain import Chain, fit
+from arb.policies.value.curve import Form
 from arb.view.sources import Sources
 
 FEWEST_DAYS = 3  # of deviations, for a chain to be fitted
@@ -79,6 +81,15 @@ class Prices:
         """The market that gives the reference."""
         market = self.settings.around
         return market if market in self.sources.spec.settings.markets and not self.forecast else None
+
+    @cached_property
+    def form(self) -> Form:
+        market = self.sources.spec.settings.markets[self.market]
+        return Form(
+            min(self.settings.points, market.max_points or self.settings.points),
+            -math.inf if market.min_price is None else market.min_price,
+            math.inf if market.max_price is None else market.max_price,
+        )
 
     @cached_property
     def _sharers(self) -> int:

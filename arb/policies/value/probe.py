@@ -54,11 +54,11 @@ class Line:
 
     @cached_property
     def holds(self) -> set[Quantity]:
-        return {Quantity(int(each)) for each in np.flatnonzero(self.factors.any(axis=(0, 1, 3)))}
+        return {Quantity(int(each)) for each in np.flatnonzero(np.einsum("tcqb->q", np.abs(self.factors)))}
 
     def of_battery(self, battery: int, sizes: Floats) -> "Line":
         """Without the battery axis. What several batteries share is split among them by their `sizes`."""
-        parts = self.factors.any(axis=2) * sizes
+        parts = (np.einsum("tcqb->tcb", np.abs(self.factors)) > 0) * sizes
         share = np.divide(parts[:, :, battery], parts.sum(axis=2), out=np.zeros(parts.shape[:2]), where=parts.any(2))
         return Line(self.constant * share, self.factors[:, :, :, battery])
 

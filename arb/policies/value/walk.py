@@ -48,8 +48,9 @@ class Walk:
 
     def learn(self, now: float) -> None:
         while self._open and self.published[self._open[0].number] <= now:
-            number, curve, *_ = self._open.popleft()
-            self._deliver(number, curve.net_at(self.prices[number]), self.prices[number])
+            own = self._open.popleft()
+            price = self.prices[own.number]
+            self._deliver(own.number, own.curve.net_at(price), price)
 
     def assume(self) -> None:
         """Take every open curve to come to its likely net."""
@@ -61,7 +62,7 @@ class Walk:
         product = self.physics.products[number]
         self.level = product.after(self.level, net)
         self.nets.append(net)
-        self.earned += product.profit(net, price) if net != product.position else product.profit(net, 0)
+        self.earned += product.profit(net, price if net != product.position else 0)  # a closed product has no price
         for index, budget in enumerate(self.physics.budgets):
             self._used[index, budget[number].span] += budget[number].use(net)
 
@@ -79,9 +80,7 @@ class Walk:
         left = [self._left(index, number) for index in range(len(self.physics.budgets))]
         firm, (least, most), is_sound = self._nets(number, low, high, left)
 
-        toll = self._toll(product, margins, row, likely, left[0]) if left else 0
-        use = self.physics.budgets[0][number] if left else None
-        tolls = (use.use_in * margins.tolls[toll], use.use_out * margins.tolls[toll]) if use else (0, 0)
+        toll, tolls = self._toll(number, margins, row, likely, left[0]) if left else (0, (0, 0))
         charging, discharging = margins.charging[row, toll].tolist(), margins.discharging[row, toll].tolist()
         pieces = pieces_of(product, likely, least, most, charging, discharging, tolls)
         expected, net = float(margins.expected[row]), least
@@ -107,17 +106,16 @@ class Walk:
     def _nets(self, number: int, low: float, high: float, left: list[float]) -> tuple[Range, Range, bool]:
         """What the battery can do from any level between these, and what it may do. False if a rule must give way."""
         product = self.physics.products[number]
-        allowances = [budget[number] for budget in self.physics.budgets]
+        budgets = [(budget[number], left[index]) for index, budget in enumerate(self.physics.budgets)] if left else ()
         firm = min(product.least, 0), max(product.most, 0)
-        for own, rest in zip(allowances, left, strict=True):
-            firm = _within(
-                firm, -rest / own.use_out if own.use_out else -math.inf, rest / own.use_in if own.use_in else math.inf
-            )
+        for own, rest in budgets:
+            to_discharge, to_charge = (rest / use if use else math.inf for use in (own.use_out, own.use_in))
+            firm = _within(firm, -to_discharge, to_charge)
         firm = _within(firm, product.net_for(low, product.empty), product.net_for(high, product.full))
         fewest, utmost = product.net_for(low, product.lowest), product.net_for(high, product.highest)
         nets = _within(_within(firm, product.least, product.most), fewest, utmost)
         is_sound = max(fewest, product.least) - _NOISE <= nets[0] and nets[1] <= min(utmost, product.most) + _NOISE
-        for own, rest in zip(allowances, left, strict=True):  # enough must be left to reach the levels still to come
+        for own, rest in budgets:  # enough must be left to reach the levels still to come
             refill, drain = own.use_in / product.gain_in, own.use_out / product.gain_out
             spare_out = rest - refill * (own.lowest - product.after(low, 0))
             spare_in = rest - drain * (product.after(high, 0) - own.highest)
@@ -126,13 +124,17 @@ class Walk:
             nets = _within(nets, fewest, utmost)
         return firm, nets, is_sound
 
-    def _toll(self, product: Product, margins: Margins, row: int, level: float, left: float) -> int:
-        """The one at which the battery would use what is left: the least of its earnings plus the budget's worth."""
-        totals = margins.totals[row]
-        place = _share_of(product, level) * (totals.shape[1] - 1)
+    def _toll(self, number: int, margins: Margins, row: int, level: float, left: float) -> tuple[int, Range]:
+        """The one at which the battery would just use what is left: its number, and its cost per MWh each way.
+
+        That is the toll at which what the battery earns, plus the toll on all that is left, is least.
+        """
+        totals, use = margins.totals[row], self.physics.budgets[0][number]
+        place = _share_of(self.physics.products[number], level) * (totals.shape[1] - 1)
         below = min(int(place), totals.shape[1] - 2)
         here = totals[:, below] * (below + 1 - place) + totals[:, below + 1] * (place - below)
-        return int((here + margins.tolls * left).argmin())
+        chosen = int((here + margins.tolls * left).argmin())
+        return chosen, (use.use_in * float(margins.tolls[chosen]), use.use_out * float(margins.tolls[chosen]))
 
     def _rationed(self, number: int, least: float, net: float, most: float, level: float, doubt: float) -> Range:
         """An open curve ties up all that it might move, so steps that are unlikely to clear get only their share."""
@@ -157,9 +159,10 @@ def _share_of(product: Product, level: float) -> float:
 
 
 def _within(firm: Range, least: float, most: float) -> Range:
-    """As near to these bounds as the firmer ones allow."""
-    least = min(max(least, firm[0]), firm[1])
-    return least, max(min(most, firm[1]), least)
+    """As near to these bounds as the firmer ones allow. It runs a million times a year, and `min` is slow."""
+    low, high = firm
+    least = low if least < low else high if least > high else least
+    return least, least if most < least else high if most > high else most
 
 
 def _in_lots(least: float, most: float, position: float, lot: float, firm: Range) -> Range:

@@ -150,17 +150,19 @@ def _columns(run: Run, strategy: str) -> Iterator[tuple[str, Floats]]:
     names = [f"{kind}_{market}" for market in run.priced for kind in ("price", "forecast")]
     names += [f"{kind}_{market}" for market in run.markets for kind in ("buy", "sell", "clawed_buy", "clawed_sell")]
     names += [f"reserve_{service}" for service in run.reserves]
-    for name in (*names, "imbalance", "generated", "curtailed", "load", "grid", "net", "soc", "profit"):
+    for name in (*names, "imbalance", "generated", "curtailed", "load", "grid", "net", "soc", "worth", "profit"):
         values = run.by_period(strategy, name)
         if values is not None and (values.any() or name in ("net", "soc", "profit") or name.startswith("price_")):
             yield name, values
 
 
 def _periods(view: View, columns: dict[str, Floats], rows: slice, store: Store) -> dict[str, int]:
-    return {
-        name: store.add(values[rows, 0] if name.startswith(("price_", "forecast_")) else view.of(values[rows]))
-        for name, values in columns.items()
-    }
+    def shown(name: str, values: Floats) -> Floats:
+        if name == "worth":  # per MWh, so the first battery's stands for all
+            return values[:, view.account or 0]
+        return values[:, 0] if name.startswith(("price_", "forecast_")) else view.of(values)
+
+    return {name: store.add(shown(name, values[rows])) for name, values in columns.items()}
 
 
 def _limit_orders(run: Run, strategy: str) -> dict[str, Floats]:

@@ -3,6 +3,7 @@
 
 const MARKET_COLOURS = ["#5f8bb8", "#ddaa33", "#bb5566", "#44aa99", "#9970ab", "#8c613c", "#99ddff"];
 const VOLUME_FORMAT = `,.${DAYS.decimals}~f`;
+const MANY_ORDERS = 200; // in a day, as with a curve for every five minutes
 const INK = "#18222c";
 const marketColour = (market) => MARKET_COLOURS[DAYS.priced.indexOf(market) % MARKET_COLOURS.length];
 const negative = (volumes) => volumes?.map((volume) => -volume);
@@ -32,7 +33,7 @@ function limitOrders(market, orders) {
       y: own.map((order) => order.limit),
       customdata: own.map((order) => order.volume),
       hovertemplate: `%{customdata:${VOLUME_FORMAT}} MWh with limit %{y:,.2f}`,
-      marker: { color: marketColour(market), size: 9, symbol },
+      marker: { color: marketColour(market), size: orders.length > MANY_ORDERS ? 4 : 9, symbol },
     };
   };
   return [markers(false, true), markers(false, false), markers(true, true), markers(true, false)];
@@ -85,11 +86,12 @@ function panelsOf(view, periods) {
     steps("load", values.load, "#bb5566"),
     steps("grid import", values.grid, INK, { width: 1.5 }),
   ];
+  const worth = steps("worth of a MWh in store", values.worth, INK, { dash: "dash", width: 1.5 });
   let sum = 0;
   const running = values.profit.map((profit) => (sum += profit));
   const label = view.strategy + (view.hindsight ? " (hindsight)" : "");
   const panels = [
-    { title: "Prices", unit: `${DAYS.money}/MWh`, traces: prices(energy, periods) },
+    { title: "Prices", unit: `${DAYS.money}/MWh`, traces: [...prices(energy, periods), worth] },
     ...DAYS.books.map((market) => bookPanel(market, periods)),
     { title: "Trades: bought above zero, sold below", unit: "MWh", traces: trades(values) },
     { title: "Reserve prices", unit: DAYS.reserveUnit, traces: prices(DAYS.reserves, periods), low: true },

@@ -1,0 +1,70 @@
+"""Times `real_time` on five-minute prices: days beside release 1.1's re-planning, and a whole year.
+
+SPEC has the markets `da` and `id`, a year of prices before its own, and a strategy `replanned` that solves a MILP at
+each gate. Figures are of processor time, for whole processes on one thread.
+"""
+
+import argparse
+import datetime as dt
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from bench import ARB
+from environments import last_release
+from measure import BenchmarkError, Command, run_once, side_by_side
+from table import HEADER, Row, amount, ratio
+
+ALONE = "strategies.alone={stages=[{trade=['id'], value={around='da'}}]}"  # real_time without its benchmark
+
+
+def run_of(arb: Command, spec: Path, strategy: str, *settings: str) -> Command:
+    settings = (f"backtest.strategies=['{strategy}']", *settings)
+    return [*arb, "run", spec, "--json", "--threads=1", *(f"--set={each}" for each in settings)]
+
+
+def days(options: argparse.Namespace) -> Iterator[Row]:
+    """Each with its benchmark. A first day also pays for starting up, and for learning from the days before it."""
+    last = options.start + dt.timedelta(days=options.days - 1)
+    dates = f"backtest.start={options.start}", f"backtest.end={last}"
+    before = run_of(last_release(options.cache), options.spec, "replanned", *dates, "solver.gap=0.005")
+    then, now = side_by_side([before, run_of([ARB], options.spec, "real_time", *dates)], options.repeats)
+    measure = f"Time: release 1.1's `replanned` / `real_time`, {options.days} from {options.start}"
+    yield ratio(measure, then.processor_seconds, now.processor_seconds, "s")
+
+
+def year(options: argparse.Namespace) -> Iterator[Row]:
+    run = run_once(run_of([ARB], options.spec, "alone", ALONE))
+    summary = json.loads(run.stdout)
+    yield amount(f"Time: {summary['days']} days of `real_time` alone", run.processor_seconds, "s")
+    yield amount("Memory", run.megabytes, "MB")
+    yield amount("Profit", summary["strategies"]["alone"]["profit"], summary["currency"])
+
+
+CASES = {case.__name__: case for case in (days, year)}
+
+
+def main() -> int:
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "arb-benchmarks"
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("spec", type=Path)
+    parser.add_argument("--only", action="append", choices=CASES, help="repeatable")
+    parser.add_argument("--start", type=dt.date.fromisoformat, default=dt.date(2019, 7, 1), help="(%(default)s)")
+    parser.add_argument("--days", type=int, default=2, help="of the comparison (%(default)s)")
+    parser.add_argument("--repeats", type=int, default=1, help="runs of each program (1)")
+    parser.add_argument("--cache", type=Path, default=cache, help="the folder of release 1.1 (%(default)s)")
+    options = parser.parse_args()
+    print(HEADER)
+    try:
+        for name in options.only or CASES:
+            print(*(row.markdown(name) for row in CASES[name](options)), sep="\n", flush=True)
+    except BenchmarkError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
