@@ -275,7 +275,9 @@ class Replay:
         """Of the windows that have ended since the last command, so that no later one has to work them out."""
         store, axis, state = self.session.store, self.frame.axis, self.journal.latest
         ends = axis.time[axis.committed_stop - 1] + axis.step
-        is_over: Flags = (axis.window_start >= self._opening) & (ends <= min(self.session.now, self.until))
+        metered, meterings = ends.copy(), self.clock.views[-1].events  # a curve's result may come after its period
+        np.maximum.at(metered, meterings.window, meterings.at)
+        is_over: Flags = (axis.window_start >= self._opening) & (metered <= min(self.session.now, self.until))
         if not is_over.any():
             return
         store.reopen(self._opening)

@@ -11,7 +11,7 @@ from arb.errors import Fault, did_you_mean
 
 _OWN_TIMES = "it decides at each gate; set `gate` or `gate_span` in the market"
 _CLASHES = {
-    **dict.fromkeys(("at", "every", "once_called"), _OWN_TIMES),
+    **dict.fromkeys(("at", "every", "once_called", "by_gate"), _OWN_TIMES),
     **dict.fromkeys(("limit", "curve"), "it sets its own limits; `value.points` says how many"),
     **dict.fromkeys(("timing", "scenarios", "recourse", "clawback"), "use a stage for each"),
     "outputs": "move them to the strategy",
