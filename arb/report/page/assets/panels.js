@@ -22,6 +22,7 @@ function bars(name, y, color, marker = {}) {
 }
 
 function limitOrders(market, orders) {
+  const isCurve = orders.length > MANY_ORDERS; // whose markers would hide a price of their own colour
   const markers = (sells, cleared) => {
     const own = orders.filter((order) => order.market === market && order.sells === sells && order.cleared === cleared);
     const symbol = `triangle-${sells ? "down" : "up"}${cleared ? "" : "-open"}`;
@@ -33,7 +34,7 @@ function limitOrders(market, orders) {
       y: own.map((order) => order.limit),
       customdata: own.map((order) => order.volume),
       hovertemplate: `%{customdata:${VOLUME_FORMAT}} MWh with limit %{y:,.2f}`,
-      marker: { color: marketColour(market), size: orders.length > MANY_ORDERS ? 4 : 9, symbol },
+      marker: isCurve ? { color: sells ? "#bb5566" : "#44aa99", size: 3, symbol } : { color: marketColour(market), size: 9, symbol },
     };
   };
   return [markers(false, true), markers(false, false), markers(true, true), markers(true, false)];
