@@ -40,6 +40,8 @@ nav:
       - Explain: explain.md
   - Trade a day:
       - Bidding: bidding.md
+      - Running a desk: desk.md
+      - The journal's format: journal.md
   - Extend the language:
       - The language: language.md
       - Cookbook: cookbook.md

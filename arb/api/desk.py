@@ -79,7 +79,7 @@ class Desk:
             if paper:
                 on_paper.enter_fills(session)
             turn = decide(session, span, again)
-            if paper and turn.is_new:  # a book answers at once
+            if paper and turn.is_new and session.strategy.books:  # a book answers at once
                 on_paper.enter_fills(session)
         calendar, first = session.calendar, next(iter(turn.decisions), None)
         about = about_decision(spec, *((first.day, first.stage, first.due) if first else (None, None, None)))

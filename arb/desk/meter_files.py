@@ -1,7 +1,7 @@
 """Reads a battery's meter: its level, its power, or both."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +15,7 @@ from arb.desk.records import Measurement
 from arb.desk.session import Session
 from arb.dsl.schema import Settings
 from arb.dsl.times import HOUR
-from arb.errors import Fault, SpecError
+from arb.errors import Caveat, Fault, SpecError
 from arb.reader.readings import Request
 from arb.reader.rows import Rows, read_rows
 from arb.view.knowledge import Knowledge
@@ -47,7 +47,6 @@ class MeterFile:
     level_at: Ints
 
     def measurements(self, session: Session) -> Iterator[Measurement]:
-        """An empty cell is a missing reading."""
         levels, has_power = self._levels(session), ~np.isnan(self.power)
         is_ahead = (has_power & (self.start >= session.now)) | (~np.isnan(levels) & (self.level_at > session.now))
         clock = self.rows.columns.get("time") or self.rows.columns["end"]
@@ -60,6 +59,16 @@ class MeterFile:
                 if found.setdefault((battery, each.kind, each.start), each) != each:
                     raise clock.error(row, f"comes twice, with another {each.kind}", "keep the right row")
         yield from found.values()
+
+    def warnings(self) -> Iterator[Caveat]:
+        rows = self.rows
+        is_idle = "power" in rows.columns and ("import" in rows.columns or "export" in rows.columns)
+        yield from replace(rows, unknown=(*rows.unknown, *([rows.headings["power"]] if is_idle else []))).warnings()
+        for name in (name for name in ("soc", *_FLOWS) if name in rows.columns):
+            if len(empty := rows.columns[name].lines[np.isnan(rows.numbers(name)[0])]):
+                place = rows.columns[name].grid.place(empty[0])
+                message = f"{place}: '{rows.headings[name]}' has no reading in {len(empty)} of {len(rows)} rows"
+                yield Caveat("missing_reading", message)
 
     def _levels(self, session: Session) -> Floats:
         if "soc" not in self.rows.columns:

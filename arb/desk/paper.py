@@ -14,15 +14,17 @@ def enter_fills(session: Session) -> int:
     since = session.day_of(min(instants)) if instants else days[0]
     if since > days[1]:
         return 0
-    fills = list(Results(session, session.frame(since, days[1]), since).on_paper())
+    fills = list(Results(session, session.frame(since, days[1]), since, only_open=True).on_paper())
     store.add_fills(fills)
     return sum(fill.mw > 0 for fill in fills)
 
 
 def up_to_now(session: Session, first_day: int, shows: int | None = None) -> Replay:
-    """The desk as it stands. Nothing happens to it after the day that follows its last record."""
+    """The desk as it stands. Nothing happens to it long after its last record."""
     today, (_, last_day) = session.day_of(session.now), session.days() or (first_day, first_day)
     last_reading = session.store.last_reading()
     last_record = last_day if last_reading is None else max(last_day, session.day_of(last_reading))
     day = max(last_day, min(today, last_record + 1))
-    return Replay(session, day, min(session.now, session.start_of(day + 1)), shows)
+    if (end := session.backtest_end) is not None and last_record <= end:  # as in the backtest, no day follows
+        day = min(day, end)
+    return Replay(session, day, min(session.now, session.start_of(day + 2)), shows)

@@ -75,9 +75,9 @@ def reconcile(session: Session, first: int, last: int) -> Reconciliation:
         last = latest
         notes.append(Caveat("not_over", f"the journal has nothing after {date_of(last)}, so the days end there"))
     shows = first_day_paid(session.strategy, session.window(first), first)
-    until = session.start_of(last + 1)
-    replay = Replay(session, max(last, min(days[1], last + DAYS_BACK)), until, shows)
-    found = _Steps(replay, replay.periods.between(session.start_of(first), until)).result()
+    # The last periods may be metered only after the day, once their prices are published.
+    replay = Replay(session, max(last, min(days[1], last + DAYS_BACK)), session.start_of(last + 2), shows)
+    found = _Steps(replay, replay.periods.between(session.start_of(first), session.start_of(last + 1))).result()
     return replace(found, warnings=[*notes, *found.warnings])
 
 
@@ -143,8 +143,12 @@ class _Steps:
     def _delivered(self) -> Expectation:
         return as_delivered(self.replay.journal.latest, self.replay.frame.axis.delivered, self.replay.until)
 
+    @cached_property
+    def _end(self) -> int:
+        return int(self.replay.frame.axis.time[self.elements[-1]]) + self.replay.frame.axis.step
+
     def _is_within(self, trade: Order | Fill) -> bool:
-        return bool(self.replay.frame.axis.time[self.elements[0]] <= trade.start < self.replay.until)
+        return bool(self.replay.frame.axis.time[self.elements[0]] <= trade.start < self._end)
 
     def _as_published(self, lot: Lot) -> Fills:
         volume = lot.published.volume.copy()
@@ -276,8 +280,8 @@ class _Steps:
         replay, session, axis = self.replay, self.replay.session, self.replay.frame.axis
         time, text, data = axis.time[self.elements], session.calendar.text, session.sources.data
         yield from replay.results.warnings()
-        if replay.until > session.now:
-            yield Caveat("not_over", f"delivery runs until {text(replay.until)}; what is to come counts as expected")
+        if self._end > session.now:
+            yield Caveat("not_over", f"delivery runs until {text(self._end)}; what is to come counts as expected")
         yield from findings.without_result(session, [b for b in replay.results.awaiting() if self._is_within(b.order)])
         yield from findings.idle_days(replay, np.unique(axis.day[self.elements]).tolist())
         deviates = (np.abs(deviation) > _NOISE * replay.frame.scale).any(axis=1)
@@ -302,7 +306,7 @@ class _Steps:
                 )
         if not replay.is_live:
             return
-        readings = session.store.readings(int(time[0]), replay.until)
+        readings = session.store.readings(int(time[0]), self._end)
         metered = Metered.of(readings, time, axis.step, replay.frame.labels["battery"])
         if (unmetered := (np.isnan(metered.energy) & np.isnan(metered.level)).any(axis=1)).any():
             count = f"{unmetered.sum()} of {len(time)} periods have no meter reading, first {text(time[unmetered][0])}"

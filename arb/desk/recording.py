@@ -41,9 +41,9 @@ class Recording:
 
     def fills(self, file: TradeFile) -> None:
         session = self.session
-        self.warnings += Positions((file,)).check(session.settings)
         if not self._is_new(file.rows):
             return
+        self.warnings += Positions((file,)).check(session.settings)
         matching = Matching(session, file, self.corrects).run()
         if matching.added or matching.replaced:
             session.store.add_file(file.rows.file, file.rows.digest)
@@ -60,8 +60,10 @@ class Recording:
             yield Caveat("not_filled", f"no fill names {findings.listed(session, orders)}; that counts as not cleared")
 
     def meter(self, file: MeterFile) -> None:
-        self.warnings += file.rows.warnings()
-        if self._is_new(file.rows) and self._add(list(file.measurements(self.session))):
+        if not self._is_new(file.rows):
+            return
+        self.warnings += file.warnings()
+        if self._add(list(file.measurements(self.session))):
             self.session.store.add_file(file.rows.file, file.rows.digest)
 
     def levels(self, levels: Mapping[str, float]) -> None:

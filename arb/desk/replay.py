@@ -25,7 +25,7 @@ from arb.desk.schedules import Schedules, as_delivered
 from arb.desk.session import Periods, Session
 from arb.dsl import tree
 from arb.dsl.strategies import Stage
-from arb.dsl.times import DAY
+from arb.dsl.times import DAY, span_start
 from arb.feeds.feed import ALWAYS, NEVER
 from arb.fingerprint import fingerprint
 from arb.journal.entries import Entry, Expectation, Reading, rows_of
@@ -109,10 +109,11 @@ class Replay:
 
     @cached_property
     def results(self) -> Results:
-        """A stage may ask whether anything was accepted just before its window, so they begin a day early."""
+        """They begin a day early if a stage asks whether anything was accepted just before its window."""
         sources, axis = self.session.sources, self.frame.axis
         actual = build_frame(sources.spec, sources.data, axis) if self.published else self.frame
-        since = min(self.open_from - 1, NEVER if self.shows is None else self.shows)
+        looks_back = any(stage.table.once_called for stage in self.session.strategy.trading)
+        since = min(self.open_from - looks_back, NEVER if self.shows is None else self.shows)
         return Results(self.session, actual, max(since, int(axis.day[0])))
 
     @cached_property
@@ -206,7 +207,7 @@ class Replay:
         entries = list[Entry]()
         for lot in (lot for lot in lots if not lot.ticket.of_site):
             fills = self.results.settled(lot)
-            is_known = fills.at <= self.session.now
+            is_known = fills.at <= (self.session.now if self.new else max(self.session.now, self.until))
             fills = replace(fills, at=np.full_like(fills.at, ALWAYS)) if self.is_live else fills
             entries += filter(None, (lot.submitted, rows_of(fills, is_known)))
             if lot.taken and not self.is_live:  # a real book's own file shows what was taken
@@ -239,12 +240,16 @@ class Replay:
         """What the user has said that the budgets had used, and the element before which that was."""
         session = self.session
         instant, spent = session.store.spent() or (ALWAYS, {})
-        if not self.periods.starts[0] - DAYS_BACK * DAY <= instant <= self.periods.starts[-1]:
+        if not spent or instant > self.periods.starts[-1]:
             return {}, 0
-        if instant < self.periods.starts[0] and self.frame.axis.day[0] > self.first_day:
-            return {}, 0
-        known = as_known(self.knowledge, self._one_window, session.now)
-        return read_spent(spent, session.strategy, session.settings, known)[0], self.periods.first_from(instant)
+        element, known = self.periods.first_from(instant), as_known(self.knowledge, self._one_window, session.now)
+        sums, _ = read_spent(spent, session.strategy, session.settings, known)
+        told_on, counts_from = session.day_of(instant), int(self.frame.axis.day[element])
+        return {
+            node: amounts
+            for node, amounts in sums.items()
+            if isinstance(node, tree.Sum) and span_start(node.per, counts_from) <= told_on
+        }, element
 
     @cached_property
     def _first_levels(self) -> Floats:
@@ -252,6 +257,13 @@ class Replay:
         start, usual = self.session.start_of(self.first_day), self.frame.values["soc_start"].by("battery")
         last = (self.session.store.last_level(battery, start) for battery in self.frame.labels["battery"])
         return np.array([each.value if each else level for each, level in zip(last, usual, strict=True)])
+
+    @cached_property
+    def running(self) -> int:
+        """The first element that is not over at `until`, or whose delivery is not known by then."""
+        events, not_over = self.clock.views[-1].events, self.periods.first_from(self.until - self.frame.axis.step + 1)
+        planned = events.stop[events.at <= self.until].max(initial=self._anchor)
+        return min(not_over, int(planned))
 
     def level_before(self, element: int) -> Floats:
         return self._level_before(element, self.journal)

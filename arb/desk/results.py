@@ -55,6 +55,7 @@ class Results:
     session: Session
     frame: Frame
     since: int
+    only_open: bool = False  # leave out the decisions that have all their results, as far as no book needs them
 
     @cached_property
     def periods(self) -> Periods:
@@ -95,7 +96,8 @@ class Results:
     @cached_property
     def lots(self) -> list[Lot]:
         actual, market, lots = Evaluator(self.session.strategy.scope, self.frame), Journal(self.frame), list[Lot]()
-        for decided in self.decisions:
+        skips = self.only_open and not self.session.strategy.books
+        for decided in (each for each in self.decisions if not skips or not all(map(self.has_result, each.orders))):
             by_ticket = defaultdict(list)
             for booked in decided.orders:
                 order = booked.order

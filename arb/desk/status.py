@@ -80,9 +80,9 @@ def status(session: Session) -> Status:
 
 def _levels(replay: Replay) -> Iterator[Level]:
     """At the start of the running period, unless a later reading says."""
-    session, step = replay.session, replay.frame.axis.step
-    running = replay.periods.first_from(replay.until - step + 1)
-    start = replay.until - (replay.until - int(replay.periods.starts[0])) % step
+    session, axis, running = replay.session, replay.frame.axis, replay.running
+    earlier = axis.delivered[axis.delivered < running]
+    start = int(axis.time[earlier[-1]]) + axis.step if len(earlier) else replay.until
     nearest = np.array([min(running, replay.frame.axis.delivered[-1])])
     capacity = Plant.of(replay.clock, replay.journal.latest, nearest, replay.until)["capacity"][0]
     for battery, share, size in zip(
@@ -96,7 +96,7 @@ def _levels(replay: Replay) -> Iterator[Level]:
 
 def _budgets(replay: Replay) -> Iterator[Budget]:
     axis, session = replay.frame.axis, replay.session
-    running = min(replay.periods.first_from(replay.until - axis.step + 1), int(axis.delivered[-1]))
+    running = int(axis.delivered[min(int(axis.delivered.searchsorted(replay.running)), len(axis.delivered) - 1)])
     elements = axis.delivered[axis.delivered < axis.committed_stop[axis.window[running]]]
     frame = Plant.of(replay.clock, replay.journal.latest, elements, replay.until).frame
     told, told_at = replay.spent
@@ -104,7 +104,7 @@ def _budgets(replay: Replay) -> Iterator[Budget]:
         evaluate, node = Evaluator(counted.scope, frame), counted.node
         spans = frame.axis.groups(node.per or "window").of
         span = spans[elements.searchsorted(running)]
-        is_over = (elements < running) & (spans == span)
+        is_over = (elements < replay.running) & (spans == span)
         used = _sum(counted, evaluate, is_over)
         if node in told and spans[elements.searchsorted(told_at).clip(max=len(spans) - 1)] == span:
             since_told = told[node] + _sum(counted, evaluate, is_over & (elements >= told_at))

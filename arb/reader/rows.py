@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, TypeVar
 
@@ -187,7 +188,10 @@ def _rows_of(
         nearest = max(places.values(), key=len, default={})
         raise grid.error(f"has no column {lacks(nearest)}", f"head its columns with {', '.join(known)}, as it needs")
     header = grid.row(first)
-    body = [line for line in lines if line > first and grid.row(line) != header and grid.row(line)[0][:1] != "#"]
+    body = [line for line in lines if line > first and _is_record(grid.row(line), header)]
+    if body and _are_units(units := grid.row(body[0])):
+        pairs = zip_longest(header, units[: len(header)], fillvalue="")
+        header, body = [f"{heading} ({unit})" if unit else heading for heading, unit in pairs], body[1:]
     last_named = max(index for index, heading in enumerate(header) if heading)
     for line in body:
         if any(grid.row(line)[last_named + 1 :]):
@@ -199,6 +203,15 @@ def _rows_of(
     if twice := next((heading for heading in unknown if heading in headings.values()), None):
         raise DataError(grid.fault(first, f"two columns are headed '{twice}'", "keep one"))
     return Rows(grid.file, digest, columns, headings, unknown, request)
+
+
+def _is_record(cells: Sequence[str], header: Sequence[str]) -> bool:
+    """And not a comment, a total, or the headings of a second file that was joined on."""
+    return cells != header and not cells[0].startswith("#") and plain(cells[0]).rstrip(":") not in ("total", "sum")
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return any(map(measure_in, cells)) and not any(letter.isdigit() for cell in cells for letter in cell)
 
 
 def _places(header: Sequence[str], known: Headings) -> dict[str, int]:
