@@ -6,6 +6,7 @@ The desk has a yearly budget, and decides on 30 December, so all of its year bea
 on paper takes a few minutes; a FOLDER keeps the journals for the next run. The prices are synthetic.
 """
 
+import json
 import shutil
 import sys
 import tempfile
@@ -44,32 +45,35 @@ for journal, since in (("day.db", "2024-12-28"), ("year.db", "2023-12-31")):
         for clock in ("09:50", "23:45"):
             desk.bid(now=f"{day:%Y-%m-%d} {clock}", paper=True)
 """
-DECIDE = """
-import sys, time, arb
-spec, journal, warm_up, kind = sys.argv[1:]
-now = "2024-12-30 09:50"
-arb.Desk(spec, warm_up, threads=1).bid(now=now, paper=True)
-desk = arb.Desk(spec, journal, threads=1)
-if kind == "live":
-    desk.record(soc=0.4, now=now)
-started = time.process_time()
-assert desk.bid(now=now, paper=True).attrs["new"]
-print(time.process_time() - started)
-"""
-REPEATS = 3
-
-
-def seconds(folder, age, kind):
-    """Of processor time: for the whole command, and for a call in a program that is already running."""
-    spec, journal, warm_up = (folder / name for name in ("spec.toml", "timed.db", "warm_up.db"))
-    shutil.copy(folder / "day.db", warm_up)
-    shutil.copy(folder / f"{age}.db", journal)
-    call = float(run_once([sys.executable, "-c", DECIDE, spec, journal, warm_up, kind]).stdout)
-    shutil.copy(folder / f"{age}.db", journal)
-    arb, now = Path(sys.executable).with_name("arb"), ["--journal", journal, "--now", "2024-12-30 09:50"]
+CALLS = """
+import gc, json, shutil, sys, time, arb
+from pathlib import Path
+folder, now, kind = Path(sys.argv[1]), *sys.argv[2:]
+def seconds(age):
+    desk = arb.Desk(folder / "spec.toml", shutil.copy(folder / f"{age}.db", folder / "timed.db"), threads=1)
     if kind == "live":
-        run_once([arb, "desk", "record", spec, *now, "--soc", "0.4"])
-    return run_once([arb, "desk", "bid", spec, *now, "--paper", "--threads", "1"]).processor_seconds, call
+        desk.record(soc=0.4, now=now)
+    gc.collect()
+    started = time.process_time()
+    assert desk.bid(now=now, paper=True).attrs["new"]
+    return time.process_time() - started
+seconds("day")  # loads the libraries
+gc.freeze()
+print(json.dumps([[seconds("day"), seconds("year")] for _ in range(9)]))
+"""
+NOW = "2024-12-30 09:50"
+
+
+def command_seconds(folder, age):
+    journal = shutil.copy(folder / f"{age}.db", folder / "timed.db")
+    options = ["--journal", journal, "--now", NOW, "--paper", "--threads", "1"]
+    arb = Path(sys.executable).with_name("arb")
+    return run_once([arb, "desk", "bid", folder / "spec.toml", *options]).processor_seconds
+
+
+def show(timed, pairs):
+    day, year = map(median, zip(*pairs, strict=True))
+    print(f"| {timed} | {day:.2f} | {year:.2f} | {year / day:.2f} |", flush=True)
 
 
 def main(folder):
@@ -78,12 +82,11 @@ def main(folder):
         (folder / "spec.toml").write_text(SPEC)
         run_once([sys.executable, "-c", TRADE, folder])
     print(f"The journal of a year has {(folder / 'year.db').stat().st_size / 1e6:.1f} MB.\n")
-    print("| Desk | Timed | A day (s) | A year (s) | Ratio |\n|---|---|---|---|---|")
+    print("| Processor time of | A day, s | A year, s | Ratio |\n|---|---|---|---|")
     for kind in ("paper", "live"):
-        pairs = [[seconds(folder, age, kind) for age in ("day", "year")] for _ in range(REPEATS)]
-        for index, timed in enumerate(("the command", "a call from Python")):
-            day, year = (median(pair[age][index] for pair in pairs) for age in (0, 1))
-            print(f"| {kind} | {timed} | {day:.2f} | {year:.2f} | {year / day:.2f} |", flush=True)
+        calls = run_once([sys.executable, "-c", CALLS, folder, NOW, kind])
+        show(f"A call from Python, {kind}", json.loads(calls.stdout))
+    show("The command", [[command_seconds(folder, age) for age in ("day", "year")] for _ in range(3)])
 
 
 if __name__ == "__main__":

@@ -180,11 +180,6 @@ class Desk:
             spec = replace(load_spec(own, by_name(self.prices, own)), listed=(name,))
             if spec.settings.backtest.horizon == "all":
                 raise SpecError(own.at("backtest", "horizon").fault("a desk has no last day", 'give a span, like "1d"'))
-            for market in spec.strategies[name].books:
-                message = f"'{name}' replays the book of '{market}', and a desk has no live orders to take"
-                raise SpecError(
-                    own.at("markets", market, "book").fault(message, "use arb run, or give it `prices` alone")
-                )
             yield spec, replace(store, now=as_instant(now, Calendar.of(spec.settings.backtest), "--now"))
 
     def _session(self, spec: Spec, store: Store, days: Sequence[int] = ()) -> Session:

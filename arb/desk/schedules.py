@@ -84,7 +84,7 @@ class Schedules:
         return part | {
             "layout": {"step": axis.step, "labels": self.frame.labels, "dims": dims},
             "periods": np.stack([times[runs.first], times[runs.last] + axis.step], axis=1).tolist(),
-            "values": {name: value.values.ravel().tolist() for name, value in arrays.items()},
+            "values": {name: _flat(value) for name, value in arrays.items()},
         }
 
     def _entry(self, parts: Sequence[Part], stage: int, at: int) -> Entry | None:
@@ -145,6 +145,11 @@ class Schedules:
             yield name, Field.of(values, *dims, grain="time")
 
 
+def _flat(value: Field) -> list[float]:
+    """Most numbers are zero, and 0 is read several times faster than 0.0."""
+    return [number or 0 for number in value.values.ravel().tolist()]
+
+
 def as_delivered(state: State, elements: Ints, at: int) -> Expectation:
     """The state's schedule for these elements."""
     axis = state.frame.axis
@@ -154,4 +159,5 @@ def as_delivered(state: State, elements: Ints, at: int) -> Expectation:
         return {key: Field(value.values[spans[key][elements]], value.layout) for key, value in fields.items()}
 
     planned, variables, undelivered = map(by_element, (state.planned, state.variables, state.undelivered))
+    undelivered = {kind: volume for kind, volume in undelivered.items() if volume.values.any()}
     return Expectation(elements, np.full(len(elements), at), planned, variables, undelivered)

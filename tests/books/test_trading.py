@@ -236,10 +236,8 @@ def test_explain_lists_the_fills(tmp_path):
     assert re.search(r"2024-01-09 19:00 +10:00–11:00 +id +buy +5.000 +40.00 +40.00", printed)
 
 
-def test_neither_a_bid_nor_a_desk_takes_orders_from_files(tmp_path):
+def test_a_lone_bid_takes_no_orders_from_files(tmp_path):
     (tmp_path / "book.csv").write_text(bitepy_text(*ROUND_TRIP))
     spec = book_spec(tmp_path / "book.csv")
     with pytest.raises(arb.SpecError, match="no live orders"):
         arb.bid(spec, strategy="rolling_intrinsic", date="2024-01-10")
-    with pytest.raises(arb.SpecError, match="no live orders"):
-        arb.Desk(spec, journal=tmp_path / "journal.db").bid(now="2024-01-09T19:00Z")

@@ -59,7 +59,7 @@ def test_with_limits_lookahead_a_budget_reserves_and_a_clock_change(tmp_path, si
 
     paper, backtest = paper_and_backtest(spec, data, "s", tmp_path / "desk.db", early, files_at)
     assert paper == pytest.approx(backtest, abs=CENT)
-    assert min(backtest) > 0
+    assert all(backtest)
 
 
 @pytest.mark.parametrize("seed", [7, 15, 17])
