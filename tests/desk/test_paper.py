@@ -5,10 +5,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from desks import GATE, LATER, kinds, paper_and_backtest, plain_desk
+from desks import DAY, GATE, LATER, kinds, paper_and_backtest, plain_desk
 from mixtures import mixture
 from spiky import spec_for, spiky_prices
-from support import ROOT, spec_of, synthetic_prices
+from support import ROOT, series, spec_of, synthetic_prices
 
 ZONE = "Europe/London"
 CENT = 0.005
@@ -75,6 +75,27 @@ def test_with_curves_from_a_value_function(tmp_path):
     paper, backtest = paper_and_backtest(spec, prices, "real_time", tmp_path / "desk.db")
     assert paper == pytest.approx(backtest, abs=CENT)
     assert sum(backtest) > 0
+
+
+def test_with_a_reserve_that_pays_as_bid_and_is_bought_back(tmp_path):
+    """Selling in the evening's peak is worth more than the reserve that stands in its way."""
+    days = {"id": DAY, "up": [8] * 24, "rt": [20] * 24}
+    data = {name: series(day * 3, start="2024-01-08") for name, day in days.items()}
+    reserve = {"direction": "up", "gate": "D-1 09:50", "published": "D-1 10:00", "pays": "bid", "buyback_price": "rt"}
+    stages = [
+        {"trade": ["up"], "limit": {"up": {"sell": "6"}}},
+        {"trade": ["id"], "prices": {"id": "f"}, "clawback": ["up"], "every": "12h"},
+    ]
+    spec = spec_of(
+        data,
+        {"s": {"stages": stages}},
+        battery={"cycles_per_day": 1},
+        backtest={"start": "2024-01-10", "end": "2024-01-10"},
+        reserves={"up": reserve},
+        series={"rt": {"published": "always"}},
+        forecasts={"f": {"market": "id", "method": "mean", "days": 1}},
+    )
+    assert paper_and_backtest(spec, data, "s", tmp_path / "desk.db") == ([24 * 6 + 140 - 20], [24 * 6 + 140 - 20])
 
 
 def test_in_an_order_book(tmp_path):

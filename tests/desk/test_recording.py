@@ -32,7 +32,8 @@ def written(desk, text):
             {"date_order": "day-first"},
         ),
         (
-            "Trades\n\nfrom\tto\tmarket\tside\tVolume (MWh)\tprice\n11 Jan 2024 6:00 PM\t11 Jan 2024 7:00 PM\tda\tsold\t6.5\t£149.50\n",
+            "Trades\n\nfrom\tto\tmarket\tside\tVolume (MWh)\tprice\n"
+            "11 Jan 2024 6:00 PM\t11 Jan 2024 7:00 PM\tda\tsold\t6.5\t£149.50\n",
             {},
         ),
         ("date,start (CET),end (CET),market,side,mw,price\n2024-01-11,19:00,20:00,da,sell,6500 kW,149.5\n", {}),
@@ -128,7 +129,8 @@ def test_a_real_fill_takes_the_place_of_one_on_paper(desk):
     [
         ("time,soc\n2024-01-11 05:00,0.8\n", {}),
         (
-            "Timestamp;SoC (%)\n2024-01-11 02:00;-0,2\n2024-01-11 04:00;100,2\n2024-01-11 05:00;80,0\n2024-01-11 06:00;\n",
+            "Timestamp;SoC (%)\n2024-01-11 02:00;-0,2\n"
+            "2024-01-11 04:00;100,2\n2024-01-11 05:00;80,0\n2024-01-11 06:00;\n",
             {},
         ),
         ("time,level_kwh\n2024-01-11 03:30,3000\n", {}),
