@@ -127,6 +127,7 @@ class Desk:
                 recording.spent(spent)
             if paper and (held := session.days()):
                 recording.counts["fills"] += on_paper.enter_fills(session)
+                on_paper.close_backtest_days(session)
                 on_paper.up_to_now(session, held[0]).store_deliveries()
         counts = {name: recording.counts[name] for name in COUNTS}
         return _summary(session, {"entry": store.appended, **counts}, recording.warnings)

@@ -11,6 +11,7 @@ from arb.bidding.safety import broken_rules, given_up, is_dust, require_explaine
 from arb.bidding.staleness import late_data
 from arb.clock.nominations import site_orders
 from arb.desk import findings
+from arb.desk.paper import close_backtest_days
 from arb.desk.published import published_by, unpublished
 from arb.desk.recalled import Key, keys_of
 from arb.desk.records import Booked, Decided
@@ -51,6 +52,7 @@ def decide(session: Session, within: int | None, again: bool) -> Turn:
     if waits_for := unpublished(session, keys):
         return _idle(session, due, f"the decision at {text(due)} needs {waits_for}")
     _withdraw(session, made)
+    close_backtest_days(session)
     end = session.backtest_end
     for _, own in groupby(keys, lambda key: end is not None and key[1] > end):  # they look ahead differently
         _make(session, list(own))

@@ -52,7 +52,7 @@ def _foreseeing(strategy: Strategy, sources: Sources) -> Strategy:
     if strategy.benchmark not in (None, strategy.name):
         return sources.spec.strategies[str(strategy.benchmark)]
     if any(stage.table.timing or stage.books for stage in strategy.trading):
-        raise DataError(Fault(f"'{strategy.name}' names no `benchmark`, and does not plan on a forecast"))
+        raise DataError(Fault(f"'{strategy.name}' names no `benchmark` to set it against"))
     firm = [stage for stage in strategy.stages if not stage.on_call and not stage.table.once_called]
     return replace(strategy, stages=tuple(map(_on_actual_prices, firm)))
 

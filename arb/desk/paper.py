@@ -25,6 +25,13 @@ def up_to_now(session: Session, first_day: int, shows: int | None = None) -> Rep
     last_reading = session.store.last_reading()
     last_record = last_day if last_reading is None else max(last_day, session.day_of(last_reading))
     day = max(last_day, min(today, last_record + 1))
-    if (end := session.backtest_end) is not None and last_record <= end:  # as in the backtest, no day follows
-        day = min(day, end)
     return Replay(session, day, min(session.now, session.start_of(day + 2)), shows)
+
+
+def close_backtest_days(session: Session) -> None:
+    """Once the spec's `end` is over, it is delivered as the backtest's last day, even if the desk goes on."""
+    end, days, until = session.backtest_end, session.days(), session.store.delivered_until()
+    if end is None or days is None or not days[0] <= end:
+        return
+    if (until or 0) < session.start_of(end + 1) <= session.now:
+        Replay(session, end, min(session.now, session.start_of(end + 2))).store_deliveries()

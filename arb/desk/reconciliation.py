@@ -75,8 +75,10 @@ def reconcile(session: Session, first: int, last: int) -> Reconciliation:
         last = latest
         notes.append(Caveat("not_over", f"the journal has nothing after {date_of(last)}, so the days end there"))
     shows = first_day_paid(session.strategy, session.window(first), first)
+    end = session.backtest_end
+    through = max(last, min(days[1], last + DAYS_BACK, end if end is not None and last <= end else days[1]))
     # The last periods may be metered only after the day, once their prices are published.
-    replay = Replay(session, max(last, min(days[1], last + DAYS_BACK)), session.start_of(last + 2), shows)
+    replay = Replay(session, through, session.start_of(last + 2), shows)
     found = _Steps(replay, replay.periods.between(session.start_of(first), session.start_of(last + 1))).result()
     return replace(found, warnings=[*notes, *found.warnings])
 

@@ -113,6 +113,8 @@ def _budgets(replay: Replay) -> Iterator[Budget]:
         for column, battery in enumerate(frame.labels["battery"] if counted.dims else [None]):
             share = size[min(column, len(size) - 1)]
             most = None if allowed is None else float(allowed[min(column, len(allowed) - 1)] / share)
+            if most is not None and np.isnan(most):  # this battery has no such limit
+                continue
             yield Budget(
                 name, battery, float(used[column] / share), most, counted.budget.unit if counted.budget else None
             )

@@ -137,6 +137,7 @@ def test_a_changed_spec_is_noted_and_each_decision_keeps_its_hashes(tmp_path):
     bids = replace(desk, set=other).bid(now="2024-01-12T12:00Z", paper=True)
     assert bids.attrs["warnings"][0].endswith("backtest.step, batteries.main.power_mw, batteries.second")
     assert {*bids["battery"]} == {"main", "second"}
+    assert [each["battery"] for each in replace(desk, set=other).status(now="2024-01-12T12:00Z")["budgets"]] == ["main"]
     with closing(sqlite3.connect(desk.journal)) as connection:
         specs, data = zip(*connection.execute("SELECT spec, data FROM decisions"), strict=True)
     assert specs[0] == specs[1] != specs[2]

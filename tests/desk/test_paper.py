@@ -5,10 +5,12 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from desks import DAY, GATE, LATER, kinds, paper_and_backtest, plain_desk
+from desks import DAY, GATE, LATER, PRICES, kinds, paper_and_backtest, plain_desk
 from mixtures import mixture
 from spiky import spec_for, spiky_prices
 from support import ROOT, series, spec_of, synthetic_prices
+
+import arb
 
 ZONE = "Europe/London"
 CENT = 0.005
@@ -106,6 +108,17 @@ def test_in_an_order_book(tmp_path):
     paper, backtest = paper_and_backtest(spec, None, "s", tmp_path / "desk.db")
     assert paper == pytest.approx(backtest, abs=CENT)
     assert sum(backtest) > 0
+
+
+def test_a_desk_that_goes_on_still_ends_the_backtests_last_day_as_it_does(tmp_path):
+    """The sale does not clear, so the backtest spills the energy to reach its end level."""
+    stage = {"trade": ["da"], "prices": {"da": "yesterday"}, "limit": {"da": {"buy": 20, "sell": 500}}}
+    days = {"backtest.start": "2024-01-11", "backtest.end": "2024-01-11", "backtest.lookahead": "1d"}
+    desk = plain_desk(tmp_path, days | {"strategies.s.stages": [stage], "imbalance": {}}, imbalance=PRICES["da"] + 5)
+    for day in (10, 11, 12):
+        desk.bid(now=f"2024-01-{day}T12:00Z", paper=True)
+    profit = arb.run(desk.spec, set=desk.set, prices=desk.prices, threads=1).summary["strategies"]["s"]["profit"]
+    assert desk.reconcile("2024-01-11", now="2024-01-13")["realised"] == pytest.approx(profit) != -100
 
 
 def test_nothing_is_entered_before_its_price_is_published(tmp_path):
