@@ -18,7 +18,7 @@ from arb.desk.records import Booked, Decided
 from arb.desk.replay import Replay
 from arb.desk.session import Session
 from arb.desk.timetable import coming
-from arb.dsl.times import HOUR, date_of, span_start, span_text
+from arb.dsl.times import HOUR, date_of, span_start
 from arb.errors import Caveat, Fault, SpecError
 from arb.feeds.feed import NEVER
 from arb.journal.entries import CLAWBACK, Orders, Submitted, rows_of
@@ -142,7 +142,9 @@ def _orders_of(replay: Replay, key: Key) -> Iterator[Orders]:
 def _of_the_desk(replay: Replay) -> Iterator[Caveat]:
     session, last = replay.session, replay.session.store.last_decision()
     if (early := replay.until - session.now) > _EARLY:
-        message = f"this decision falls at {session.calendar.text(replay.until)}, and is made {span_text(early)} early"
+        message = (
+            f"this decision falls at {session.calendar.text(replay.until)}, and is made {early / HOUR:.1f} h early"
+        )
         yield Caveat("early", f"{message}, on what is known now")
     if last and last.spec != session.spec_hash:
         keys = ", ".join(_differences(session.store.spec(last.spec), session.spec_data))

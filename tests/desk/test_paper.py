@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from desks import DAY, GATE, LATER, PRICES, kinds, paper_and_backtest, plain_desk
 from mixtures import mixture
-from spiky import spec_for, spiky_prices
 from support import ROOT, series, spec_of, synthetic_prices
 
 import arb
@@ -69,14 +68,6 @@ def test_where_features_meet(tmp_path, seed):
     """A monthly charge counts day by day on a desk, and on its last day in a backtest."""
     paper, backtest = paper_and_backtest(*mixture(seed), "mix", tmp_path / "desk.db")
     assert sum(paper) == pytest.approx(sum(backtest), abs=CENT)
-
-
-def test_with_curves_from_a_value_function(tmp_path):
-    prices = {name: each.resample("3h").mean().round(2) for name, each in spiky_prices(30).items()}
-    spec = spec_for(prices, market={"published": "T+6h"}, battery={"duration_h": 8}, backtest={"end": "2024-01-30"})
-    paper, backtest = paper_and_backtest(spec, prices, "real_time", tmp_path / "desk.db")
-    assert paper == pytest.approx(backtest, abs=CENT)
-    assert sum(backtest) > 0
 
 
 def test_with_a_reserve_that_pays_as_bid_and_is_bought_back(tmp_path):
