@@ -58,7 +58,7 @@ class Model:
     def effort(self) -> Effort:
         stage, settings = self.view.stage, self.view.sources.spec.settings
         effort = Effort(settings.solver.gap, _UNPAID_NODES if stage.delivery or stage.table.timing else None)
-        if (self.view.by_period or stage.on_call) and settings.solver.relax and effort.gap is None:
+        if (self.view.by_period or stage.on_call) and settings.solver.relax and effort.gap != 0:
             return _FOR_PASSING_PLANS
         if not self.view.lots or stage.on_call:
             return effort
