@@ -87,8 +87,11 @@ def _terms(table: Priced) -> Iterator[str]:
         yield from [f"energy for {_amount(table.energy_h, '{:g} h')}"] * bool(table.energy_h)
         yield from [f"{_amount(table.recovery_share, '{:.0%}')} kept free the other way"] * bool(table.recovery_share)
         if table.utilisation:
-            paid = f"at {_amount(table.energy_price, '{:g}/MWh')}" if table.energy_price else "unpaid"
+            paid = f"priced {_amount(table.energy_price, 'at {:g}/MWh')}" if table.energy_price else "unpaid"
             yield f"{_amount(table.utilisation, '{:.1%}')} called, {paid}"
+        yield from ["pays as bid"] * (table.pays == "bid")
+        if table.buyback_price is not None:
+            yield f"a buyback is priced {_amount(table.buyback_price, 'at {:g}')}"
 
 
 def _tariff(tariff: Tariff) -> Iterator[str]:
