@@ -208,7 +208,8 @@ class Replay:
         for lot in (lot for lot in lots if not lot.ticket.of_site):
             fills = self.results.settled(lot)
             is_known = fills.at <= (self.session.now if self.new else max(self.session.now, self.until))
-            fills = replace(fills, at=np.full_like(fills.at, ALWAYS)) if self.is_live else fills
+            if self.is_live or decided.day < self.open_from:  # no event comes to learn of them in their time
+                fills = replace(fills, at=np.full_like(fills.at, ALWAYS))
             entries += filter(None, (lot.submitted, rows_of(fills, is_known)))
             if lot.taken and not self.is_live:  # a real book's own file shows what was taken
                 entries.append(lot.taken)

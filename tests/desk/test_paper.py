@@ -91,6 +91,31 @@ def test_with_a_reserve_that_pays_as_bid_and_is_bought_back(tmp_path):
     assert paper_and_backtest(spec, data, "s", tmp_path / "desk.db") == ([24 * 6 + 140 - 20], [24 * 6 + 140 - 20])
 
 
+def test_a_repair_after_midnight_for_an_acceptance_before_it(tmp_path):
+    """The repair is recalled once the day of the acceptance is closed, and must still count."""
+    needs = series([1 if hour == 71 else -1 for hour in range(120)], start="2024-01-08")
+    data = {"id": series([20, 20, *[50] * 21, 40] * 5, start="2024-01-08"), "bm": needs * 0 + 500, "niv": needs}
+    data["imbalance"] = data["id"] * 0 + 300
+    repairs = {"prices": {"id": "f"}, "every": "12h"}
+    stages = [
+        repairs | {"trade": ["id"], "once_called": ["bm"]},
+        repairs | {"trade": ["bm"], "recourse": ["id"], "limit": {"bm": {"sell": "100"}}},
+    ]
+    spec = spec_of(
+        data,
+        {"s": {"stages": stages}},
+        battery={"soc_start": 1, "duration_h": 24},
+        backtest={"start": "2024-01-10", "end": "2024-01-11", "lookahead": "1d"},
+        markets={"id": {"gate": "T"}, "bm": {"pays": "bid", "needs": "niv"}},
+        series={"niv": {}},
+        imbalance={},
+        forecasts={"f": {"market": "id", "method": "mean", "days": 1}},
+    )
+    paper, backtest = paper_and_backtest(spec, data, "s", tmp_path / "desk.db")
+    assert paper == pytest.approx(backtest, abs=CENT)
+    assert backtest[0] > 0 > backtest[1]
+
+
 def test_in_an_order_book(tmp_path):
     folder = ROOT / "examples/order_book"
     spec = tomllib.loads((folder / "spec.toml").read_text())
