@@ -36,7 +36,7 @@ QUICKSTART_RUN = "arb run examples/quickstart/spec.toml"  # what `bootstrap.py q
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
 RUNS = ("sh", "python", "console")
 SHOWS = ("text", "json")
-OTHER_KINDS = ("toml", "csv", "ini", "cron", "diagram")
+OTHER_KINDS = ("toml", "csv", "ini", "sql", "cron", "diagram")
 
 
 class Block(NamedTuple):
