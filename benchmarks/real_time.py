@@ -26,13 +26,16 @@ def run_of(arb: Command, spec: Path, strategy: str, *settings: str) -> Command:
 
 
 def days(options: argparse.Namespace) -> Iterator[Row]:
-    """Each with its benchmark. A first day also pays for starting up, and for learning from the days before it."""
-    last = options.start + dt.timedelta(days=options.days - 1)
-    dates = f"backtest.start={options.start}", f"backtest.end={last}"
-    before = run_of(last_release(options.cache), options.spec, "replanned", *dates, "solver.gap=0.005")
-    then, now = side_by_side([before, run_of([ARB], options.spec, "real_time", *dates)], options.repeats)
-    measure = f"Time: release 1.1's `replanned` / `real_time`, {options.days} from {options.start}"
-    yield ratio(measure, then.processor_seconds, now.processor_seconds, "s")
+    """Each with its benchmark. A first day also pays for starting up and for learning, so further days count apart."""
+    commands = []
+    for further in (0, options.days):
+        dates = f"backtest.start={options.start}", f"backtest.end={options.start + dt.timedelta(days=further)}"
+        commands.append(run_of(last_release(options.cache), options.spec, "replanned", *dates, "solver.gap=0.005"))
+        commands.append(run_of([ARB], options.spec, "real_time", *dates))
+    then, now, *longer = (each.processor_seconds for each in side_by_side(commands, options.repeats))
+    yield ratio("Time of a run of one day: release 1.1's `replanned` / `real_time`", then, now, "s")
+    by_day = ((whole - first) / options.days for whole, first in zip(longer, (then, now), strict=True))
+    yield ratio("Time of each further day: the same", *by_day, "s")
 
 
 def year(options: argparse.Namespace) -> Iterator[Row]:
@@ -52,7 +55,7 @@ def main() -> int:
     parser.add_argument("spec", type=Path)
     parser.add_argument("--only", action="append", choices=CASES, help="repeatable")
     parser.add_argument("--start", type=dt.date.fromisoformat, default=dt.date(2019, 7, 1), help="(%(default)s)")
-    parser.add_argument("--days", type=int, default=2, help="of the comparison (%(default)s)")
+    parser.add_argument("--days", type=int, default=13, help="after the first (%(default)s)")
     parser.add_argument("--repeats", type=int, default=1, help="runs of each program (1)")
     parser.add_argument("--cache", type=Path, default=cache, help="the folder of release 1.1 (%(default)s)")
     options = parser.parse_args()

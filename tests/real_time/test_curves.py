@@ -11,7 +11,8 @@ import arb
 PRICES = spiky_prices(24)
 QUARTERS = spiky_prices(8, per_hour=4)
 AUCTION = {"trade": ["da"], "prices": {"da": "da_mean"}}
-VALUE = {"trade": ["id"], "value": {"around": "da"}}
+VALUE = {"trade": ["id"], "value": {"around": "da", "guard_days": 0}}  # the guard takes most of a short run
+GUARDED = {"trade": ["id"], "value": {"around": "da", "guard_days": 14}}
 PLAIN = {"stages": [{"trade": ["id"], "prices": {"id": "auction"}}]}
 FORECASTS = {"auction": {"market": "id", "method": "spread", "base": "da_mean", "weight": 0}}
 
@@ -67,7 +68,7 @@ def test_after_an_early_gate_the_battery_can_deliver_even_if_everything_clears(m
 
 @pytest.mark.parametrize("market", [{}, {"gate": "T-75min", "published": "T+80min"}])
 def test_it_passes_the_scramble(market):
-    strategies = {"mine": {"causal": True, "stages": [AUCTION, VALUE]}}
+    strategies = {"mine": {"causal": True, "stages": [AUCTION, GUARDED]}}
     arb.check(spec_for(PRICES, strategies, market=market), prices=PRICES, scramble=True)
 
 
@@ -97,8 +98,8 @@ def test_the_guard_turns_to_the_plain_plan_where_that_does_better():
     prices = spiky_prices(30, spikes=0)
     prices["id"] = prices["da"] + 25 * np.sin(np.arange(30 * 24) / 40)
     strategies = {
-        "guarded": {"stages": [VALUE]},
-        "bare": {"stages": [VALUE | {"value": {"around": "da", "guard_days": 0}}]},
+        "guarded": {"extends": "real_time"},
+        "bare": {"stages": [VALUE]},
     }
     results = bid_on(prices, strategies, days=10)
     assert own(results.schedule, "guarded")["plain_weight"].min() > 0
@@ -107,7 +108,7 @@ def test_the_guard_turns_to_the_plain_plan_where_that_does_better():
 
 
 def test_a_days_curves_do_not_depend_on_when_the_run_began():
-    runs = [bid_on(PRICES, {"mine": {"stages": [VALUE]}}, days=n, backtest={"lookahead": None}) for n in (1, 3)]
+    runs = [bid_on(PRICES, {"mine": {"stages": [GUARDED]}}, days=n, backtest={"lookahead": None}) for n in (1, 3)]
     short, long = (each.orders[each.orders["time"] >= "2024-01-24"].reset_index(drop=True) for each in runs)
     pd.testing.assert_frame_equal(short, long)
 
@@ -116,10 +117,11 @@ def test_a_days_curves_do_not_depend_on_when_the_run_began():
     ("budget", "per"), [({"cycles_per_day": 0.6}, "date"), ({"cycles_per_year": 219.6}, "battery")]
 )
 def test_a_cycle_budget_is_kept_and_goes_to_the_best_prices(budget, per):
-    free, bound = (bid_on(PRICES, {"mine": {"stages": [VALUE]}}, days=6, battery=each) for each in ({}, budget))
-    cycles = bound.daily.groupby(per)["cycles"].mean()
-    assert cycles.max() <= 0.6 + 1e-6 < free.daily["cycles"].mean()
-    assert profit(bound) / bound.daily["cycles"].sum() > 1.2 * profit(free) / free.daily["cycles"].sum()
+    free, bound = (bid_on(PRICES, days=6, battery=each) for each in ({}, budget))
+    all_days, kept = own(free.daily), own(bound.daily)
+    assert kept.groupby(per)["cycles"].mean().max() <= 0.6 + 1e-6 < all_days["cycles"].mean()
+    per_cycle = [days["profit"].sum() / days["cycles"].sum() for days in (kept, all_days)]
+    assert per_cycle[0] > 1.2 * per_cycle[1]
     assert not bound.warnings
 
 

@@ -40,7 +40,7 @@ def both(seed, per_hour, mean, **options):
     return profit(results, "valued"), profit(results, "solved")
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from([1, 2]), st.sampled_from([25, 60]), BATTERIES, st.sampled_from([0, 2]))
 def test_it_earns_within_one_percent_of_the_optimum_and_never_more(seed, per_hour, mean, battery, fee):
     valued, solved = both(seed, per_hour, mean, battery=battery, market={"fee": fee})

@@ -15,7 +15,7 @@ from arb.journal.entries import Concession, Expectation, Orders, Ticket
 from arb.journal.journal import Journal
 from arb.journal.state import State
 from arb.policies.policy import Plan
-from arb.policies.value.curve import DUST, Curve
+from arb.policies.value.curve import DUST, Curve, Step
 from arb.policies.value.dispatch import metered_at, variables_of
 from arb.policies.value.guard import Guard, typical
 from arb.policies.value.prices import Prices
@@ -158,13 +158,11 @@ def _rows(stretch: Stretch, bids: dict[int, list[Bid]]) -> tuple[Ints, Ints]:
     return rows, numbers.searchsorted(stretch.products.of[rows])
 
 
-def _steps(curve: Curve, position: float) -> Iterator[tuple[Side, list[tuple[float, float]]]]:
+def _steps(curve: Curve, position: float) -> dict[Side, tuple[Step, ...]]:
     """What must be traded whatever the price comes first."""
-    for side, steps, firm in (
-        ("buy", curve.bids, curve.firm - position),
-        ("sell", curve.offers, position - curve.firm),
-    ):
-        yield side, [(math.nan, firm), *steps] if firm > DUST else [*steps]  # type: ignore[misc]
+    firm = curve.firm - position
+    bought, sold = (((math.nan, volume),) if volume > DUST else () for volume in (firm, -firm))
+    return {"buy": bought + curve.bids, "sell": sold + curve.offers}
 
 
 def _orders(stretch: Stretch, bids: dict[int, list[Bid]], points: int) -> Iterator[Orders]:
@@ -174,7 +172,7 @@ def _orders(stretch: Stretch, bids: dict[int, list[Bid]], points: int) -> Iterat
     for battery, physics in enumerate(stretch.physics):
         by_step: dict[tuple[Side, int], Floats] = {}
         for place, (number, own) in enumerate(bids.items()):
-            for side, steps in _steps(own[battery].curve, physics.products[number].position):
+            for side, steps in _steps(own[battery].curve, physics.products[number].position).items():
                 for step, order in enumerate(steps):
                     if (side, step) not in by_step:
                         by_step[side, step] = np.zeros((len(bids), 2))

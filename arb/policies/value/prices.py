@@ -138,13 +138,11 @@ class Prices:
     def _usual_prices(self, day: int, last_day: int) -> Floats:
         if (day, last_day) not in self._usual:
             history = History(self.timeline, self.sources.data.feeds, Ask(self.opened(day), day, last_day))
-            if self.around:
-                recent, middle = history.recent(self.around, _USUAL_DAYS), np.nanmean
-            else:  # whose spikes would carry a mean away
-                recent, middle = history.recent(self.market, _OWN_DAYS), np.nanmedian  # type: ignore[assignment]
-            has_any = ~np.isnan(recent[:, 0])
-            self._usual[day, last_day] = np.full(len(recent), np.nan)
-            self._usual[day, last_day][has_any] = middle(recent[has_any], axis=1)
+            recent = history.recent(self.around or self.market, _USUAL_DAYS if self.around else _OWN_DAYS)
+            usual, has_any = np.full(len(recent), np.nan), ~np.isnan(recent[:, 0])
+            # A real-time price's own spikes would carry a mean away.
+            usual[has_any] = np.nanmean(recent[has_any], 1) if self.around else np.nanmedian(recent[has_any], 1)
+            self._usual[day, last_day] = usual
         return self._usual[day, last_day]
 
     def _is_whole(self, reference: Floats, products: slice) -> bool:

@@ -82,14 +82,8 @@ class Rules:
     def _equation(self, needed: set[Quantity], allowed: set[Quantity], purpose: str) -> tuple[str, Floats, Floats]:
         """The name of the first that holds these quantities, its constant, and its factors by period and quantity."""
         for name, line in self._equations.items():
-            own = np.diagonal(line.factors, axis1=1, axis2=3)
-            is_by_battery = line.factors.shape[1] == line.factors.shape[3]
-            if (
-                needed <= line.holds <= allowed
-                and is_by_battery
-                and np.abs(own).sum() >= np.abs(line.factors).sum() / (1 + 1e-9)
-            ):
-                return name, line.constant, own
+            if needed <= line.holds <= allowed and _is_by_battery(line):
+                return name, line.constant, np.diagonal(line.factors, axis1=1, axis2=3)
         raise self.refusal(f"no rule {purpose}", None)
 
     @cached_property
@@ -125,11 +119,9 @@ class Rules:
     @cached_property
     def limits(self) -> list[Limit]:
         """All other rules, the firmest first."""
-        limits, unranked = list[Limit](), library.ranks().unranked
-        rules = [(n, r) for n, r in self.scope.rules if n not in (self._netting[0], self._balance[0])]
-        for name, rule in sorted(
-            rules, key=lambda each: -((each[1].meaning.hard and np.inf) or each[1].meaning.rank or unranked)
-        ):
+        limits = list[Limit]()
+        rules = {name: rule for name, rule in self.scope.rules if name not in (self._netting[0], self._balance[0])}
+        for name, rule in sorted(rules.items(), key=lambda named: _firmness(named[1]), reverse=True):
             with self._reading(name, rule):
                 limits += self._limits_of(name, rule)
         return limits
@@ -149,15 +141,9 @@ class Rules:
     def _budget_spans(self, rule: Rule, line: Line, is_exact: bool) -> Ints:
         grain = Evaluator(self.scope, self.frame)(rule.term).layout.grain
         net, charge = line.factors[:, :, Quantity.NET], line.factors[:, :, Quantity.CHARGE]
-        if (
-            is_exact
-            or grain in (None, "time")
-            or not line.holds <= _MOVES
-            or (net > 0).any()
-            or (net + charge < -1e-9).any()
-        ):
+        only_uses_up = line.holds <= _MOVES and (net <= 0).all() and (net + charge > -1e-9).all()
+        if is_exact or grain is None or grain == "time" or not only_uses_up:
             raise Unreadable("sums over time, and is no cap on the energy that is charged or discharged")
-        assert grain
         return self.frame.axis.groups(grain).of
 
     def line_for(self, limit: Limit, battery: int) -> Line:
@@ -221,6 +207,16 @@ class Rules:
         return SpecError(place.fault(message, "take that out of this strategy, or use a stage without `value`"))
 
 
+def _firmness(rule: Rule) -> float:
+    return np.inf if rule.meaning.hard else rule.meaning.rank or library.ranks().unranked
+
+
+def _is_by_battery(line: Line) -> bool:
+    """Each cell is a battery's, and holds only what that battery does."""
+    _, cells, _, batteries = line.factors.shape
+    return cells == batteries and not (line.factors * (1 - np.eye(cells))[:, None]).any()
+
+
 def _is_plain(variable: Variable, dims: tuple[str, ...]) -> bool:
     is_whole = variable.table.integer or variable.table.binary
     return variable.grain == "time" and variable.dims(False) == dims and not is_whole
@@ -241,6 +237,7 @@ def allowed(limit: Limit, line: Line) -> tuple[Floats, Floats]:
     else:
         down = -factors[:, :, : Quantity.CHARGE].sum(axis=2)
         up = factors[:, :, Quantity.CHARGE] - down
+    # `up` and `down` are what each MWh above and below zero adds to the excess.
     is_kept: Flags = excess <= 0  # at zero
     with np.errstate(all="ignore"):
         most = np.where(

@@ -190,7 +190,9 @@ class Stretch:
             yield int(known_at[known_at > self.now].min(initial=NEVER))
 
     def _hours(self) -> range:
-        return range(self.prices.ask(self.day, self.last_day, self.now).now + HOUR, int(self.events.now[-1]) + 1, HOUR)
+        """Those that are still to come among the day's gates."""
+        last_gate = min(self.events.now[-1], self.prices.gates[self.prices.of_days(self.day, self.day).stop - 1])
+        return range(self.prices.ask(self.day, self.last_day, self.now).now + HOUR, int(last_gate) + 1, HOUR)
 
     def _of_forecast(self) -> Iterator[int]:
         if self.prices.forecast:

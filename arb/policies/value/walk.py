@@ -90,7 +90,7 @@ class Walk:
         least, most = (net, net) if margins.is_firm else self._rationed(number, least, net, most, likely, high - low)
         if lot := self.physics.lot:
             least, most = _in_lots(least, most, product.position, lot, firm)
-        curve = curve_of(pieces, product.position, least, most, lot, self.form)
+        curve = curve_of(pieces, product.position, least, most, lot, self.form) if least < most else Curve(least)
         cell = min(int(_share_of(product, likely) * len(charging)), len(charging) - 1)
         return Bid(curve, (charging[cell] + discharging[cell]) / 2, is_sound)
 
