@@ -27,14 +27,16 @@ def run_of(arb: Command, spec: Path, strategy: str, *settings: str) -> Command:
 
 def days(options: argparse.Namespace) -> Iterator[Row]:
     """Each with its benchmark. A first day also pays for starting up and for learning, so further days count apart."""
-    commands = []
+    old, new = [], []
     for further in (0, options.days):
         dates = f"backtest.start={options.start}", f"backtest.end={options.start + dt.timedelta(days=further)}"
-        commands.append(run_of(last_release(options.cache), options.spec, "replanned", *dates, "solver.gap=0.005"))
-        commands.append(run_of([ARB], options.spec, "real_time", *dates))
-    then, now, *longer = (each.processor_seconds for each in side_by_side(commands, options.repeats))
+        old.append(run_of(last_release(options.cache), options.spec, "replanned", *dates, "solver.gap=0.005"))
+        new.append(run_of([ARB], options.spec, "real_time", *dates))
+    then, then_longer = (each.processor_seconds for each in side_by_side(old, options.repeats))
+    # Starting up takes longer than its further days do, so their time is lost in the noise of a single run.
+    now, now_longer = (each.processor_seconds for each in side_by_side(new, 3 * options.repeats))
     yield ratio("Time of a run of one day: release 1.1's `replanned` / `real_time`", then, now, "s")
-    by_day = ((whole - first) / options.days for whole, first in zip(longer, (then, now), strict=True))
+    by_day = (then_longer - then) / options.days, (now_longer - now) / options.days
     yield ratio("Time of each further day: the same", *by_day, "s")
 
 
