@@ -2,12 +2,13 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
+
+from arb.cli.main import app
 
 
 def at(text):
@@ -122,15 +123,16 @@ def test_real_intraday_prices_come_back_as_in_the_reference_file(shared, fetch, 
     assert lines("intraday.csv") == [header, *rows]
 
 
-def test_the_commands_in_the_docs_run(tmp_path):
+def test_the_commands_in_the_docs_run(tmp_path, monkeypatch):
+    """In this process, where the pauses that NESO asks for take no time."""
+    monkeypatch.chdir(tmp_path)
     page = (Path(__file__).parents[2] / "docs/fetch.md").read_text(encoding="utf-8")
     commands = re.findall(r"^arb (fetch .*)$", page, re.MULTILINE)
     assert commands
     printed = ""
     for command in commands:
-        arb = Path(sys.executable).with_name("arb")
-        done = subprocess.run([arb, *shlex.split(command)], cwd=tmp_path, capture_output=True, text=True, check=True)
-        assert "warning" not in done.stderr
+        done = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+        assert done.exit_code == 0 and "warning" not in done.stderr
         assert done.stdout in page
         printed += done.stdout
     for shown in re.findall(r"^```text\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
