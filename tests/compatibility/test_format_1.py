@@ -67,7 +67,7 @@ def public_interface():
     }
 
 
-@pytest.mark.parametrize("release", ["format_1", "release_1_1"])
+@pytest.mark.parametrize("release", ["format_1", "release_1_1", "release_1_2"])
 def test_no_function_argument_command_or_flag_has_gone(release):
     now = public_interface()
     for kind, entries in json.loads((FOLDER.with_name(release) / "interface.json").read_text()).items():
