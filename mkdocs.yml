@@ -32,6 +32,7 @@ nav:
       - Investment: investment.md
   - Compare strategies:
       - Strategies: strategies.md
+      - What they earn: earnings.md
       - Real-time markets: real-time.md
       - Order books: order-books.md
       - Forecasts: forecasts.md
