@@ -160,10 +160,14 @@ class Desk:
 
     def status(self, *, now: Time = None) -> dict[str, Any]:
         """The `positions`, the `level`, the `budgets`, the orders `awaiting` a result, and the `next_decision`."""
+        is_new = not Path(self.journal).exists()
         with self._opened("status", now, transaction(Path(self.journal), writes=False)) as (spec, store):
             session = self._session(spec, store)
             found = status(session)
-        return _summary(session, status_summary(found, session.calendar), found.warnings)
+        started = [
+            Caveat("new_journal", f"there was no journal at {self.journal}, so this one is new and empty")
+        ] * is_new
+        return _summary(session, status_summary(found, session.calendar), [*started, *found.warnings])
 
     @contextmanager
     def _opened(

@@ -94,8 +94,8 @@ def _faults(spec: Spec, hindsight: Mapping[str, list[str]]) -> Iterator[Fault]:
         )
         for reason in reasons if strategy.causal else ():
             fix = (
-                "plan on a forecast, give a series `assume`, check `gate`, `published` and `at`, "
-                "or set causal = false to accept the label"
+                "plan on a forecast, name the file in [series] and give it `assume` or `published`, "
+                "check `gate` and `at`, or set causal = false to accept the label"
             )
             yield place.fault(f"'{name}' must be causal, but {reason}", fix)
 

@@ -109,6 +109,7 @@ def check_stages(strategy: Strategy, settings: Settings, forecasts: Mapping[str,
                 role = missing[0].strip("<>")
                 message = f"'{strategy.name}' trades a market named '{role}'"
                 fix = f'add [markets.{role}], or set role = "{role}" in the market that plays that part'
+                fix += "; `online_da` is causal and trades the auction alone" * (role == "id" and strategy.causal)
                 yield Fault(message, fix) if at is None else at.fault(message, fix)
                 return
             if unsure := [name for name in table.recourse if name in settings.on_call]:

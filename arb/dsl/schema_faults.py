@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from arb.dsl.document import Document, Key
 from arb.dsl.schema import FORMAT, Settings
+from arb.dsl.schema_strategy import Series
 from arb.errors import Fault, SpecError, did_you_mean, problem_and_fix
 
 # Stand-ins for required keys, so that the rest of a faulty spec can still be checked. Never used in a run.
@@ -97,7 +98,10 @@ def _leave_out(data: Any, key: Key, missing: bool) -> None:
 def _fault(document: Document, key: Key, error: ErrorDetails) -> Fault:
     place, kind, name = document.at(*key), error["type"], str(key[-1]) if key else ""
     if kind == "extra_forbidden":
-        return place.fault(f"unknown key '{name}'", did_you_mean(name, _keys_beside(error["loc"])), name)
+        fix = did_you_mean(name, _keys_beside(error["loc"]))
+        if name in Series.model_fields and "<files>" in error["loc"] and key[-2] != "prices":
+            fix = f'only a named series has it: move the file to [series.NAME], and write {key[-2]} = "NAME" here'
+        return place.fault(f"unknown key '{name}'", fix, name)
     if kind == "missing" or (kind == "too_short" and name in _EXAMPLES):
         return place.fault("is missing", f"add {_EXAMPLES.get(name, f'{name} = …')}")
     if kind == "value_error":

@@ -8,6 +8,7 @@ from arb.appraisal.measures import LEVELS
 from arb.report.text import label, number, paragraphs, percent, table
 
 Figures = Mapping[str, Any]
+_ENOUGH_DAYS = 350  # a year, less a few days that were skipped
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,13 @@ def investment_cell(figures: Figures, name: str) -> str:
     return MEASURES[name].text(figures[name]) if name in figures else ""
 
 
+def short_backtest_note(summary: Mapping[str, Any]) -> str:
+    days = summary["days"]
+    if days >= _ENOUGH_DAYS:
+        return ""
+    return f"This rests on {days} day{'s' * (days > 1)} of prices, which lack some seasons. Decide on a year or more."
+
+
 def investment_text(summary: Mapping[str, Any]) -> str:
     cases = summary.get("investment", {})  # older results have only each strategy's figures
     figures = {
@@ -65,6 +73,7 @@ def investment_text(summary: Mapping[str, Any]) -> str:
     levels = [row for name, own in figures.items() for row in _levels(name, own)]
     return paragraphs(
         _measures(["strategy"], "l", [([name], own) for name, own in figures.items()]),
+        short_backtest_note(summary) if figures else "",
         _measures(["strategy", "scenario", "weight"], "llr", scenarios),
         table(["strategy", "figure", *(f"P{n}" for n in LEVELS), "knowledge"], levels, "llrrrl") if levels else "",
     )

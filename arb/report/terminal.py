@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from arb.errors import printable
+from arb.report.added import added_text
 from arb.report.bill import bill_text
 from arb.report.books import books_text
 from arb.report.investment_text import investment_text
@@ -18,10 +19,12 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     return paragraphs(
         *banners(summary),
         _strategies(summary),
+        added_text(summary),
         tbx_text(strategies),
         books_text(strategies),
         investment_text(summary),
         bill_text(summary),
+        _markets(strategies),
         _batteries(strategies),
         _rainflow(strategies),
         _forecasts(strategies),
@@ -90,6 +93,19 @@ def _strategies(summary: Mapping[str, Any]) -> str:
     return table(
         [header[n] for n in shown], [[row[n] for n in shown] for row in rows], "".join("lrrrrrllr"[n] for n in shown)
     )
+
+
+def _markets(strategies: Mapping[str, Any]) -> str:
+    """Of a revenue stack. The columns add up to the profit."""
+    stacks = {name: figures for name, figures in strategies.items() if "months" in figures}
+    if not stacks:
+        return ""
+    markets = next(iter(stacks.values()))["markets"]
+    rows = [[market, *(number(figures["markets"][market]) for figures in stacks.values())] for market in markets]
+    rests = [figures["profit"] - sum(figures["markets"].values()) for figures in stacks.values()]
+    rows += [["wear and all else", *map(number, rests)]]
+    rows += [["knowledge", *(label(figures["hindsight"]) for figures in stacks.values())]]
+    return table(["profit by market", *stacks], rows, "l" + "r" * len(stacks))
 
 
 def _batteries(strategies: Mapping[str, Any]) -> str:

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 from arb.appraisal.interval import short_run_note
 from arb.appraisal.lead import lead_of
+from arb.report.added import added_by_batteries
 from arb.report.bill import bill_by, bill_table
 from arb.report.caveats import caveats_of
+from arb.report.investment_text import short_backtest_note
 from arb.report.page.chart import THEME, Chart, Json, Style, plain
 from arb.report.page.explorer import explorer_data
 from arb.report.page.investment_charts import cases_of, investment_charts
@@ -33,6 +35,7 @@ def run_page(run: Run) -> str:
         parts={"market": by_market(run), "cash term": by_cash_term(run)},
         stack=per_kw_year(run),
         booked_depth_cost=booked_depth_cost,
+        short_backtest=short_backtest_note(run.summary),
         bills=_bills(run),
         limit_orders=_limit_orders(run),
         explorer=explorer_data(run),
@@ -68,6 +71,7 @@ def _ranking(summary: Json) -> dict[str, Any]:
         "ranked": [(style, summary["strategies"][name]) for name, style in styles_of(summary).items()],
         "invested": cases_of(summary, styles_of(summary)),
         "largest": largest,
+        "added": added_by_batteries(summary),
         "without_battery": shows_without_battery(summary["strategies"]),
         "without_battery_notes": without_battery_notes(summary["strategies"]),
         "decimals": 2 if largest < _PENNIES_BELOW else 0,
