@@ -10,9 +10,10 @@ from arb.api.arguments import prepare_quietly, warn
 from arb.appraisal.diebold_mariano import p_value
 from arb.clock.backtest import run_backtest
 from arb.dsl.document import Document
+from arb.dsl.idle import idle_parts, untraded_markets
 from arb.dsl.spec import Spec, load_spec
 from arb.errors import Fault, SpecError, did_you_mean
-from arb.report.caveats import warnings, without_effect
+from arb.report.caveats import warnings
 from arb.report.results import Results, results_of
 from arb.report.summary import Json
 
@@ -47,11 +48,11 @@ def judge(
     # Sold alone, a reserve could not buy back what is called, and so would earn nothing on any forecast.
     data["reserves"] = {name: table | {"utilisation": 0} for name, table in document.data.get("reserves", {}).items()}
     prepared = prepare_quietly(replace(document, data={**document.data, **data}), None, None, threads)
-    idle_here_only = {*without_effect(prepared.sources.spec)} - {
-        *without_effect(spec)
-    }  # the user's strategies use them
+    contest_spec = prepared.sources.spec
+    # The user's own strategies may use what the contest leaves idle.
+    idle_here_only = {*idle_parts(contest_spec), *untraded_markets(contest_spec)} - {*idle_parts(spec)}
     for warning in warnings(prepared):
-        if warning not in idle_here_only:
+        if warning.message not in idle_here_only:
             warn(warning)
     backtest = run_backtest(prepared, progress)
     for warning in backtest.warnings:

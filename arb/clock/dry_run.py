@@ -7,7 +7,6 @@ import numpy as np
 from arb.arrays.axis import Floats
 from arb.arrays.contracts import actual_values, no_contracts
 from arb.arrays.field import Frame
-from arb.clock.backtest import clock_of
 from arb.clock.preparation import Prepared
 from arb.compiler.big_m import require_bounds, require_modest_m
 from arb.compiler.bounds import broken_constants, fold
@@ -41,6 +40,8 @@ def compile_all(prepared: Prepared) -> None:
             try:
                 require_data(stage.scope, own)
                 if table.value:
+                    from arb.clock.backtest import clock_of  # it loads the solver, which no other check needs
+
                     view = clock_of(prepared, strategy).trading[-1]
                     _ = first_stretch(view, Prices(prepared.sources, stage)).outlook
                     continue

@@ -145,8 +145,6 @@ def _keys(spec: Spec) -> Iterator[str]:
             yield f"{place}: no strategy of this run sells the reserve '{name}'; add it to a stage's `trade`"
         if name in settings.on_call and name not in traded:
             yield f"{place}: no strategy of this run trades '{name}'; run `stack`, or add it to a stage's `trade`"
-        elif name in settings.markets and name not in {*traded, *_consulted(spec)} and len(settings.markets) > 1:
-            yield f"{place}: no strategy of this run trades '{name}'; add it to a stage's `trade`, or remove it"
         if isinstance(table, Market) and table.seed and not table.skip_rate:
             yield no_effect(place.at("seed"), "nothing is drawn without a skip_rate")
         if isinstance(table, Reserve) and table.energy_price and not table.utilisation:
@@ -160,6 +158,16 @@ def _keys(spec: Spec) -> Iterator[str]:
     for variable in (variable for scope in spec.scopes for variable in scope.variables.values()):
         if variable.table.shared and not has_scenarios and not variable.place.document.built_in:
             yield no_effect(variable.place.at("shared"), "no stage has scenarios")
+
+
+def untraded_markets(spec: Spec) -> Iterator[str]:
+    """Only a backtest is told of these. A bid is for one strategy of a spec that may have several."""
+    settings = spec.settings
+    traded = {market for name in spec.listed for stage in spec.strategies[name].stages for market in stage.changed}
+    for name in settings.markets if len(settings.markets) > 1 else ():
+        if name not in {*traded, *settings.on_call, *_consulted(spec)}:
+            place = spec.document.at("markets", name)
+            yield f"{place}: no strategy of this run trades '{name}'; add it to a stage's `trade`, or remove it"
 
 
 def _consulted(spec: Spec) -> set[str | None]:

@@ -19,7 +19,7 @@ from arb.policies.policy import Policy
 from arb.policies.supplied import Supplied
 from arb.settlement.audit import broken_rules
 from arb.solver.matrix import stacked
-from arb.solver.solve import Effort, Solver
+from arb.solver.solve import BlockSolver, Effort
 from arb.solver.threads import Threads
 from arb.view.view import View
 
@@ -72,7 +72,7 @@ class Handover:
         model, program, sources = self.step.model, self.program, self.subject.prepared.sources
         with Threads(sources.threads, sources.spec.settings.solver) as threads:
             for is_rounded in (False, True):
-                solver = Solver(_pinned(program, solution, is_rounded), threads, Effort(), stacked)
+                solver = BlockSolver(_pinned(program, solution, is_rounded), threads, Effort(), stacked)
                 failed = [*solver.solve(np.unique(program.window)), *dict(broken_constants(program, ""))]
                 if not failed:
                     model.values[self.columns] = solver.values

@@ -20,7 +20,7 @@ from arb.policies.recovery import failure, recover
 from arb.policies.workings import Workings
 from arb.solver.highs import Answer
 from arb.solver.restarts import Memory
-from arb.solver.solve import OutOfTime, Solver
+from arb.solver.solve import BlockSolver, OutOfTime
 from arb.solver.threads import SLOW, Threads
 from arb.view.decisions import Events
 from arb.view.sources import Progress, part_of, unwatched
@@ -34,7 +34,7 @@ _ONLY_WINDOW, _SOLVED = np.arange(1), np.ones(1, dtype=bool)  # of a model of on
 @dataclass
 class _Compiled:
     model: Model
-    solver: Solver
+    solver: BlockSolver
     impossible: set[int]  # the windows in which a rule without any decision is false
     solved: Flags  # by window
 
@@ -122,7 +122,9 @@ class Optimiser:
         slow = partial(self._tell_slow, model)
         bases, stage = view.sources.bases, (view.title, type(view.knowledge))
         twins = None if bases is None else (model.events.now, bases.setdefault(stage, {}))
-        solver = Solver(program, self.threads, model.effort, values=model.values, slow=slow, chains=chains, twins=twins)
+        solver = BlockSolver(
+            program, self.threads, model.effort, values=model.values, slow=slow, chains=chains, twins=twins
+        )
         self._compiled = _Compiled(model, solver, impossible, np.zeros(len(model.events), dtype=bool))
         return self._compiled, model.events.number.searchsorted(events.number)
 

@@ -1,11 +1,9 @@
 """What a run says of its order books."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from arb.appraisal.rounding import rounded
-from arb.clock.backtest import Backtest
-from arb.clock.outcome import Outcome
 from arb.clock.preparation import Prepared
 from arb.dsl.idle_stages import no_effect
 from arb.dsl.reads import prices_in
@@ -13,6 +11,10 @@ from arb.dsl.times import date_of, span_text
 from arb.errors import Caveat, printable
 from arb.feeds.books.index import COLUMN, METHOD
 from arb.report.text import label, number, table
+
+if TYPE_CHECKING:  # `arb check` needs the warnings, and no solver
+    from arb.clock.backtest import Backtest
+    from arb.clock.outcome import Outcome
 
 _MOST_DAYS = 5  # that a warning lists
 
@@ -68,7 +70,7 @@ def _idle(prepared: Prepared) -> Iterator[str]:
             yield no_effect(place.at(key), "orders in a book take the prices that are there")
 
 
-def book_figures(backtest: Backtest, outcome: Outcome) -> dict[str, Any]:
+def book_figures(backtest: "Backtest", outcome: "Outcome") -> dict[str, Any]:
     """For the summary of a strategy, if it trades a book."""
     if (index := backtest.on_index.get(outcome.strategy.name)) is None:
         return {}

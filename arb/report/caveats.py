@@ -8,7 +8,7 @@ from arb.arrays.evaluate import Evaluator
 from arb.clock.preparation import Prepared
 from arb.dsl import inputs
 from arb.dsl.document import Place
-from arb.dsl.idle import idle_parts
+from arb.dsl.idle import idle_parts, untraded_markets
 from arb.dsl.inputs import Input, shown
 from arb.dsl.scope import Condition, names_under
 from arb.dsl.spec import Spec
@@ -41,6 +41,7 @@ def warnings(prepared: Prepared) -> Iterator[Caveat]:
     yield from _of_publication(prepared)
     yield from (Caveat("price_unit", message) for message in price_per_warnings(spec, data))
     yield from without_effect(spec)
+    yield from (Caveat("no_effect", message) for message in untraded_markets(spec))
     yield from (Caveat("preset", message) for message in preset_warnings(spec, data))
     yield from (Caveat("no_effect", message) for message in _idle_on_data(prepared))
     yield from _of_unpaid_energy(prepared)

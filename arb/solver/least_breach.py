@@ -12,7 +12,7 @@ from arb.compiler.affine import Affine
 from arb.compiler.breaches import add_breaches
 from arb.compiler.program import Builder, Program
 from arb.solver.matrix import stacked
-from arb.solver.solve import Effort, Solver
+from arb.solver.solve import BlockSolver, Effort
 from arb.solver.threads import Threads
 
 _NOISE = 1e-7  # relative to a column's scale
@@ -60,7 +60,7 @@ def least_breach(program: Program, ranks: Sequence[Collection[str]], threads: Th
 
 def _best(program: Program, threads: Threads, so_far: Floats | None) -> Floats | None:
     """A cap leaves no room around the plan so far, so rounding can hide even that plan from the solver."""
-    solver = Solver(program, threads, _EFFORT, stacked)
+    solver = BlockSolver(program, threads, _EFFORT, stacked)
     if not (failed := solver.solve(np.unique(program.window))):
         return solver.values
     return None if any(answer.status == "unbounded" for answer in failed.values()) else so_far

@@ -47,7 +47,7 @@ class Effort:
     settles: bool = False  # for the plan near the relaxation, whatever its gap. Only without one does it search
 
 
-class Solver:
+class BlockSolver:
     """Windows may be solved in any order, each once its given columns are written into `values`."""
 
     def __init__(
@@ -306,7 +306,7 @@ def derive(program: Program, values: Floats, cells: list[Ints] | None = None) ->
 
 def optimum(program: Program, threads: Threads, effort: Effort) -> Floats | None:
     """Of a small program with nothing to be given."""
-    solver = Solver(program, threads, effort, stacked)
+    solver = BlockSolver(program, threads, effort, stacked)
     return None if solver.solve(np.unique(program.window)) else solver.values
 
 

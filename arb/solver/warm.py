@@ -13,7 +13,7 @@ from arb.compiler.program import Program
 from arb.solver.gaps import Shortfall
 from arb.solver.highs import Answer, Block
 from arb.solver.matrix import matrix_of, stacked
-from arb.solver.solve import Effort, OutOfTime, Solver
+from arb.solver.solve import BlockSolver, Effort, OutOfTime
 from arb.solver.threads import Threads
 
 _OPTIONS: dict[str, bool | int | str] = {
@@ -107,7 +107,7 @@ class Warm:
         values = np.where(self.program.given, self.lower, 0)
         now = replace(self.program, lower=self.lower, upper=self.upper, cost=self.cost)
         part, columns = part_of(now, np.arange(1), values)
-        solver = Solver(part, self._threads, effort, stacked)
+        solver = BlockSolver(part, self._threads, effort, stacked)
         try:
             if solver.solve(np.arange(1)):
                 return None, Shortfall()

@@ -12,7 +12,7 @@ from functools import cache, cached_property
 from arb import reader
 from arb.clock.backtest import clock_of
 from arb.clock.preparation import Prepared, set_up
-from arb.dsl.idle import idle_parts
+from arb.dsl.idle import idle_parts, untraded_markets
 from arb.dsl.schema_forecast import PlugIn
 from arb.dsl.spec import Spec
 from arb.feeds.loading import FeedSet, load_data
@@ -53,7 +53,7 @@ class Shared:
         forecasts = catalogue_of(spec, self._plug_ins).values()
         has_plug_in = any(isinstance(forecast.table, PlugIn) for forecast in forecasts)
         made = _all_forecasts(self.set_up(spec)) if has_plug_in else None
-        warnings = idle_parts(spec)  # they name the file and the line, which the settings do not hold
+        warnings = [*idle_parts(spec), *untraded_markets(spec)]  # they name lines, which the settings do not hold
         return fingerprint(this_arb(), libraries(), _mark_of(spec), self._prices(spec).mark, made, warnings)
 
     def job(self, spec: Spec) -> Job:

@@ -22,7 +22,9 @@ def test_the_spec_gives_the_same_bill_and_loses_no_column(tmp_path, monkeypatch)
     found, stored = results.summary["strategies"]["desk"], STORED["strategies"]["desk"]
     assert found["profit"] == pytest.approx(stored["profit"], rel=0.01)  # a stage may have several optima
     assert found["bill"]["2024-03"].keys() == stored["bill"]["2024-03"].keys()
-    assert [name for name in TABLES if set(pd.read_csv(FOLDER / f"results/{name}.csv")) - set(getattr(results, name))] == []
+    assert [
+        name for name in TABLES if set(pd.read_csv(FOLDER / f"results/{name}.csv")) - set(getattr(results, name))
+    ] == []
     assert arb.check(STORED["spec"], data_dir=FOLDER) == {"desk": []}
 
 

@@ -160,7 +160,7 @@ def test_depth_costs_stop_a_cycle_where_it_no_longer_pays_and_match_the_rainflow
     cost = (5 + 15 + 35 + 5) / 4
     assert found["cash"]["depth_degradation"] == -cost
     assert found["profit"] == 0.75 * 40 + 0.25 * 12 - cost
-    assert found["batteries"]["main"]["rainflow"] == {"cycles_by_segment": [1, 0, 1, 0], "cost": cost}
+    assert found["batteries"]["main"]["rainflow"] == {"cycles_by_segment": [1, 0, 1, 0], "cost": cost, "booked": cost}
 
 
 def test_energy_at_the_start_lies_in_the_shallowest_segments():

@@ -6,7 +6,7 @@ from support import one_day, profit, run, series, synthetic_prices
 
 import arb
 from arb.solver.highs import Answer, Highs
-from arb.solver.solve import Solver
+from arb.solver.solve import BlockSolver
 
 PRICES = synthetic_prices(4)
 
@@ -92,7 +92,7 @@ def test_a_plan_that_the_final_schedule_cannot_keep_stops_the_run():
     ],
 )
 def test_the_audit_catches_a_wrong_solution(monkeypatch, family, rule):
-    solve = Solver.solve
+    solve = BlockSolver.solve
 
     def spoilt(solver, *arguments):
         failed = solve(solver, *arguments)
@@ -100,6 +100,6 @@ def test_the_audit_catches_a_wrong_solution(monkeypatch, family, rule):
             solver.values[columns.start] += 0.001 * (columns.name in family.split())
         return failed
 
-    monkeypatch.setattr(Solver, "solve", spoilt)
+    monkeypatch.setattr(BlockSolver, "solve", spoilt)
     with pytest.raises(arb.AuditError, match=f"breaks '{rule}' on 2024-01-01 at 00:00"):
         run({"da": one_day(50, 10, 50)}, battery={"degradation_cost": 1}, variables={"n": {"binary": True}})

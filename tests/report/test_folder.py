@@ -121,6 +121,7 @@ def test_a_sweeps_report_comes_back_from_its_folder(tmp_path):
 def test_a_report_is_added_to_a_sweep_that_has_none_but_not_over_the_users(tmp_path):
     figures = {"profit": [1.5, 2.0], "profit_per_mw_year": 3.0, "cycles": 1.0, "capture_rate": None}
     table = pd.DataFrame({"a.b": [-1.0, 0.5], "c": True, "strategy": "=s", **figures, "hindsight": False, "error": ""})
+    table["case"] = ["one", "other"]
     index = {"format": 1, "currency": "EUR", "synthetic": False, "assumptions": [], "keys": ["a.b", "c"]}
     write_folder(tmp_path, index, {"sweep.csv": csv_bytes(table)}, "sweep.json")
     (tmp_path / "report.html").write_text("mine")

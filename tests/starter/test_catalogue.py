@@ -25,7 +25,7 @@ cycles_per_day = 1
 
 
 def loaded(text):
-    return load_spec(parse_document(text, "spec.toml"), ["da", "id", *["up"] * ("[reserves.up]" in text)])
+    return load_spec(parse_document(text, "spec.toml"), ["da", "id", *["up"] * (".up]" in text)])
 
 
 @pytest.mark.parametrize("name", catalogue.strategies())
@@ -41,8 +41,10 @@ def test_a_pasted_strategy_is_the_built_in_one(name):
 
 
 def test_a_pasted_forecast_is_the_built_in_one():
-    setting = SETTING.format("da_only") + '[reserves.up]\ndirection = "up"\n'
     for written in catalogue.forecasts():
+        groups = {'"other markets"': "[markets.up]\n", '"markets on call"': "[markets.up]\nskip_rate = 0.5\n"}
+        members = [member for group, member in groups.items() if group in catalogue.toml_of(written)]
+        setting = SETTING.format("da_only") + (members or ['[reserves.up]\ndirection = "up"\n'])[0]
         name, pasted = written.replace("{}", "up"), loaded(setting + catalogue.toml_of(written))
         assert list(pasted.settings.forecasts) == [name]
         assert pasted.forecasts[name].table == loaded(setting).forecasts[name].table

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,11 @@ from numpy.typing import NDArray
 from arb.arrays.axis import Flags, Floats, Ints
 from arb.dsl.times import HOUR, MICROSECONDS, MINUTE, span_text
 from arb.errors import DataError, Fault
-from arb.reader.books.cells import Cells
 from arb.reader.books.header import split_header
 from arb.reader.books.pieces import Text, pieces_of
+
+if TYPE_CHECKING:
+    from arb.reader.books.cells import Cells
 
 
 class Action(IntEnum):
@@ -61,6 +64,8 @@ class Tally:
 
 def messages_in(text: Text, product: int | None, tally: Tally) -> Iterator[Messages]:
     """With a `product`, in seconds, only those for products of that length."""
+    from arb.reader.books.cells import Cells  # polars is slow to import, and most specs have no book
+
     digest, header, rows_before = hashlib.sha256(), None, tally.rows
     for piece in pieces_of(text, digest):
         if header is None:
@@ -76,7 +81,7 @@ def messages_in(text: Text, product: int | None, tally: Tally) -> Iterator[Messa
     tally.digests[text.name] = digest.hexdigest()
 
 
-def _messages(cells: Cells, product: int | None, tally: Tally) -> Messages:
+def _messages(cells: "Cells", product: int | None, tally: Tally) -> Messages:
     messages = np.zeros(len(cells), MESSAGE)
     messages["sells"] = cells.codes("side", _SIDES, _SIDES)
     messages["start"], messages["length"] = _delivery(cells)
@@ -100,7 +105,7 @@ def _messages(cells: Cells, product: int | None, tally: Tally) -> Messages:
     return messages if is_kept.all() else messages[is_kept]
 
 
-def _delivery(cells: Cells) -> tuple[Ints, Ints]:
+def _delivery(cells: "Cells") -> tuple[Ints, Ints]:
     """Each row's start and length, in seconds."""
     start = cells.times("start")
     if cells.has("end"):
@@ -113,7 +118,7 @@ def _delivery(cells: Cells) -> tuple[Ints, Ints]:
     return start // MICROSECONDS, np.zeros_like(start)
 
 
-def _remaining(cells: Cells, rests: Flags, length: Ints) -> Floats:
+def _remaining(cells: "Cells", rests: Flags, length: Ints) -> Floats:
     """In MW. After a partial fill, the volume in MWh counts if it shows less than the quantity."""
     mw = cells.numbers("quantity", rests)
     cells.refuse(mw < 0, "quantity", "is negative", "give the side in its own column, and MW above zero")
@@ -126,7 +131,7 @@ def _remaining(cells: Cells, rests: Flags, length: Ints) -> Floats:
     return np.where(is_partly_filled & (by_volume < mw - _HALF_A_LOT), by_volume, mw)
 
 
-def _reasons_to_leave_out(cells: Cells, length: Ints, product: int | None) -> Iterator[tuple[str, Flags]]:
+def _reasons_to_leave_out(cells: "Cells", length: Ints, product: int | None) -> Iterator[tuple[str, Flags]]:
     if cells.has("block"):
         yield "of blocks", cells.codes("block", _YES_OR_NO, "NY") > 0
     if cells.has("private"):
