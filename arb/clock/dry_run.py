@@ -13,10 +13,9 @@ from arb.compiler.bounds import broken_constants, fold
 from arb.compiler.contracts import Freedom
 from arb.compiler.lowering import lower, require_data
 from arb.dsl.spec import Spec
+from arb.dsl.strategies import Stage, Strategy
 from arb.errors import DataError, Fault, SpecError
 from arb.policies.timing import timing_fields
-from arb.policies.value.bidder import first_stretch
-from arb.policies.value.prices import Prices
 from arb.view.frames import feed_fields, products_of
 
 
@@ -40,10 +39,7 @@ def compile_all(prepared: Prepared) -> None:
             try:
                 require_data(stage.scope, own)
                 if table.value:
-                    from arb.clock.backtest import clock_of  # it loads the solver, which no other check needs
-
-                    view = clock_of(prepared, strategy).trading[-1]
-                    _ = first_stretch(view, Prices(prepared.sources, stage)).outlook
+                    _read_physics(prepared, strategy, stage)
                     continue
                 program = lower(stage, own, freedom).program
                 require_bounds(folded := fold(program))
@@ -55,6 +51,16 @@ def compile_all(prepared: Prepared) -> None:
                 faults += error.faults
     if faults:
         raise SpecError(*faults)
+
+
+def _read_physics(prepared: Prepared, strategy: Strategy, stage: Stage) -> None:
+    """As a value function does. These imports load the solver, which no other check needs."""
+    from arb.clock.backtest import clock_of
+    from arb.policies.value.bidder import first_stretch
+    from arb.policies.value.prices import Prices
+
+    view = clock_of(prepared, strategy).trading[-1]
+    _ = first_stretch(view, Prices(prepared.sources, stage)).outlook
 
 
 def _with_scenarios(frame: Frame, spec: Spec, count: int) -> Frame:

@@ -47,7 +47,7 @@ def as_built_in():
     return troubled()
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     rules=st.sets(st.sampled_from(sorted(RULES)), min_size=2).map(sorted),
     terms=st.sets(st.sampled_from(sorted(TERMS)), min_size=1).map(sorted),

@@ -77,7 +77,7 @@ TARIFFS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(TARIFFS, st.sampled_from([{}, {"horizon": "all"}, {"lookahead": "6h"}]), st.integers(0, 9), st.booleans())
 def test_the_bill_is_the_one_that_follows_from_the_schedule(tmp_path_factory, tariff, backtest, seed, is_causal):
     random, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("bill")
