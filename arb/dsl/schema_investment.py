@@ -24,8 +24,7 @@ def _false_as_none(value: object) -> object:
     return None if value is False else value
 
 
-def _or_false(table: type[Table]) -> BeforeValidator:
-    return BeforeValidator(_false_as_none, json_schema_input_type=table | Literal[False] | None)
+OR_FALSE = BeforeValidator(_false_as_none)
 
 
 def _as_list(value: object) -> object:
@@ -240,17 +239,17 @@ class Investment(Table):
     """Received at the end of the life. A cost of dismantling is negative."""
     resamples: Annotated[int, Field(ge=0, le=20_000)] = 0
     """How many lives to draw from each scenario's days, for P10, P50 and P90. 1000 is plenty."""
-    ageing: Annotated[Ageing | None, _or_false(Ageing)] = None
+    ageing: Annotated[Ageing | None, OR_FALSE] = None
     augmentation: CellList = []
     """Cells that are added."""
     replacement: CellList = []
     """Cells that replace all others."""
-    capacity_payment: Annotated[CapacityPayment | None, _or_false(CapacityPayment)] = None
-    toll: Annotated[Toll | None, _or_false(Toll)] = None
-    floor: Annotated[Floor | None, _or_false(Floor)] = None
-    debt: Annotated[Debt | None, _or_false(Debt)] = None
-    plant: Annotated[Plant | None, _or_false(Plant)] = None
-    items: Annotated[dict[f.Label, Annotated[Item | None, _or_false(Item)]], Field(max_length=200)] = {}
+    capacity_payment: Annotated[CapacityPayment | None, OR_FALSE] = None
+    toll: Annotated[Toll | None, OR_FALSE] = None
+    floor: Annotated[Floor | None, OR_FALSE] = None
+    debt: Annotated[Debt | None, OR_FALSE] = None
+    plant: Annotated[Plant | None, OR_FALSE] = None
+    items: Annotated[dict[f.Label, Annotated[Item | None, OR_FALSE]], Field(max_length=200)] = {}
     """Other cash flows, by name."""
     scenarios: Annotated[dict[f.Label, Scenario], Field(max_length=1000)] = {}
     """Scenarios, by name."""

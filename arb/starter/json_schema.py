@@ -6,6 +6,7 @@ from typing import Any
 from arb.dsl.presets import TABLES, presets
 from arb.dsl.schema import FORMAT, Settings
 from arb.dsl.schema_forecast import METHODS
+from arb.dsl.schema_investment import OR_FALSE, Investment
 
 Schema = dict[str, Any]
 
@@ -20,11 +21,20 @@ def spec_schema() -> Schema:
         fitting = [preset for preset in presets().values() if table in preset.tables]
         keys["preset"]["enum"] = [preset.name for preset in fitting]
         for key in keys.keys() & {key for preset in fitting for key in preset.facts}:  # `false` takes it away
-            notes = {word: keys[key].pop(word) for word in ("description", "default") if word in keys[key]}
-            keys[key] = notes | {"anyOf": [keys[key], {"const": False}]}
+            keys[key] = _or_false(keys[key])
+    # Some versions of pydantic lose a table's definition if a validator names it as its input.
+    keys = schema["$defs"][Investment.__name__]["properties"]
+    keys |= {key: _or_false(keys[key]) for key, field in Investment.model_fields.items() if OR_FALSE in field.metadata}
+    keys["items"]["additionalProperties"] = _or_false(keys["items"]["additionalProperties"])
     reserve = schema["$defs"]["Reserve"]
     reserve["anyOf"] = [{"required": reserve.pop("required")}, {"required": ["preset"]}]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "arb spec", **schema}
+
+
+def _or_false(key: Schema) -> Schema:
+    notes = {word: key[word] for word in ("description", "default") if word in key}
+    own = {word: value for word, value in key.items() if word not in notes}
+    return notes | {"anyOf": [*(own["anyOf"] if own.keys() == {"anyOf"} else [own]), {"const": False}]}
 
 
 def schema_text() -> str:
