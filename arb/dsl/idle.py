@@ -124,7 +124,7 @@ def _keys(spec: Spec) -> Iterator[str]:
             yield no_effect(at("batteries", name, "degradation_on"), "there is no degradation_cost")
     if settings.site and settings.site.market and not inputs.site_market(settings):
         yield no_effect(at("site", "market"), "the site has no generation or load")
-    traded = {market for name in spec.listed for stage in spec.strategies[name].stages for market in stage.changed}
+    traded = spec.traded_markets
     in_lots = [name for name, table in settings.traded.items() if name in traded and table.lot_mw]
     if in_lots and settings.solver.name != "highs" and settings.solver.gap is None:
         yield (
@@ -163,9 +163,11 @@ def _keys(spec: Spec) -> Iterator[str]:
 def untraded_markets(spec: Spec) -> Iterator[str]:
     """Only a backtest is told of these. A bid is for one strategy of a spec that may have several."""
     settings = spec.settings
-    traded = {market for name in spec.listed for stage in spec.strategies[name].stages for market in stage.changed}
-    for name in settings.markets if len(settings.markets) > 1 else ():
-        if name not in {*traded, *settings.on_call, *_consulted(spec)}:
+    if len(settings.markets) == 1:
+        return
+    used = {*spec.traded_markets, *settings.on_call, *_consulted(spec)}
+    for name in settings.markets:
+        if name not in used:
             place = spec.document.at("markets", name)
             yield f"{place}: no strategy of this run trades '{name}'; add it to a stage's `trade`, or remove it"
 

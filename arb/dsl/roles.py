@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from arb.dsl.rewording import reworded
+
 ROLES = ("da", "id")
 Roles = tuple[tuple[str, str], ...]  # each role with its market, where that has another name
 
@@ -25,12 +27,10 @@ def vacant(role: str) -> str:
 
 def cast(value: Any, roles: Roles) -> Any:
     """A built-in file's tables, with the markets' own names."""
-    if isinstance(value, list):
-        return [cast(item, roles) for item in value]
-    if isinstance(value, dict):
-        return {cast(key, roles): item if key == "description" else cast(item, roles) for key, item in value.items()}
-    if not isinstance(value, str) or not roles:
-        return value
+    return reworded(value, lambda text: _cast_text(text, roles) if roles else text)
+
+
+def _cast_text(value: str, roles: Roles) -> str:
     players = dict(roles)
     if named := re.fullmatch(r"(reserves \w+ )?(\w+)", value):  # a market, or a group such as "reserves after da"
         return (named[1] or "") + players.get(named[2], named[2])

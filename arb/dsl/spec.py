@@ -43,9 +43,14 @@ class Spec:
         return any(table and table.synthetic for table in (*tables, self.settings.tariff))
 
     @property
+    def traded_markets(self) -> set[str]:
+        """The markets and reserves in which a listed strategy changes contracts."""
+        return {market for name in self.listed for stage in self.strategies[name].stages for market in stage.changed}
+
+    @property
     def notices(self) -> list[str]:
         """What every output must say beside its figures."""
-        traded = {market for name in self.listed for stage in self.strategies[name].stages for market in stage.changed}
+        traded = self.traded_markets
         return [
             f"The market '{name}' is a model driven by the system price, not a replay of real acceptances."
             for name in self.settings.on_call

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from arb.dsl import library
 from arb.dsl import schema_strategy as schema
 from arb.dsl.document import Document, Place
 from arb.dsl.profiles import key_definitions
+from arb.dsl.rewording import reworded
 from arb.dsl.schema import Settings
 from arb.dsl.schema_tariff import Peak, Ratchet, Tariff
 from arb.dsl.scope import Condition, Definition, Layer, Param, read_expression, read_layer
@@ -96,7 +96,7 @@ class _Filler:
 
     def _part(self, part: str, **words: str) -> Layer:
         file = library.model_file(part)
-        filled = replace(file, data=_filled(file.data, words))
+        filled = replace(file, data=reworded(file.data, lambda text: _filled(text, words)))
         return replace(read_layer(library.tables(filled), filled.at(), self.faults), library=True)
 
     def _number(self, value: float, unit: str, *key: str) -> str:
@@ -122,11 +122,5 @@ def _name(key: tuple[str, ...]) -> str:
     return "_tariff__" + "__".join(key)
 
 
-def _filled(value: Any, words: Mapping[str, str]) -> Any:
-    if isinstance(value, list):
-        return [_filled(item, words) for item in value]
-    if isinstance(value, dict):
-        return {
-            _filled(key, words): item if key == "description" else _filled(item, words) for key, item in value.items()
-        }
-    return re.sub("[A-Z]{3,}", lambda word: words[word[0].lower()], value) if isinstance(value, str) else value
+def _filled(text: str, words: Mapping[str, str]) -> str:
+    return re.sub("[A-Z]{3,}", lambda word: words[word[0].lower()], text)

@@ -15,7 +15,6 @@ from arb.dsl.schema_market import Priced, Traded
 from arb.dsl.schema_source import Source
 from arb.dsl.scope import Series
 from arb.dsl.series_uses import Use, series_uses
-from arb.dsl.spans import spans_within_day
 from arb.dsl.spec import Spec
 from arb.dsl.times import DAY, HOUR, day_number, moment, seconds, span_text
 from arb.errors import ArbError, DataError, Fault, SpecError
@@ -177,12 +176,6 @@ def _gates(table: Traded, calendar: Calendar, starts: Ints) -> Ints:
     if table.gate_span:
         starts = starts - (calendar.local(starts) - calendar.day_start) % seconds(table.gate_span)
     return calendar.when(table.gate, starts)
-
-
-def reading_needs(spec: Spec) -> object:
-    """All that `load_data` takes from a spec besides the tables of its files and the days to run."""
-    of_series = (series_uses(spec.scopes), spec.settings.backtest.skip_gaps) if spec.series else None
-    return of_series, sorted(spans_within_day(spec.scopes))
 
 
 def _rules_for(entry: _Wanted, readings: Readings) -> Rules:

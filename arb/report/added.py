@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from arb.appraisal.measures import DAYS_PER_YEAR
 from arb.report.text import label, number, paragraphs, percent, table
-
-_DAYS_PER_YEAR = 365
 
 
 class Added(NamedTuple):
@@ -25,7 +24,7 @@ def added_by_batteries(summary: Mapping[str, Any]) -> dict[str, Added]:
 
     def added(name: str) -> Added:
         best = profits.get(strategies[name]["benchmark"], 0)
-        per_mw_year = profits[name] / power * _DAYS_PER_YEAR / summary["days"]
+        per_mw_year = profits[name] / power * DAYS_PER_YEAR / summary["days"]
         return Added(profits[name], per_mw_year, profits[name] / best if best > 0 else None)
 
     return {name: added(name) for name in profits}
